@@ -1,0 +1,69 @@
+import type { z } from 'zod';
+import type { BlobApi } from './blobs';
+import type { DriverError } from './errors';
+import type { Network } from './network';
+import type { SearchApi, TableApi } from './tables';
+
+export const APIS = ['blobs', 'tables', 'search'] as const;
+export type Api = (typeof APIS)[number];
+
+/** A kind of backend. Load its SDK inside `open`, so that it costs nothing until it is used. */
+export interface Driver<Schema extends z.ZodObject = z.ZodObject> {
+  /** The connection type's id: lower-case letters, digits and hyphens. */
+  readonly type: string;
+  readonly name: string;
+  /** An SVG document. */
+  readonly icon: string;
+  readonly apis: readonly Api[];
+  /**
+   * Drives validation, redaction, the form and the docs. What it parses to is stored and parsed again after every
+   * edit, so the output must be JSON and must itself be valid input.
+   */
+  readonly configuration: Schema;
+  /** Prepares clients, without contacting the backend. */
+  open(configuration: z.output<Schema>, context: DriverContext): Source | Promise<Source>;
+  /** What the connection would reach with the service's own cloud identity. The operator must allow each one. */
+  ambientTargets?(configuration: z.output<Schema>): string[];
+  /** Whether an edit checks the server's identity less strictly. Such an edit must give the secrets again. */
+  weakensTls?(before: z.output<Schema>, after: z.output<Schema>): boolean;
+}
+
+export interface DriverContext {
+  /** The only way out: it applies the egress rules to the address that is dialled. */
+  readonly network: Network;
+  /** The most calls and open cursors that the service runs on one source at a time. Size pools by it. */
+  readonly maxConcurrency: number;
+  /** How long a healthy backend may take to accept a connection, or to answer a trivial request. */
+  readonly connectTimeoutMs: number;
+}
+
+/** One open connection. The service owns retries, deadlines, concurrency and the call log; a source has none. */
+export interface Source {
+  /** Makes the cheapest request that proves the connection can read. */
+  check(call: Call): Promise<CheckOutcome>;
+  /** Turns what the backend's SDK threw into a `DriverError`. Plain network errors may be left to the service. */
+  classifyError?(error: unknown): DriverError | undefined;
+  close?(): Promise<void>;
+  readonly blobs?: BlobApi;
+  readonly tables?: TableApi;
+  readonly search?: SearchApi;
+}
+
+export interface Call {
+  /** Aborts when the caller leaves or the deadline passes, and never after the operation has settled. */
+  readonly signal: AbortSignal;
+}
+
+export interface CheckOutcome {
+  readonly warnings?: readonly Warning[];
+}
+
+/** Something that the caller should know about an answer that succeeded. */
+export interface Warning {
+  readonly code: 'excess-privilege' | 'item-skipped';
+  readonly detail: string;
+}
+
+export function defineDriver<Schema extends z.ZodObject>(driver: Driver<Schema>): Driver<Schema> {
+  return driver;
+}

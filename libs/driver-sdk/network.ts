@@ -1,0 +1,100 @@
+import dns from 'node:dns';
+import http from 'node:http';
+import https from 'node:https';
+import net from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { EgressPolicy } from './egress';
+import { DriverError } from './errors';
+
+const IDLE_SOCKET_MS = 30_000;
+
+/** Sockets and HTTP agents that judge the very address they dial, so a DNS answer cannot change after the check. */
+export class Network {
+  readonly httpAgent: http.Agent;
+  readonly httpsAgent: https.Agent;
+
+  constructor(
+    private readonly policy: EgressPolicy,
+    private readonly connectTimeoutMs: number,
+  ) {
+    const options = { keepAlive: true, maxFreeSockets: 16, timeout: IDLE_SOCKET_MS };
+    this.httpAgent = this.guard(new http.Agent(options));
+    this.httpsAgent = this.guard(new https.Agent(options));
+  }
+
+  /** The agent to give an SDK for this URL. */
+  agentFor(url: string | URL): http.Agent {
+    return new URL(url).protocol === 'https:' ? this.httpsAgent : this.httpAgent;
+  }
+
+  /** A connected TCP socket. The caller closes it, and handles its errors from here on. */
+  async connect(host: string, port: number, signal?: AbortSignal): Promise<net.Socket> {
+    signal?.throwIfAborted();
+    const refusal = this.refuseHost(host);
+    if (refusal) throw refusal;
+    const socket = net.connect({ host, port, lookup: this.lookup, noDelay: true, keepAlive: true });
+    this.limitConnectTime(socket, host);
+    const abort = (): void => void socket.destroy(new Error('The call was cancelled.'));
+    signal?.addEventListener('abort', abort);
+    try {
+      await new Promise((resolve, reject) => socket.once('connect', resolve).once('error', reject));
+      return socket;
+    } finally {
+      signal?.removeEventListener('abort', abort);
+    }
+  }
+
+  close(): void {
+    this.httpAgent.destroy();
+    this.httpsAgent.destroy();
+  }
+
+  private guard<Agent extends http.Agent>(agent: Agent): Agent {
+    const dial = agent.createConnection.bind(agent);
+    agent.createConnection = (options, callback) => {
+      const host = options.host ?? 'localhost';
+      const refusal = options.socketPath ? denied(host, 'a Unix socket is never a host') : this.refuseHost(host);
+      if (refusal) {
+        callback?.(refusal, undefined as unknown as Duplex);
+        return undefined;
+      }
+      const socket = dial({ ...options, lookup: this.lookup }, callback) as net.Socket;
+      this.limitConnectTime(socket, host);
+      return socket;
+    };
+    return agent;
+  }
+
+  /** Node skips `lookup` for an address, so that case is judged here. */
+  private refuseHost(host: string): DriverError | undefined {
+    const reason = this.policy.refusal(host, net.isIP(host) ? host : undefined);
+    return reason === undefined ? undefined : denied(host, reason);
+  }
+
+  private readonly lookup: net.LookupFunction = (host, options, callback) => {
+    dns.lookup(host, { ...options, all: true }, (error, addresses) => {
+      if (error) {
+        callback(error, []);
+        return;
+      }
+      const reasons = addresses.map(({ address }) => this.policy.refusal(host, address));
+      const allowed = addresses.filter((_, index) => reasons[index] === undefined);
+      if (!allowed[0]) callback(denied(host, reasons[0] ?? 'it has no address'), []);
+      else if (options.all) callback(null, allowed);
+      else callback(null, allowed[0].address, allowed[0].family);
+    });
+  };
+
+  private limitConnectTime(socket: net.Socket, host: string): void {
+    const timer = setTimeout(() => {
+      const message = `${host} did not accept a connection in time. Check the host, the port and any firewall.`;
+      socket.destroy(new DriverError('timeout', message));
+    }, this.connectTimeoutMs);
+    const stop = (): void => clearTimeout(timer);
+    socket.once('connect', stop).once('close', stop);
+  }
+}
+
+function denied(host: string, reason: string): DriverError {
+  return new DriverError('egress-denied', `The connector may not connect to ${host}: ${reason}.`);
+}

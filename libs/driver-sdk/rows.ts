@@ -1,0 +1,21 @@
+import { stringifyExact } from './json';
+
+/** Rows cross to the service as bytes, so that it never parses and rewrites a page. */
+export interface Rows {
+  readonly count: number;
+  /** One JSON object a line in UTF-8, each ended by `\n`, with no other line break. The service may overwrite it. */
+  readonly ndjson: Buffer;
+}
+
+/** For drivers that hold rows as objects. `count` tells how many fitted: the page ends once it passes `maxBytes`. */
+export function encodeRows(records: Iterable<Readonly<Record<string, unknown>>>, maxBytes = Infinity): Rows {
+  const lines: string[] = [];
+  let bytes = 0;
+  for (const record of records) {
+    const line = `${stringifyExact(record)}\n`;
+    lines.push(line);
+    bytes += Buffer.byteLength(line);
+    if (bytes >= maxBytes) break;
+  }
+  return { count: lines.length, ndjson: Buffer.from(lines.join('')) };
+}

@@ -1,0 +1,109 @@
+import type { Call, Warning } from './driver';
+import type { ExactJson, JsonValue } from './json';
+import type { Rows } from './rows';
+
+export interface TableApi {
+  list(request: TableListRequest, call: Call): Promise<TablePage>;
+  /** Takes a table's `name` or its `flatName`, as `read` does. Throws `not-found`. */
+  describe(name: string, call: Call): Promise<TableInfo>;
+  read(request: TableReadRequest, call: Call): Promise<RowPage>;
+}
+
+export interface SearchApi {
+  /** Runs one read-only query, and answers with its first page. */
+  run(request: SearchRequest, call: Call): Promise<CursorPage>;
+}
+
+export interface TableListRequest {
+  readonly pageSize: number;
+  /** The `next` of the page before. */
+  readonly state?: JsonValue;
+}
+
+export interface TablePage {
+  readonly tables: readonly TableInfo[];
+  readonly next?: JsonValue;
+  readonly warnings?: readonly Warning[];
+}
+
+export interface TableInfo {
+  /** As the backend's SQL would write it. */
+  readonly name: string;
+  /** Unique in the connection, of `[a-z0-9_]`. See `flatTableName`. */
+  readonly flatName: string;
+  readonly description?: string;
+  readonly rowCount?: number;
+  readonly rowCountIsEstimate?: boolean;
+  readonly columns: readonly Column[];
+}
+
+/** The service makes the `dataModel` from these. A list, because an object would reorder a column named `1`. */
+export interface Column {
+  readonly name: string;
+  readonly schema: ValueSchema;
+}
+
+/** JSON Schema draft-07 for one value. `format` is the SQL type. */
+export interface ValueSchema {
+  readonly type: JsonType | readonly JsonType[];
+  readonly format?: string;
+  readonly description?: string;
+  readonly items?: Partial<ValueSchema>;
+  readonly properties?: Readonly<Record<string, ValueSchema>>;
+  readonly [keyword: string]: unknown;
+}
+
+export type JsonType = 'null' | 'boolean' | 'integer' | 'number' | 'string' | 'array' | 'object';
+
+export interface PageLimits {
+  readonly maxRows: number;
+  /** A page ends with the row that passes this. */
+  readonly maxBytes: number;
+}
+
+export interface TableReadRequest extends PageLimits {
+  readonly table: string;
+  /** In this order, without repeats; all of them when absent. */
+  readonly columns?: readonly string[];
+  /** Every one must hold. */
+  readonly filters: readonly Filter[];
+  /** The most rows still wanted: the service takes off those that earlier pages gave. */
+  readonly limit?: number;
+  /** The `next` of the page before. */
+  readonly state?: JsonValue;
+}
+
+export const COMPARISONS = ['eq', 'ne', 'lt', 'lte', 'gt', 'gte'] as const;
+export type Comparison = (typeof COMPARISONS)[number];
+
+/** Values are the caller's text, in the form in which rows show them. */
+export type Filter =
+  | { readonly column: string; readonly operator: Comparison; readonly value: string }
+  | { readonly column: string; readonly operator: 'in'; readonly values: readonly string[] }
+  | { readonly column: string; readonly operator: 'isNull'; readonly isNull: boolean };
+
+export interface SearchRequest extends PageLimits {
+  readonly query: string;
+  readonly parameters: readonly ExactJson[];
+}
+
+export interface CursorPage {
+  readonly columns: readonly Column[];
+  readonly rows: Rows;
+  /** Present when more follows and only this process can go on. The service caps, expires and closes cursors. */
+  readonly cursor?: Cursor;
+  readonly warnings?: readonly Warning[];
+}
+
+/** The last page has neither `next` nor `cursor`. */
+export interface RowPage extends CursorPage {
+  /** Small state from which any process can go on. Prefer it to a cursor. */
+  readonly next?: JsonValue;
+}
+
+export interface Cursor {
+  /** Never called twice at once, and never retried. */
+  next(limits: PageLimits, call: Call): Promise<CursorPage>;
+  /** Stops the query on the backend. Safe to call twice, and after the last page or a failure. */
+  close(): Promise<void>;
+}

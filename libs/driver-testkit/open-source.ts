@@ -1,0 +1,56 @@
+import {
+  type Call,
+  type Driver,
+  type DriverError,
+  EgressPolicy,
+  type EgressRules,
+  Network,
+  type Source,
+  toDriverError,
+} from 'datalake-connector/driver-sdk';
+
+export interface TestSource extends Source {
+  close(): Promise<void>;
+  /** The error that the service would see from an operation that must fail. */
+  failureOf(operation: Promise<unknown>): Promise<DriverError>;
+}
+
+export interface TestSourceOptions {
+  readonly egress?: EgressRules;
+  readonly connectTimeoutMs?: number;
+  readonly maxConcurrency?: number;
+}
+
+/** A call that is never cancelled. */
+export const patientCall: Call = {
+  get signal() {
+    return new AbortController().signal;
+  },
+};
+
+/** Validates a configuration and opens it as the service would, to test a driver without the service. */
+export async function openSource(
+  driver: Driver,
+  configuration: unknown,
+  { egress = { allowLoopback: true }, connectTimeoutMs = 5_000, maxConcurrency = 20 }: TestSourceOptions = {},
+): Promise<TestSource> {
+  const network = new Network(new EgressPolicy(egress), connectTimeoutMs);
+  const context = { network, connectTimeoutMs, maxConcurrency };
+  const source = await driver.open(driver.configuration.parse(configuration), context);
+  return {
+    blobs: source.blobs,
+    tables: source.tables,
+    search: source.search,
+    check: (call) => source.check(call),
+    classifyError: (error) => source.classifyError?.(error),
+    async close() {
+      await source.close?.();
+      network.close();
+    },
+    failureOf: (operation) =>
+      operation.then(
+        () => Promise.reject(new Error('The operation should have failed.')),
+        (error: unknown) => toDriverError(error, source),
+      ),
+  };
+}
