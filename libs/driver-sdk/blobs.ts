@@ -1,6 +1,11 @@
+import http from 'node:http';
+import https from 'node:https';
 import type { Readable } from 'node:stream';
+import { z } from 'zod';
 import type { Call, Warning } from './driver';
+import { DriverError } from './errors';
 import type { JsonValue } from './json';
+import type { Network } from './network';
 
 /**
  * Keys are whole: the service adds and strips the connection's prefix. Before `stat`, `sign` and `read` it refuses a
@@ -87,4 +92,143 @@ export function encodeKey(key: string): string {
   return encodeURIComponent(key)
     .replace(/[!'()*]/g, (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`)
     .replaceAll('%2F', '/');
+}
+
+/** How far apart our clock and a store's may be. Whatever has a start time is backdated by this much. */
+export const CLOCK_SKEW_MS = 15 * 60_000;
+
+/** Refuses, without asking the store, a key that is unsafe or that breaks one of the store's own rules. */
+export function assertUsableKey(key: string, storeReason?: string): void {
+  const reason = unsafeKeyReason(key) ?? (key.isWellFormed() ? storeReason : 'it is not valid Unicode');
+  if (reason) throw new DriverError('invalid-request', `This blob id cannot be used: ${reason}.`, { local: true });
+}
+
+/** The marker from which a store resumes this list, for drivers whose `next` is that marker. */
+export function listMarker({ prefix, delimiter = '', state }: BlobListRequest): string | undefined {
+  if (!prefix.isWellFormed() || !delimiter.isWellFormed()) {
+    throw new DriverError('invalid-request', 'The prefix and the delimiter must be valid Unicode.', { local: true });
+  }
+  if (state === undefined || (typeof state === 'string' && state !== '')) return state;
+  throw new DriverError('expired', 'This list cannot be resumed. Start it again.', { local: true });
+}
+
+/** Drops keys that end in `/`. One that holds data is more than a folder marker, so the caller is told. */
+export function withoutFolderMarkers(listed: readonly BlobInfo[]): Pick<BlobPage, 'blobs' | 'warnings'> {
+  const blobs = listed.filter(({ key }) => !key.endsWith('/'));
+  const withData = listed.filter(({ key, size }) => size > 0 && key.endsWith('/')).length;
+  const detail = `Left out ${withData} non-empty object(s) whose name ends in "/". Rename them to serve them.`;
+  return withData ? { blobs, warnings: [{ code: 'item-skipped', detail }] } : { blobs };
+}
+
+export interface HttpRequest {
+  readonly url: string;
+  readonly method?: string;
+  readonly headers?: http.OutgoingHttpHeaders;
+  readonly body?: string;
+  readonly signal?: AbortSignal;
+}
+
+const REDIRECTS = new Set([300, 301, 302, 303, 307, 308]);
+const MAX_ANSWER_BYTES = 64 * 2 ** 20;
+
+/** One request under the egress rules, with no proxy, retry or decompression. A redirect is an error. */
+export function sendRequest(network: Network, { url, body, ...options }: HttpRequest): Promise<http.IncomingMessage> {
+  return new Promise((resolve, reject) => {
+    options.signal?.throwIfAborted();
+    const target = new URL(url);
+    const client = target.protocol === 'https:' ? https : http;
+    const request = client.request(target, { ...options, agent: network.agentFor(target) }, (response) => {
+      if (!REDIRECTS.has(response.statusCode ?? 0)) {
+        resolve(response);
+        return;
+      }
+      response.destroy();
+      reject(new DriverError('misconfigured', `${target.host} answered with a redirect. Check the endpoint.`));
+    });
+    request.on('error', reject).end(body);
+  });
+}
+
+export async function readText(response: http.IncomingMessage): Promise<string> {
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of response as AsyncIterable<Buffer>) {
+    bytes += chunk.length;
+    if (bytes > MAX_ANSWER_BYTES) throw new DriverError('backend-error', 'The backend sent an answer over 64 MB.');
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks).toString();
+}
+
+/** Undefined for a body that is not JSON: the parser's own error would quote it. */
+export async function readJson(response: http.IncomingMessage): Promise<unknown> {
+  const text = await readText(response);
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+export interface Lease<Value> {
+  readonly value: Value;
+  readonly keepForMs: number;
+}
+
+/**
+ * Caches a token or a key. Calls that need it at once share one request, which stops only when all of them have left.
+ * A failure is not kept.
+ */
+export function leased<Value>(
+  obtain: (signal: AbortSignal) => Promise<Lease<Value>>,
+): (signal?: AbortSignal) => Promise<Value> {
+  let held: { value: Value; until: number } | undefined;
+  let pending: { lease: Promise<Lease<Value>>; controller: AbortController; waiting: number } | undefined;
+
+  return async (signal) => {
+    signal?.throwIfAborted();
+    if (held && Date.now() < held.until) return held.value;
+    const controller = new AbortController();
+    const shared = (pending ??= { lease: obtain(controller.signal), controller, waiting: 0 });
+    const settled = new AbortController();
+    shared.waiting++;
+    try {
+      const { value, keepForMs } = await new Promise<Lease<Value>>((resolve, reject) => {
+        signal?.addEventListener('abort', () => reject(new Error('The call was cancelled.')), settled);
+        shared.lease.then(resolve, reject);
+      });
+      held = { value, until: Date.now() + keepForMs };
+      return value;
+    } finally {
+      settled.abort();
+      if (--shared.waiting === 0) {
+        pending = undefined;
+        if (signal?.aborted) shared.controller.abort();
+      }
+    }
+  };
+}
+
+const grantedToken = z.object({ access_token: z.string().regex(/^[!-~]+$/), expires_in: z.coerce.number() });
+const refusedGrant = z.object({ error: z.string().regex(/^[a-z_]{1,40}$/) });
+
+/** Trades an OAuth 2.0 grant for an access token. `advice` says what to fix when the grant is refused. */
+export async function requestAccessToken(
+  network: Network,
+  { url, grant, advice }: { url: string; grant: Record<string, string>; advice: string },
+  signal: AbortSignal,
+): Promise<Lease<string>> {
+  const headers = { 'content-type': 'application/x-www-form-urlencoded' };
+  const body = new URLSearchParams(grant).toString();
+  const response = await sendRequest(network, { url, method: 'POST', headers, body, signal });
+  const answer = await readJson(response);
+  const token = grantedToken.safeParse(answer).data;
+  if (token) return { value: token.access_token, keepForMs: token.expires_in * 1000 * 0.8 };
+
+  const { host } = new URL(url);
+  const status = response.statusCode ?? 0;
+  const retryable = status === 429 || status >= 500;
+  const code = retryable ? undefined : refusedGrant.safeParse(answer).data?.error;
+  if (code) throw new DriverError('unauthenticated', `${host} refused to sign in (${code}). ${advice}`);
+  throw new DriverError('backend-error', `${host} gave no access token (HTTP ${status}).`, { retryable });
 }
