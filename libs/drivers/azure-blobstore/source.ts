@@ -1,0 +1,154 @@
+import { Readable } from 'node:stream';
+import {
+  type BlobHierarchyListSegment,
+  type BlobProperties,
+  BlobSASPermissions,
+  type ContainerClient,
+  SASProtocol,
+} from '@azure/storage-blob';
+import {
+  assertUsableKey,
+  type BlobApi,
+  type BlobInfo,
+  type BlobListRequest,
+  type BlobPage,
+  type BlobReadRequest,
+  type Call,
+  checksumOf,
+  type DriverContext,
+  DriverError,
+  encodeKey,
+  listMarker,
+  type SignedUrl,
+  type Source,
+  withoutFolderMarkers,
+} from 'datalake-connector/driver-sdk';
+import { classifyError, noSuchBlob, senselessAnswer } from './errors';
+import type { Configuration } from './index';
+import { nextMarker } from './list-xml';
+import { type Account, signIn } from './sign-in';
+
+/** What a list, a HEAD and a download all say of a blob. */
+type Properties = Partial<
+  Pick<
+    BlobProperties,
+    'contentLength' | 'etag' | 'contentType' | 'contentEncoding' | 'createdOn' | 'lastModified' | 'contentMD5'
+  >
+>;
+
+const MAX_PAGE_SIZE = 5_000;
+const MAX_KEY_LENGTH = 1_024;
+
+export async function openContainer(configuration: Configuration, { network }: DriverContext): Promise<Source> {
+  const blobs = new ContainerBlobs(await signIn(configuration, network), configuration.container);
+  return {
+    blobs,
+    async check(call) {
+      await blobs.list({ prefix: '', pageSize: 1 }, call);
+      return {};
+    },
+    classifyError: (error) => classifyError(error, configuration.anonymous ?? false),
+  };
+}
+
+class ContainerBlobs implements BlobApi {
+  private readonly container: ContainerClient;
+
+  constructor(
+    private readonly account: Account,
+    private readonly containerName: string,
+  ) {
+    this.container = account.service.getContainerClient(containerName);
+  }
+
+  async list(request: BlobListRequest, { signal }: Call): Promise<BlobPage> {
+    const { prefix, delimiter, pageSize } = request;
+    const options = { prefix: prefix || undefined, includeMetadata: true, abortSignal: signal };
+    const paging = { continuationToken: listMarker(request), maxPageSize: Math.min(pageSize, MAX_PAGE_SIZE) };
+    const pages = delimiter
+      ? this.container.listBlobsByHierarchy(delimiter, options).byPage(paging)
+      : this.container.listBlobsFlat(options).byPage(paging);
+    const page = await pages.next();
+    if (page.done) throw senselessAnswer();
+
+    const { blobItems, blobPrefixes = [] }: BlobHierarchyListSegment = page.value.segment;
+    const files = blobItems.filter(({ properties, metadata }) => !isFolder(properties, metadata));
+    return {
+      ...withoutFolderMarkers(files.map(({ name, properties }) => toBlobInfo(name, properties))),
+      prefixes: delimiter ? blobPrefixes.map(({ name }) => name) : undefined,
+      next: nextMarker(page.value._response.bodyAsText) ?? (page.value.continuationToken || undefined),
+    };
+  }
+
+  async stat(key: string, { signal }: Call): Promise<BlobInfo> {
+    assertAzureKey(key);
+    const properties = await this.container.getBlobClient(key).getProperties({ abortSignal: signal });
+    if (isFolder(properties, properties.metadata)) throw noSuchBlob();
+    return toBlobInfo(key, properties);
+  }
+
+  async sign(key: string, { expiresAt }: { expiresAt: Date }, { signal }: Call): Promise<SignedUrl> {
+    assertAzureKey(key);
+    const url = `${this.container.url}/${encodeKey(key)}`;
+    if (!this.account.sign) return { url, expiresAt: null };
+
+    // With no start time, the URL works at once whatever our clock says.
+    const grant = {
+      containerName: this.containerName,
+      blobName: key,
+      permissions: BlobSASPermissions.from({ read: true }),
+      protocol: url.startsWith('https:') ? SASProtocol.Https : undefined,
+      expiresOn: new Date(Math.floor(expiresAt.getTime() / 1000) * 1000),
+    };
+    const signature = await this.account.sign(grant, signal);
+    if (signature.resource !== 'b' || signature.permissions !== 'r' || !signature.expiresOn) {
+      throw new DriverError('backend-error', 'The signature would grant more than reading one blob.', { local: true });
+    }
+    return { url: `${url}?${signature.toString()}`, expiresAt: signature.expiresOn };
+  }
+
+  async read(key: string, { range, version }: BlobReadRequest, { signal }: Call): Promise<Readable> {
+    assertAzureKey(key);
+    const download = await this.container
+      .getBlobClient(key)
+      .download(range?.start, range && range.end - range.start + 1, {
+        conditions: { ifMatch: version === undefined ? undefined : `"${version}"` },
+        maxRetryRequests: 0,
+        abortSignal: signal,
+      });
+    const body = download.readableStreamBody;
+    if (!(body instanceof Readable)) throw senselessAnswer();
+    const folder = isFolder(download, download.metadata);
+    if (folder || (range && !download.contentRange?.startsWith(`bytes ${range.start}-`))) {
+      body.destroy();
+      throw folder ? noSuchBlob() : senselessAnswer();
+    }
+    return body;
+  }
+}
+
+function assertAzureKey(key: string): void {
+  const backslash = key.includes('\\') ? 'Azure reads a backslash as "/"' : undefined;
+  assertUsableKey(key, key.length > MAX_KEY_LENGTH ? 'it is longer than 1,024 characters' : backslash);
+}
+
+/** A Data Lake directory is an empty blob with this metadata, whose case varies with the tool that wrote it. */
+function isFolder({ contentLength }: Properties, metadata: Record<string, string> = {}): boolean {
+  return contentLength === 0 && Object.entries(metadata).some((entry) => /^hdi_isfolder=true$/i.test(entry.join('=')));
+}
+
+function toBlobInfo(key: string, properties: Properties): BlobInfo {
+  const { contentLength, etag } = properties;
+  if (!key || contentLength === undefined || !etag) throw senselessAnswer();
+  return {
+    key,
+    size: contentLength,
+    // A header quotes the tag and a list does not.
+    version: etag.replaceAll('"', ''),
+    mimeType: properties.contentType || undefined,
+    contentEncoding: properties.contentEncoding || undefined,
+    createdTime: properties.createdOn,
+    updatedTime: properties.lastModified,
+    checksums: checksumOf('md5', properties.contentMD5),
+  };
+}
