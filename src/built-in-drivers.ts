@@ -1,4 +1,6 @@
 import type { Driver } from 'datalake-connector/driver-sdk';
+import azureBlobstore from '../libs/drivers/azure-blobstore';
+import gcs from '../libs/drivers/gcs';
 
 /** The only file of the service that names a connection type. */
-export const builtInDrivers: readonly Driver[] = [];
+export const builtInDrivers: readonly Driver[] = [azureBlobstore, gcs];

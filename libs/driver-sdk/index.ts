@@ -2,6 +2,7 @@
 export { z } from 'zod';
 export * from './blobs';
 export * from './classify';
+export * from './concurrency';
 export * from './configuration';
 export * from './driver';
 export * from './egress';

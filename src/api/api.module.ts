@@ -1,0 +1,36 @@
+import { Module } from '@nestjs/common';
+import { APP_FILTER, APP_GUARD, DiscoveryModule } from '@nestjs/core';
+import { BlobsController } from './blobs/blobs.controller';
+import { ConnectionTypesController } from './connection-types/connection-types.controller';
+import { ConnectionsController } from './connections/connections.controller';
+import { ChecksController } from './health/checks.controller';
+import { HealthController } from './health/health.controller';
+import { AuthGuard } from './http/auth.guard';
+import { ErrorFilter } from './http/error.filter';
+import { OpenApiController } from './openapi/openapi.controller';
+import { SearchController } from './search/search.controller';
+import { ServiceInfoController } from './service-info/service-info.controller';
+import { RowsResponder } from './tables/rows.responder';
+import { TablesController } from './tables/tables.controller';
+
+/** The Publisher Connector SPI, and the routes that surround it. */
+@Module({
+  imports: [DiscoveryModule],
+  controllers: [
+    ConnectionsController,
+    ConnectionTypesController,
+    BlobsController,
+    TablesController,
+    SearchController,
+    HealthController,
+    ChecksController,
+    ServiceInfoController,
+    OpenApiController,
+  ],
+  providers: [
+    RowsResponder,
+    { provide: APP_GUARD, useClass: AuthGuard },
+    { provide: APP_FILTER, useClass: ErrorFilter },
+  ],
+})
+export class ApiModule {}

@@ -1,0 +1,80 @@
+// DNAstack does not publish these shapes. They follow GA4GH DRS, and have not been tried against a live Publisher.
+import { type BlobInfo, z } from 'datalake-connector/driver-sdk';
+import { lookup } from 'mime-types';
+import type { AccessUrl } from '../../core/blobs/blobs.service';
+import { paginationSchema, warningsSchema } from '../http/paging';
+
+const MAX_IDS = 1000;
+
+const blobSchema = z
+  .object({
+    id: z.string().describe("The key below the connection's prefix, unchanged."),
+    name: z.string(),
+    size: z.int(),
+    mimeType: z.string(),
+    contentEncoding: z.string().optional(),
+    version: z.string(),
+    createdTime: z.iso.datetime().optional(),
+    updatedTime: z.iso.datetime().optional(),
+    checksums: z.array(z.object({ type: z.string(), checksum: z.string() })).readonly(),
+  })
+  .meta({ id: 'Blob' });
+
+export const blobListSchema = z
+  .object({
+    blobList: z.array(blobSchema),
+    prefixes: z.array(z.string()).readonly().optional().describe('With a delimiter: the folders.'),
+    pagination: paginationSchema,
+    warnings: warningsSchema,
+  })
+  .meta({ id: 'BlobList' });
+
+export const accessRequestSchema = z
+  .object({
+    id: z.string().optional().describe('One blob. A listed blob can be posted as it is.'),
+    ids: z.array(z.string()).min(1).max(MAX_IDS).optional(),
+    expiresInSeconds: z.int().min(1).optional().describe('900 by default.'),
+  })
+  .refine(({ id, ids }) => (id === undefined) !== (ids === undefined), {
+    path: ['id'],
+    error: 'or ids is required, but not both',
+  });
+
+export const accessUrlsSchema = z
+  .object({
+    accessUrls: z.array(
+      z.object({
+        id: z.string(),
+        url: z.url(),
+        expiresAt: z.iso.datetime().nullable().describe('Null for a public source.'),
+      }),
+    ),
+  })
+  .meta({ id: 'AccessUrls' });
+
+/** By its extension a `.vcf` is a vCard; here it is far more likely a file of variant calls. */
+function guessMimeType(name: string): string {
+  if (/\.vcf$/i.test(name)) return 'text/plain';
+  return (name.includes('.') && lookup(name)) || 'application/octet-stream';
+}
+
+export function presentBlob(blob: BlobInfo): z.output<typeof blobSchema> {
+  const name = blob.key.slice(blob.key.lastIndexOf('/') + 1);
+  return {
+    id: blob.key,
+    name,
+    size: blob.size,
+    mimeType: blob.mimeType ?? guessMimeType(name),
+    contentEncoding: blob.contentEncoding,
+    version: blob.version,
+    createdTime: blob.createdTime?.toISOString(),
+    updatedTime: blob.updatedTime?.toISOString(),
+    checksums: blob.checksums,
+  };
+}
+
+export function presentAccessUrls(urls: readonly AccessUrl[]): z.output<typeof accessUrlsSchema> {
+  return {
+    accessUrls: urls.map(({ id, url, expiresAt }) => ({ id, url, expiresAt: expiresAt?.toISOString() ?? null })),
+  };
+}

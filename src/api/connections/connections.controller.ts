@@ -1,0 +1,75 @@
+import { Controller } from '@nestjs/common';
+import { connectionPath } from '../../core/auth/scopes';
+import type { ConnectionView } from '../../core/connections/connection-view';
+import { ConnectionsService, entityTag } from '../../core/connections/connections.service';
+import { ServiceError } from '../../core/errors';
+import { Input, type InputOf } from '../http/input';
+import { linkNextPage } from '../http/paging';
+import { Route } from '../http/route';
+import {
+  createConnection,
+  deleteConnection,
+  getConnection,
+  listConnections,
+  PATCH_MEDIA_TYPES,
+  patchConnection,
+} from './connections.routes';
+
+const ACCEPT_PATCH = PATCH_MEDIA_TYPES.join(', ');
+
+/** The versions in a conditional header, bare, quoted or weakened by a proxy. Undefined when it names none, as `*`. */
+function versionsIn(header: string | undefined): string[] | undefined {
+  if (!header || header === '*') return undefined;
+  return header.split(',').map((tag) => tag.trim().replace(/^(?:W\/)?"?(.*?)"?$/, '$1'));
+}
+
+@Controller()
+export class ConnectionsController {
+  constructor(private readonly connections: ConnectionsService) {}
+
+  @Route(listConnections)
+  async list(@Input() input: InputOf<typeof listConnections>): Promise<ConnectionView[]> {
+    const { connections, nextToken } = await this.connections.list(input.requester.caller, input.query);
+    linkNextPage(input, nextToken);
+    return connections;
+  }
+
+  @Route(createConnection)
+  async create(
+    @Input() { requester, body, links, exchange }: InputOf<typeof createConnection>,
+  ): Promise<ConnectionView> {
+    // Before the write, since a bad Host header refuses the request.
+    const base = links.to('');
+    const created = await this.connections.create(requester.caller, body);
+    exchange.response.set({ ETag: entityTag(created.version), Location: base + connectionPath(created.id) });
+    return this.connections.view(created);
+  }
+
+  @Route(getConnection)
+  get(@Input() { connection, exchange: { request, response } }: InputOf<typeof getConnection>): ConnectionView {
+    response.setHeader('ETag', entityTag(connection.version)).setHeader('Accept-Patch', ACCEPT_PATCH);
+    // Express would ignore the condition when it comes with "Cache-Control: no-cache", as fetch() sends it.
+    const known = request.headers['if-none-match'];
+    if (known === '*' || versionsIn(known)?.includes(String(connection.version))) response.status(304);
+    return this.connections.view(connection);
+  }
+
+  @Route(patchConnection)
+  async patch(
+    @Input() { requester, connection, body, links, exchange }: InputOf<typeof patchConnection>,
+  ): Promise<void> {
+    const versions = versionsIn(exchange.request.headers['if-match']);
+    if (!versions) {
+      throw new ServiceError('version-required', "Send the connection's version, which is its ETag, in If-Match.");
+    }
+    const location = links.to(connectionPath(connection.id));
+    const version = await this.connections.patch(requester.caller, connection, versions, body);
+    exchange.response.set({ ETag: entityTag(version), 'Content-Location': location });
+  }
+
+  @Route(deleteConnection)
+  async delete(@Input() { connection, exchange }: InputOf<typeof deleteConnection>): Promise<object> {
+    await this.connections.delete(connection, versionsIn(exchange.request.headers['if-match']));
+    return {};
+  }
+}

@@ -1,0 +1,113 @@
+import { z } from 'datalake-connector/driver-sdk';
+import { connectionName, connectionViewSchema } from '../../core/connections/connection-view';
+import { jsonPatchSchema } from '../../core/connections/json-patch';
+import { LINK_HEADER, pageSize, pageToken } from '../http/paging';
+import { defineRoute } from '../http/route';
+
+export const PATCH_MEDIA_TYPES = ['application/json-patch+json', 'application/json'];
+
+export const configurationSchema = z.looseObject({}).describe("As the type's configurationSchema says.");
+
+const tag = 'Connections';
+const path = '/connections/{connectionId}';
+const ETAG = { ETag: "The connection's version, in quotes." };
+
+export const listConnections = defineRoute({
+  operationId: 'listConnections',
+  method: 'GET',
+  path: '/connections',
+  tag,
+  summary: 'List the connections that the token covers, oldest first',
+  scope: 'dlcon:connection:list',
+  filtersByToken: true,
+  query: z.object({
+    type: z.string().optional().describe('Only connections of this type.'),
+    pageSize: pageSize.optional().describe('Without it, the list is whole.'),
+    pageToken: pageToken.optional(),
+  }),
+  answers: [
+    { status: 200, description: 'The connections.', schema: z.array(connectionViewSchema), headers: LINK_HEADER },
+  ],
+});
+
+export const createConnection = defineRoute({
+  operationId: 'createConnection',
+  method: 'POST',
+  path: '/connections',
+  tag,
+  summary: 'Register a backend, without contacting it',
+  scope: 'dlcon:connection:write',
+  body: {
+    schema: z.object({
+      type: z.string().trim(),
+      // Clients that serialize a whole object send null for what they leave to the service.
+      name: connectionName.nullish().describe("Defaults to the type's name."),
+      configuration: configurationSchema,
+      id: z.guid('must be a UUID').nullish().describe('Generated when absent.'),
+    }),
+  },
+  answers: [
+    {
+      status: 200,
+      description: 'The new connection.',
+      schema: connectionViewSchema,
+      headers: { ...ETAG, Location: "The connection's URL." },
+    },
+  ],
+  errors: ['id-in-use'],
+});
+
+export const getConnection = defineRoute({
+  operationId: 'getConnection',
+  method: 'GET',
+  path,
+  tag,
+  summary: 'Get a connection, without its secrets',
+  scope: 'dlcon:connection:read',
+  headers: { 'If-None-Match': 'A version that the caller already has.' },
+  answers: [
+    {
+      status: 200,
+      description: 'The connection.',
+      schema: connectionViewSchema,
+      headers: { ...ETAG, 'Accept-Patch': 'The media types of a patch.' },
+    },
+    { status: 304, description: 'It is still at that version.', headers: ETAG },
+  ],
+});
+
+export const patchConnection = defineRoute({
+  operationId: 'patchConnection',
+  method: 'PATCH',
+  path,
+  tag,
+  summary: 'Edit a connection by JSON Patch, all or nothing',
+  scope: 'dlcon:connection:write',
+  headers: { 'If-Match': 'Required: the version that the patch was made for.' },
+  body: { schema: jsonPatchSchema, mediaTypes: PATCH_MEDIA_TYPES, errorCode: 'invalid-patch' },
+  answers: [
+    { status: 204, description: 'Applied.', headers: { ...ETAG, 'Content-Location': "The connection's URL." } },
+  ],
+  errors: [
+    'version-required',
+    'version-conflict',
+    'patch-test-failed',
+    'patch-path-not-found',
+    'read-only-field',
+    'invalid-patch-result',
+    'secret-not-readable',
+    'secret-required',
+  ],
+});
+
+export const deleteConnection = defineRoute({
+  operationId: 'deleteConnection',
+  method: 'DELETE',
+  path,
+  tag,
+  summary: 'Delete a connection, with its secrets and its call log',
+  scope: 'dlcon:connection:write',
+  headers: { 'If-Match': 'Deletes only this version.' },
+  answers: [{ status: 200, description: 'Deleted.', schema: z.object({}) }],
+  errors: ['version-conflict'],
+});

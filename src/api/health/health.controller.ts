@@ -1,0 +1,73 @@
+import { Controller } from '@nestjs/common';
+import { z } from 'datalake-connector/driver-sdk';
+import { type Health, HEALTH_STATUSES, HealthService } from '../../core/health/health.service';
+import type { CallRecord } from '../../store/calls.repository';
+import { Input, type InputOf } from '../http/input';
+import { countParameter, LINK_HEADER, linkNextPage, pageToken } from '../http/paging';
+import { defineRoute, Route } from '../http/route';
+import { purposeSchema, recentCallSchema } from './call-shape';
+
+const common = { method: 'GET', tag: 'Health', scope: 'dlcon:connection:read' } as const;
+
+const health = defineRoute({
+  ...common,
+  operationId: 'getHealth',
+  path: '/connections/{connectionId}/health',
+  summary: "Get a connection's health, from its last five calls",
+  answers: [
+    {
+      status: 200,
+      description: 'The status, and the calls newest first.',
+      schema: z
+        .object({ status: z.enum(HEALTH_STATUSES), recentCallList: z.array(recentCallSchema) })
+        .meta({ id: 'Health' }),
+    },
+  ],
+  errors: ['connection-busy'],
+});
+
+const instant = z.iso
+  .datetime({ offset: true, error: 'must be a time such as 2026-01-31T12:00:00Z, with a + written as %2B' })
+  .transform((text) => new Date(text).toISOString());
+
+const logs = defineRoute({
+  ...common,
+  operationId: 'getLogs',
+  path: '/connections/{connectionId}/logs',
+  summary: "List a connection's calls, newest first",
+  query: z
+    .strictObject({
+      limit: countParameter(1, 1000).default(100),
+      success: z
+        .enum(['true', 'false'])
+        .transform((text) => text === 'true')
+        .optional(),
+      purpose: purposeSchema.optional(),
+      since: instant.optional().describe('Calls that ended at or after this time.'),
+      until: instant.optional().describe('Calls that ended at or before this time.'),
+      pageToken: pageToken.optional(),
+    })
+    .refine(({ since, until }) => !since || !until || since <= until, {
+      path: ['since'],
+      error: 'must not be after until',
+    }),
+  answers: [{ status: 200, description: 'The calls.', schema: z.array(recentCallSchema), headers: LINK_HEADER }],
+  errors: ['no-call-records'],
+});
+
+@Controller()
+export class HealthController {
+  constructor(private readonly service: HealthService) {}
+
+  @Route(health)
+  health(@Input() { requester, connection }: InputOf<typeof health>): Promise<Health> {
+    return this.service.health(requester, connection);
+  }
+
+  @Route(logs)
+  async logs(@Input() input: InputOf<typeof logs>): Promise<CallRecord[]> {
+    const { records, nextToken } = await this.service.logs(input.requester.caller, input.connection, input.query);
+    linkNextPage(input, nextToken);
+    return records;
+  }
+}

@@ -1,0 +1,34 @@
+import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
+import type { Response } from 'express';
+import { Authenticator } from '../../core/auth/authenticator';
+import { connectionPath } from '../../core/auth/scopes';
+import { ServiceError } from '../../core/errors';
+import { exchangeOf } from './exchange';
+import { pathOf, routeOf } from './route';
+
+/** Guards every route. One that does not say who may use it is closed. */
+@Injectable()
+export class AuthGuard implements CanActivate {
+  constructor(private readonly authenticator: Authenticator) {}
+
+  async canActivate(context: ExecutionContext): Promise<boolean> {
+    const route = routeOf(context.getHandler());
+    if (!route) throw new ServiceError('forbidden', 'This route is closed.');
+    if (route.scope === 'open') return true;
+
+    const exchange = exchangeOf(context.getArgByIndex<Response>(1));
+    const { headers, params } = exchange.request;
+    const token = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
+    if (token === undefined) {
+      const detail = 'Send a token in the header "Authorization: Bearer <token>".';
+      throw new ServiceError('unauthenticated', detail, { 'WWW-Authenticate': 'Bearer' });
+    }
+    exchange.caller = await this.authenticator.authenticate(token);
+
+    const { connectionId } = params;
+    const resource =
+      typeof connectionId === 'string' ? connectionPath(connectionId.toLowerCase()) : pathOf(route, params);
+    exchange.caller.require(route.scope, resource, { orBeneath: route.filtersByToken });
+    return true;
+  }
+}

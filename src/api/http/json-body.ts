@@ -1,0 +1,113 @@
+import { ExactNumber, messageOf } from 'datalake-connector/driver-sdk';
+import { raw, type Request, type Response } from 'express';
+import { parse } from 'lossless-json';
+import { abbreviate, ServiceError } from '../../core/errors';
+import { isContainer, toPointer } from '../../core/json-pointer';
+import type { BodySpec } from './route';
+
+const MAX_BYTES = 1024 * 1024;
+const MAX_DEPTH = 64;
+
+const readRaw = raw({ type: () => true, limit: MAX_BYTES });
+const tooLarge = (): ServiceError => new ServiceError('body-too-large', 'The body is larger than 1 MB.');
+const malformed = (detail: string): ServiceError => new ServiceError('malformed-json', detail);
+
+function readBytes(request: Request, response: Response): Promise<Buffer> {
+  if (Number(request.headers['content-length']) > MAX_BYTES) throw tooLarge();
+  return new Promise((resolve, reject) => {
+    readRaw(request, response, (error: unknown) => {
+      const status = isContainer(error) ? error.status : undefined;
+      if (!error) resolve((request.body as Buffer | undefined) ?? Buffer.alloc(0));
+      else if (status === 413) reject(tooLarge());
+      else if (status === 415)
+        reject(new ServiceError('unsupported-media-type', 'The Content-Encoding is not supported.'));
+      else reject(new ServiceError('malformed-request', `The body cannot be read: ${messageOf(error)}.`));
+    });
+  });
+}
+
+/** A byte-order mark wins over the declared charset, as it does in browsers. */
+function decodeText(bytes: Buffer, contentType: string): string {
+  const mark = bytes.toString('hex', 0, 3);
+  const marked = Object.entries({ efbbbf: 'utf-8', fffe: 'utf-16le', feff: 'utf-16be' }).find(([hex]) =>
+    mark.startsWith(hex),
+  );
+  const encoding = marked?.[1] ?? /;\s*charset="?([\w-]+)/i.exec(contentType)?.[1] ?? 'utf-8';
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    throw malformed(`The body is not valid ${abbreviate(encoding, 40)} text. Send it as UTF-8.`);
+  }
+}
+
+/** Measured on the text, since the parser recurses. */
+function refuseDeepNesting(text: string): void {
+  let depth = 0;
+  let inString = false;
+  for (let index = 0; index < text.length; index++) {
+    const character = text[index];
+    if (character === '"') inString = !inString;
+    else if (inString) index += Number(character === '\\');
+    else if (character === ']' || character === '}') depth--;
+    else if ((character === '[' || character === '{') && ++depth > MAX_DEPTH) {
+      throw malformed(`The body is nested deeper than ${MAX_DEPTH} levels.`);
+    }
+  }
+}
+
+function parseJson(text: string, exactNumbers: boolean): unknown {
+  if (text.trim() === '') throw malformed('The body is empty; it must be JSON.');
+  if (text.includes('\0')) throw malformed('The body holds a NUL character. If it is UTF-16, send it as UTF-8.');
+  refuseDeepNesting(text);
+  try {
+    return parse(text, null, {
+      parseNumber: exactNumbers ? (digits) => new ExactNumber(digits) : Number,
+      onDuplicateKey: ({ key }) => {
+        throw malformed(`The body gives "${abbreviate(key)}" twice, with different values.`);
+      },
+    });
+  } catch (error) {
+    if (error instanceof ServiceError) throw error;
+    // The parser's message quotes the body, which may hold a secret.
+    const lines = text.slice(0, Number(/at position (\d+)$/.exec(messageOf(error))?.[1])).split('\n');
+    throw malformed(`The body is not valid JSON: see line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}.`);
+  }
+}
+
+/** Databases and UTF-8 cannot hold these, so they would be cut or changed on the way. */
+function textFault(text: string): string | undefined {
+  if (text.includes('\0')) return 'a NUL character';
+  return text.isWellFormed() ? undefined : 'half of a surrogate pair';
+}
+
+function refuseUnsafeText(value: unknown, path: string[]): void {
+  const refuse = (fault: string | undefined): void => {
+    if (fault === undefined) return;
+    const detail = `${abbreviate(path.join('.')) || 'The body'} holds ${fault}.`;
+    throw new ServiceError('invalid-field', [{ detail, pointer: toPointer(path) }]);
+  };
+  if (typeof value === 'string') refuse(textFault(value));
+  if (!isContainer(value) || value instanceof ExactNumber) return;
+  for (const [key, member] of Object.entries(value)) {
+    refuse(key === '__proto__' ? 'a field named __proto__' : textFault(key));
+    path.push(key);
+    refuseUnsafeText(member, path);
+    path.pop();
+  }
+}
+
+export async function readJsonBody(request: Request, response: Response, spec: BodySpec): Promise<unknown> {
+  const { mediaTypes = ['application/json'], exactNumbers = false } = spec;
+  const contentType = request.headers['content-type'] ?? '';
+  if (!mediaTypes.includes(contentType.replace(/;.*/s, '').trim().toLowerCase())) {
+    const headers = request.method === 'PATCH' ? { 'Accept-Patch': mediaTypes.join(', ') } : undefined;
+    throw new ServiceError(
+      'unsupported-media-type',
+      `Send the body with Content-Type: ${mediaTypes.join(' or ')}.`,
+      headers,
+    );
+  }
+  const body = parseJson(decodeText(await readBytes(request, response), contentType), exactNumbers);
+  refuseUnsafeText(body, []);
+  return body;
+}

@@ -1,0 +1,46 @@
+import { type Warning, z } from 'datalake-connector/driver-sdk';
+import { DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE } from '../../core/paging/page-tokens';
+import type { Exchange } from './exchange';
+import type { Links } from './links';
+
+/** A whole number in a URL. */
+export function countParameter(min: number, max: number) {
+  const error = `must be a whole number from ${min} to ${max}`;
+  const digits = (text: unknown): unknown => (typeof text === 'string' && /^\d+$/.test(text) ? Number(text) : text);
+  return z.preprocess(digits, z.int(error).min(min, error).max(max, error));
+}
+
+export const pageSize = countParameter(1, MAX_PAGE_SIZE).describe('The most items on a page; a page may be shorter.');
+export const pageToken = z.string().describe('From a next URL.');
+export const pageParameters = { pageSize: pageSize.default(DEFAULT_PAGE_SIZE), pageToken: pageToken.optional() };
+
+export const LINK_HEADER = { Link: 'The next URL, with rel="next", when more follows.' };
+
+export const paginationSchema = z
+  .object({ nextPageUrl: z.url().optional(), next_page_url: z.url().optional() })
+  .meta({ id: 'Pagination', description: 'Empty on the last page. DNAstack uses both spellings.' });
+
+/** Sets the `Link` header when more follows, and gives the same link for the body. */
+export function linkNextPage(
+  { links, exchange }: { links: Links; exchange: Exchange },
+  nextToken: string | undefined,
+): z.output<typeof paginationSchema> {
+  if (nextToken === undefined) return {};
+  const url = links.page(nextToken);
+  exchange.response.setHeader('Link', `<${url}>; rel="next"`);
+  return { nextPageUrl: url, next_page_url: url };
+}
+
+const WARNING_TITLES: Record<Warning['code'], string> = {
+  'excess-privilege': 'More privilege than needed',
+  'item-skipped': 'Item skipped',
+};
+
+export const warningsSchema = z
+  .array(z.object({ code: z.string(), title: z.string(), detail: z.string() }).meta({ id: 'Warning' }))
+  .optional();
+
+export function presentWarnings(warnings: readonly Warning[] | undefined): z.output<typeof warningsSchema> {
+  if (!warnings?.length) return undefined;
+  return warnings.map(({ code, detail }) => ({ code, title: WARNING_TITLES[code], detail }));
+}

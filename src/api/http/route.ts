@@ -1,0 +1,67 @@
+import { applyDecorators, HttpCode, RequestMapping, RequestMethod, SetMetadata } from '@nestjs/common';
+import type { z } from 'datalake-connector/driver-sdk';
+import type { Scope } from '../../core/auth/scopes';
+import type { ErrorCode } from '../../core/errors';
+
+export interface Answer {
+  readonly status: number;
+  readonly description: string;
+  /** Of the JSON body. */
+  readonly schema?: z.ZodType;
+  /** Bodies that are not JSON, by media type. */
+  readonly otherMedia?: Readonly<Record<string, z.ZodType>>;
+  readonly headers?: Readonly<Record<string, string>>;
+}
+
+export interface BodySpec<Schema extends z.ZodType = z.ZodType> {
+  readonly schema: Schema;
+  /** The first is named in `Accept-Patch`. Defaults to application/json. */
+  readonly mediaTypes?: readonly string[];
+  readonly errorCode?: ErrorCode;
+  /** Numbers arrive as `ExactNumber`. */
+  readonly exactNumbers?: boolean;
+}
+
+/** All that is known about a route, in one value: it drives routing, authorization, validation and OpenAPI. */
+export interface RouteSpec {
+  readonly operationId: string;
+  readonly method: 'GET' | 'POST' | 'PATCH' | 'DELETE';
+  /** With `{name}` for a parameter. `{connectionId}` loads the connection, and is the resource of the route. */
+  readonly path: string;
+  readonly tag: string;
+  readonly summary: string;
+  readonly scope: Scope | 'open';
+  /** The route lists connections, and shows only those that the token covers. */
+  readonly filtersByToken?: boolean;
+  readonly query?: z.ZodObject;
+  /** Request headers that the handler reads, with their descriptions. */
+  readonly headers?: Readonly<Record<string, string>>;
+  readonly body?: BodySpec;
+  /** The first is the usual one. */
+  readonly answers: readonly [Answer, ...Answer[]];
+  /** Beside those that follow from the fields above. */
+  readonly errors?: readonly ErrorCode[];
+}
+
+export const ROUTE_SPEC = Symbol('RouteSpec');
+
+export function defineRoute<const Spec extends RouteSpec>(spec: Spec): Spec {
+  return spec;
+}
+
+export function Route(spec: RouteSpec): MethodDecorator {
+  return applyDecorators(
+    RequestMapping({ method: RequestMethod[spec.method], path: spec.path.replace(/\{(\w+)\}/g, ':$1') }),
+    HttpCode(spec.answers[0].status),
+    SetMetadata(ROUTE_SPEC, spec),
+  );
+}
+
+export function routeOf(handler: object): RouteSpec | undefined {
+  return Reflect.getMetadata(ROUTE_SPEC, handler) as RouteSpec | undefined;
+}
+
+/** The route's path with its parameters filled in and escaped. */
+export function pathOf({ path }: RouteSpec, parameters: Readonly<Record<string, unknown>>): string {
+  return path.replace(/\{(\w+)\}/g, (_match, name: string) => encodeURIComponent(String(parameters[name])));
+}

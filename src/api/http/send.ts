@@ -1,0 +1,27 @@
+import type { Response } from 'express';
+import type { RowSink } from '../../core/tables/row-streamer';
+
+/** Sends JSON that is already text or bytes, without joining the parts. */
+export function sendJsonParts(response: Response, parts: readonly (string | Buffer)[]): void {
+  response.setHeader('Content-Type', 'application/json; charset=utf-8');
+  response.setHeader(
+    'Content-Length',
+    parts.reduce((bytes, part) => bytes + Buffer.byteLength(part), 0),
+  );
+  response.cork();
+  for (const part of parts) response.write(part);
+  response.end();
+}
+
+/** Writes at the reader's pace. A reader that takes nothing for `stallMs` is cut off, as it may hold a cursor. */
+export function pacedSink(response: Response, stallMs: number): RowSink {
+  return (bytes) =>
+    new Promise((resolve) => {
+      const done = (): void => {
+        response.off('close', done).setTimeout(0);
+        resolve();
+      };
+      if (response.closed) resolve();
+      else response.once('close', done).setTimeout(stallMs).write(bytes, done);
+    });
+}

@@ -1,0 +1,107 @@
+import { z } from 'datalake-connector/driver-sdk';
+import {
+  createDocument,
+  type ZodOpenApiOperationObject,
+  type ZodOpenApiResponseObject,
+  type ZodOpenApiSchemaObject,
+} from 'zod-openapi';
+import { PACKAGE } from '../../config/package-info';
+import { type ErrorCode, ERRORS } from '../../core/errors';
+import type { ConnectionType } from '../../core/registry/connection-type';
+import { errorSchema } from '../http/error.filter';
+import type { Answer, RouteSpec } from '../http/route';
+
+const mapValues = <From, To>(record: Readonly<Record<string, From>>, map: (value: From) => To): Record<string, To> =>
+  Object.fromEntries(Object.entries(record).map(([key, value]) => [key, map(value)]));
+
+const headersSchema = (headers: Readonly<Record<string, string>> | undefined) =>
+  headers && z.object(mapValues(headers, (description) => z.string().optional().describe(description)));
+
+function errorCodesOf({ scope, path, query, body, errors = [] }: RouteSpec): Set<ErrorCode> {
+  const when = (condition: unknown, ...codes: ErrorCode[]): ErrorCode[] => (condition ? codes : []);
+  return new Set<ErrorCode>([
+    'malformed-request',
+    ...when(scope !== 'open', 'unauthenticated', 'forbidden', 'issuer-unavailable'),
+    ...when(path.includes('{connectionId}'), 'connection-not-found'),
+    ...when(query, 'invalid-parameter'),
+    ...when(query?.shape.pageToken, 'invalid-page-token', 'page-expired'),
+    ...when(
+      body,
+      'malformed-json',
+      'invalid-field',
+      body?.errorCode ?? 'invalid-field',
+      'body-too-large',
+      'unsupported-media-type',
+    ),
+    ...errors,
+    'internal-error',
+  ]);
+}
+
+function errorAnswers(route: RouteSpec): Answer[] {
+  const codes = [...errorCodesOf(route)];
+  return [...new Set(codes.map((code) => ERRORS[code][0]))].map((status) => ({
+    status,
+    description: codes
+      .filter((code) => ERRORS[code][0] === status)
+      .map((code) => `\`${code}\``)
+      .join(', '),
+    schema: errorSchema,
+  }));
+}
+
+function response({ description, schema, otherMedia, headers }: Answer): ZodOpenApiResponseObject {
+  const media = { ...(schema && { 'application/json': schema }), ...otherMedia };
+  const content = schema || otherMedia ? mapValues(media, (body) => ({ schema: body })) : undefined;
+  return { description, headers: headersSchema(headers), content };
+}
+
+function operation(route: RouteSpec): ZodOpenApiOperationObject {
+  const { operationId, summary, tag, scope, path, query, headers, body } = route;
+  const names = path.match(/(?<=\{)\w+/g) ?? [];
+  const mediaTypes = body?.mediaTypes ?? ['application/json'];
+  return {
+    operationId,
+    summary,
+    description: scope === 'open' ? 'Needs no token.' : `Needs the scope \`${scope}\`.`,
+    tags: [tag],
+    security: scope === 'open' ? [] : [{ bearer: [scope] }],
+    requestParams: {
+      path: z.object(Object.fromEntries(names.map((name) => [name, z.string()]))),
+      query,
+      header: headersSchema(headers),
+    },
+    requestBody: body && {
+      required: true,
+      content: Object.fromEntries(mediaTypes.map((type) => [type, { schema: body.schema }])),
+    },
+    responses: Object.fromEntries(
+      [...route.answers, ...errorAnswers(route)].map((answer) => [answer.status, response(answer)]),
+    ),
+  };
+}
+
+/** Made from the same schemas that validate requests. */
+export function openApiDocument(routes: readonly RouteSpec[], types: readonly ConnectionType[]): object {
+  const paths: Record<string, Record<string, ZodOpenApiOperationObject>> = {};
+  for (const route of routes) (paths[route.path] ??= {})[route.method.toLowerCase()] = operation(route);
+  return createDocument({
+    openapi: '3.1.0',
+    info: {
+      title: PACKAGE.name,
+      version: PACKAGE.version,
+      description: PACKAGE.description,
+      license: { name: 'Apache-2.0', identifier: 'Apache-2.0' },
+    },
+    paths,
+    components: {
+      securitySchemes: { bearer: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' } },
+      schemas: Object.fromEntries(
+        types.map(({ driver, jsonSchema: { $schema, ...schema } }) => [
+          `${driver.type}.Configuration`,
+          schema as ZodOpenApiSchemaObject,
+        ]),
+      ),
+    },
+  });
+}

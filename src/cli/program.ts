@@ -1,0 +1,51 @@
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { PACKAGE } from '../config/package-info';
+import { SCOPES } from '../core/auth/scopes';
+import type { TokenOptions } from './token';
+
+const WRONG_CALL = 2;
+
+function refuse(reason: string): never {
+  throw new InvalidArgumentError(reason);
+}
+
+function parseScopes(text: string): string[] {
+  const scopes = text.split(/[\s,]+/).filter(Boolean);
+  const known = scopes.length > 0 && scopes.every((scope) => SCOPES.some((candidate) => candidate === scope));
+  return known ? scopes : refuse(`The scopes are: ${SCOPES.join(' ')}`);
+}
+
+const parseSubject = (text: string): string => text.trim() || refuse('It must not be empty.');
+const parseSeconds = (text: string): number =>
+  /^[1-9]\d{0,9}$/.test(text) ? Number(text) : refuse('It must be a whole number above 0.');
+const parseId = (text: string): string =>
+  /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i.test(text) ? text.toLowerCase() : refuse('It must be a UUID.');
+
+/** Commands load their own code, so `token` and `--help` do not wait for the service's. */
+export async function run(argv: readonly string[]): Promise<void> {
+  const program = new Command(PACKAGE.name)
+    .description(`${PACKAGE.description}\nSettings are CONNECTOR_* environment variables.`)
+    .version(PACKAGE.version)
+    .configureOutput({
+      outputError: (message, write) => write(`${message.trim().replaceAll('\n', ' ')} See --help.\n`),
+    })
+    .exitOverride(({ exitCode }) => process.exit(exitCode && WRONG_CALL));
+
+  program
+    .command('serve')
+    .description('start the service')
+    .action(async () => (await import('./serve.js')).serve());
+
+  program
+    .command('token')
+    .description('print a token from the built-in issuer')
+    .option('--subject <name>', 'who the token is for', parseSubject, 'admin')
+    .addOption(new Option('--scope <scopes>', 'space-separated scopes').argParser(parseScopes).default(SCOPES, 'all'))
+    .option('--connection <id>', 'confine the token to one connection', parseId)
+    .option('--ttl <seconds>', 'how long the token lasts', parseSeconds, 3600)
+    .action(async (options: TokenOptions) => (await import('./token.js')).printToken(options));
+
+  if (argv.length === 0)
+    program.error(`error: name a command: ${program.commands.map((one) => one.name()).join(' or ')}.`);
+  await program.parseAsync(argv, { from: 'user' });
+}

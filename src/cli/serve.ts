@@ -1,0 +1,39 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Settings } from '../config/settings';
+import { createLogger } from '../core/logger';
+import { createApp } from '../create-app';
+import { HttpServer } from './http-server';
+
+/** Time for drivers to cancel and close, after the last request. */
+const CLOSE_TIMEOUT_MS = 4000;
+
+/** The listeners stay: npm passes on a Ctrl-C that the terminal has already sent, and that must not cut the drain. */
+function stopSignal(): Promise<NodeJS.Signals> {
+  return new Promise((resolve) => process.on('SIGINT', resolve).on('SIGTERM', resolve));
+}
+
+/** Runs the service until it is told to stop. */
+export async function serve(): Promise<void> {
+  const settings = new Settings(process.env);
+  const logger = createLogger(settings);
+  const app = await createApp(settings, logger);
+  const server = new HttpServer(app.getHttpAdapter().getInstance());
+
+  try {
+    const url = await server.listen(settings.http.host, settings.http.port);
+    const stopped = stopSignal();
+    const command = process.env.npm_lifecycle_event === 'start' ? 'npm run -s token' : 'datalake-connector token';
+    const howToSignIn = settings.auth.issuers ? '' : ` Get a token with: ${command}`;
+    const greeting = `Listening on ${url} (API docs at /docs).${howToSignIn}`;
+    logger.child({}, { level: 'info' }).info({ url }, greeting);
+
+    logger.info({ signal: await stopped }, 'Stopping once running requests have finished');
+    const cut = await server.drain(settings.timeoutsMs.shutdown);
+    if (cut > 0) logger.warn({ requests: cut }, 'Cut off requests that outlasted CONNECTOR_SHUTDOWN_TIMEOUT_SECONDS');
+  } finally {
+    await Promise.race([app.close(), sleep(CLOSE_TIMEOUT_MS, undefined, { ref: false })]);
+  }
+  logger.info('Stopped');
+  // A driver's stray timer or socket must not keep the process alive.
+  setTimeout(() => process.exit(), 200).unref();
+}

@@ -1,0 +1,84 @@
+import { resolve } from 'node:path';
+import { EgressPolicy } from 'datalake-connector/driver-sdk';
+import ipaddr from 'ipaddr.js';
+import { StartupError } from './startup-error';
+import { variables } from './variables';
+
+export type Environment = Readonly<Record<string, string | undefined>>;
+
+function parse(environment: Environment) {
+  // An empty variable is how container tools say "unset".
+  const given = Object.entries(environment).flatMap(([name, value]) => (value?.trim() ? [[name, value.trim()]] : []));
+  const values = Object.fromEntries(given) as Record<string, string>;
+  if (values.CONNECTOR_PORT) delete values.PORT;
+
+  const result = variables.safeParse(values);
+  if (result.success) return result.data;
+  const [issue] = result.error.issues;
+  const [name, ...inside] = issue?.path ?? [];
+  const field = inside.filter((part) => typeof part === 'string').join('.');
+  throw new StartupError(`${String(name)}${field && ` (${field})`}: ${issue?.message ?? 'is not valid'}`);
+}
+
+function isLoopback(host: string): boolean {
+  return host === 'localhost' || (ipaddr.isValid(host) && ipaddr.process(host).range() === 'loopback');
+}
+
+/** The environment, checked once. Throws a `StartupError` that names the first bad variable. */
+export class Settings {
+  readonly http;
+  readonly logLevel;
+  readonly store;
+  readonly auth;
+  readonly egress;
+  readonly ambientCredentials;
+  readonly limits;
+  readonly timeoutsMs;
+  readonly service;
+
+  constructor(environment: Environment) {
+    const env = parse(environment);
+    this.http = {
+      host: env.CONNECTOR_HOST,
+      port: env.CONNECTOR_PORT ?? env.PORT,
+      publicUrl: env.CONNECTOR_PUBLIC_URL,
+      trustedProxies: env.CONNECTOR_TRUSTED_PROXIES,
+    };
+    this.logLevel = env.CONNECTOR_LOG_LEVEL;
+    this.store = {
+      dataDir: resolve(env.CONNECTOR_DATA_DIR),
+      encryptionKeys: env.CONNECTOR_ENCRYPTION_KEYS,
+      maxCallRecords: env.CONNECTOR_CALL_LOG_MAX_RECORDS,
+      maxCallDays: env.CONNECTOR_CALL_LOG_MAX_DAYS,
+    };
+    this.auth = { issuers: env.CONNECTOR_AUTH_ISSUERS, resourceUri: env.CONNECTOR_RESOURCE_URI };
+    this.egress = new EgressPolicy({
+      allow: env.CONNECTOR_EGRESS_ALLOW,
+      deny: env.CONNECTOR_EGRESS_DENY,
+      allowLoopback: isLoopback(env.CONNECTOR_HOST),
+    });
+    this.ambientCredentials = env.CONNECTOR_AMBIENT_CREDENTIALS;
+    this.limits = {
+      concurrentCalls: env.CONNECTOR_MAX_CONCURRENT_CALLS,
+      openQueries: env.CONNECTOR_MAX_OPEN_QUERIES,
+      urlSeconds: env.CONNECTOR_MAX_URL_SECONDS,
+    };
+    this.timeoutsMs = {
+      connect: env.CONNECTOR_CONNECT_TIMEOUT_SECONDS * 1000,
+      call: env.CONNECTOR_CALL_TIMEOUT_SECONDS * 1000,
+      query: env.CONNECTOR_QUERY_TIMEOUT_SECONDS * 1000,
+      slowQuery: env.CONNECTOR_SLOW_QUERY_SECONDS * 1000,
+      queryIdle: env.CONNECTOR_QUERY_IDLE_SECONDS * 1000,
+      sourceIdle: env.CONNECTOR_SOURCE_IDLE_SECONDS * 1000,
+      queue: env.CONNECTOR_QUEUE_TIMEOUT_SECONDS * 1000,
+      shutdown: env.CONNECTOR_SHUTDOWN_TIMEOUT_SECONDS * 1000,
+    };
+    this.service = {
+      id: env.CONNECTOR_SERVICE_ID,
+      name: env.CONNECTOR_SERVICE_NAME,
+      organizationName: env.CONNECTOR_ORGANIZATION_NAME,
+      organizationUrl: env.CONNECTOR_ORGANIZATION_URL,
+      contactUrl: env.CONNECTOR_CONTACT_URL,
+    };
+  }
+}

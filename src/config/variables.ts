@@ -1,0 +1,104 @@
+import { EgressPolicy, endpointUrl, hostName, messageOf, z } from 'datalake-connector/driver-sdk';
+import ipaddr from 'ipaddr.js';
+
+const whole = (min: number, max: number) => {
+  const error = `must be a whole number from ${min} to ${max}`;
+  return z.string().regex(/^\d+$/, error).transform(Number).pipe(z.number().min(min, error).max(max, error));
+};
+
+const DAY = 86_400;
+const secondsError = `must be a number of seconds above 0 and at most ${DAY}`;
+const seconds = z
+  .string()
+  .regex(/^\d+(\.\d+)?$/, secondsError)
+  .transform(Number)
+  .pipe(z.number().positive(secondsError).max(DAY, secondsError));
+
+const list = <Item>(item: z.ZodType<Item, string>) =>
+  z
+    .string()
+    .transform((text) => text.split(',').flatMap((entry) => entry.trim() || []))
+    .pipe(z.array(item));
+
+const baseUrl = endpointUrl().transform((url) => new URL(url).href.replace(/\/+$/, ''));
+const uri = z.url('must be a URL');
+
+const egressRule = z.string().superRefine((rule, context) => {
+  try {
+    new EgressPolicy({ deny: [rule] });
+  } catch (error) {
+    context.addIssue({ code: 'custom', message: `has a bad entry: ${messageOf(error)}` });
+  }
+});
+
+const encryptionKey = z
+  .string()
+  .regex(/^[\w+/-]{43}=?$/, 'must be base64 keys of 32 bytes each, as `openssl rand -base64 32` makes')
+  .transform((key) => Buffer.from(key, 'base64'));
+
+export const encryptionKeys = list(encryptionKey).refine((keys) => keys.length > 0, 'must hold a key');
+
+const proxyRange = z
+  .string()
+  .refine((range) => ipaddr.isValid(range) || ipaddr.isValidCIDR(range), 'must be addresses and CIDR ranges');
+
+const issuer = z.strictObject({
+  issuer: z.string().min(1),
+  jwksUri: z.url({ protocol: /^https?$/, error: 'must be an http or https URL' }),
+  audiences: z.array(z.string().min(1)).min(1, 'must name at least one audience'),
+  authorization: z.enum(['wallet', 'scope']).default('wallet'),
+});
+export type IssuerSetting = z.output<typeof issuer>;
+
+const issuers = z
+  .string()
+  .transform((text, context): unknown => {
+    try {
+      return JSON.parse(text);
+    } catch {
+      context.addIssue({ code: 'custom', message: 'must be JSON: [{"issuer", "jwksUri", "audiences"}]' });
+      return z.NEVER;
+    }
+  })
+  .pipe(z.array(issuer).min(1, 'must name at least one issuer'))
+  .refine((all) => new Set(all.map((one) => one.issuer)).size === all.length, 'must name each issuer once');
+
+/** Every setting. docs/settings.md explains them, and a test keeps the two in step. */
+export const variables = z.object({
+  CONNECTOR_HOST: hostName().default('127.0.0.1'),
+  CONNECTOR_PORT: whole(0, 65_535).optional(),
+  PORT: whole(0, 65_535).default(9110),
+  CONNECTOR_PUBLIC_URL: baseUrl.optional(),
+  CONNECTOR_TRUSTED_PROXIES: list(proxyRange).default([]),
+  CONNECTOR_LOG_LEVEL: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info'),
+
+  CONNECTOR_DATA_DIR: z.string().default('.data'),
+  CONNECTOR_DATABASE_URL: z.never('is not supported by this version, which stores in SQLite only').optional(),
+  CONNECTOR_ENCRYPTION_KEYS: encryptionKeys.optional(),
+  CONNECTOR_CALL_LOG_MAX_RECORDS: whole(1, 10_000_000).default(10_000),
+  CONNECTOR_CALL_LOG_MAX_DAYS: whole(1, 36_500).default(30),
+
+  CONNECTOR_AUTH_ISSUERS: issuers.optional(),
+  CONNECTOR_RESOURCE_URI: uri.transform((text) => text.replace(/\/+$/, '')).default('http://dlcon.local'),
+  CONNECTOR_EGRESS_ALLOW: list(egressRule).default([]),
+  CONNECTOR_EGRESS_DENY: list(egressRule).default([]),
+  CONNECTOR_AMBIENT_CREDENTIALS: list(z.string()).default([]),
+  CONNECTOR_MAX_URL_SECONDS: whole(1, 7 * DAY).default(7 * DAY),
+
+  CONNECTOR_CONNECT_TIMEOUT_SECONDS: seconds.default(5),
+  CONNECTOR_CALL_TIMEOUT_SECONDS: seconds.default(30),
+  CONNECTOR_QUERY_TIMEOUT_SECONDS: seconds.default(300),
+  CONNECTOR_SLOW_QUERY_SECONDS: seconds.default(10),
+  CONNECTOR_QUERY_IDLE_SECONDS: seconds.default(120),
+  CONNECTOR_SOURCE_IDLE_SECONDS: seconds.default(300),
+  CONNECTOR_QUEUE_TIMEOUT_SECONDS: seconds.default(5),
+  CONNECTOR_SHUTDOWN_TIMEOUT_SECONDS: seconds.default(25),
+  CONNECTOR_MAX_CONCURRENT_CALLS: whole(1, 1000).default(10),
+  CONNECTOR_MAX_OPEN_QUERIES: whole(1, 1000).default(10),
+
+  CONNECTOR_SERVICE_ID: z.string().default('datalake-connector'),
+  CONNECTOR_SERVICE_NAME: z.string().default('Datalake Connector'),
+  CONNECTOR_ORGANIZATION_NAME: z.string().default('Unnamed organization'),
+  CONNECTOR_ORGANIZATION_URL: uri.optional(),
+  CONNECTOR_CONTACT_URL: uri.optional(),
+});

@@ -1,0 +1,116 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { createRemoteJWKSet, decodeJwt, errors, jwtVerify, type JWTVerifyGetKey } from 'jose';
+import { LRUCache } from 'lru-cache';
+import { Settings } from '../../config/settings';
+import { Keyring } from '../../store/keyring';
+import { ServiceError } from '../errors';
+import { LOGGER, type Logger } from '../logger';
+import { BuiltInIssuer } from './built-in-issuer';
+import { Caller } from './caller';
+
+const ASYMMETRIC = [
+  'RS256',
+  'RS384',
+  'RS512',
+  'PS256',
+  'PS384',
+  'PS512',
+  'ES256',
+  'ES384',
+  'ES512',
+  'EdDSA',
+  'Ed25519',
+];
+
+/** An unknown key id refetches the issuer's keys, so a rotation takes effect at once; the cooldown bounds the rate. */
+const JWKS_TIMES = { cooldownDuration: 1000, cacheMaxAge: 300_000, timeoutDuration: 5000 };
+const REVERIFY_AFTER_MS = 60_000;
+/** An issuer's clock may run ahead. Expiry gets no such allowance. */
+const NOT_BEFORE_TOLERANCE_SECONDS = 30;
+
+interface TrustedIssuer {
+  readonly keys: JWTVerifyGetKey;
+  readonly audiences: string[];
+  readonly needsActions: boolean;
+}
+
+interface Verified {
+  readonly caller: Caller;
+  readonly expiresAtMs: number;
+}
+
+function invalidToken(reason: string): ServiceError {
+  return new ServiceError('unauthenticated', `The token is not valid: ${reason}.`, {
+    'WWW-Authenticate': 'Bearer error="invalid_token"',
+  });
+}
+
+function reasonFor(error: unknown): string {
+  if (error instanceof errors.JWTExpired) return 'it has expired';
+  if (error instanceof errors.JWTClaimValidationFailed) return `its "${error.claim}" claim is missing or not accepted`;
+  if (error instanceof errors.JOSEAlgNotAllowed) return 'it needs an asymmetric signature';
+  if (error instanceof errors.JWTInvalid || error instanceof errors.JWSInvalid) return 'it is not a JWT';
+  return 'its signature matches no key of its issuer';
+}
+
+@Injectable()
+export class Authenticator {
+  private readonly issuers = new Map<string | undefined, TrustedIssuer>();
+  /** A signature check costs more than the rest of a small request. */
+  private readonly verified = new LRUCache<string, Verified>({ max: 2000, ttl: REVERIFY_AFTER_MS });
+
+  constructor(
+    private readonly settings: Settings,
+    keyring: Keyring,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {
+    if (!settings.auth.issuers) {
+      const own = new BuiltInIssuer(keyring);
+      this.issuers.set(own.issuer, { keys: own.publicKeys(), audiences: [own.audience], needsActions: false });
+    }
+    for (const { issuer, jwksUri, audiences, authorization } of settings.auth.issuers ?? []) {
+      this.issuers.set(issuer, { keys: this.remoteKeys(jwksUri), audiences, needsActions: authorization === 'wallet' });
+    }
+  }
+
+  async authenticate(token: string): Promise<Caller> {
+    let verified = this.verified.get(token);
+    if (!verified) {
+      verified = await this.verify(token).catch((error: unknown) => {
+        throw error instanceof ServiceError ? error : invalidToken(reasonFor(error));
+      });
+      this.verified.set(token, verified);
+    }
+    if (Date.now() >= verified.expiresAtMs) throw invalidToken('it has expired');
+    return verified.caller;
+  }
+
+  private async verify(token: string): Promise<Verified> {
+    const trusted = this.issuers.get(decodeJwt(token).iss);
+    if (!trusted) throw invalidToken('its issuer is not trusted');
+    const { payload } = await jwtVerify(token, trusted.keys, {
+      audience: trusted.audiences,
+      algorithms: ASYMMETRIC,
+      requiredClaims: ['exp'],
+      clockTolerance: NOT_BEFORE_TOLERANCE_SECONDS,
+    });
+    const { sub, exp = 0 } = payload;
+    if (typeof sub !== 'string' || !/^[^\0]+$/.test(sub) || !sub.isWellFormed())
+      throw invalidToken('it names no subject');
+    const rules = { resourceUri: this.settings.auth.resourceUri, needsActions: trusted.needsActions };
+    return { caller: new Caller({ ...payload, sub }, rules), expiresAtMs: exp * 1000 };
+  }
+
+  /** An issuer that is down is not the caller's fault, and a 401 would make them throw a good token away. */
+  private remoteKeys(jwksUri: string): JWTVerifyGetKey {
+    const keys = createRemoteJWKSet(new URL(jwksUri), JWKS_TIMES);
+    return (header, token) =>
+      keys(header, token).catch((error: unknown) => {
+        if (error instanceof errors.JWKSNoMatchingKey || error instanceof errors.JWKSMultipleMatchingKeys) throw error;
+        this.logger.warn({ err: error, jwksUri }, "Cannot fetch an issuer's keys");
+        throw new ServiceError('issuer-unavailable', "The token issuer's keys cannot be fetched.", {
+          'Retry-After': '5',
+        });
+      });
+  }
+}

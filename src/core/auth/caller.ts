@@ -1,0 +1,81 @@
+import type { JWTPayload } from 'jose';
+import { ServiceError } from '../errors';
+import { isContainer } from '../json-pointer';
+import { connectionPath, type Scope } from './scopes';
+
+function scopesIn(claim: unknown): unknown[] {
+  if (typeof claim === 'string') return claim.split(' ');
+  return Array.isArray(claim) ? claim : [];
+}
+
+/** Any shape but a map from resource URIs to lists grants nothing. */
+function actionsIn(claim: unknown): (readonly [resource: string, scopes: unknown[]])[] {
+  if (!isContainer(claim) || Array.isArray(claim)) return [];
+  return Object.entries(claim).flatMap(([resource, scopes]) => (Array.isArray(scopes) ? [[resource, scopes]] : []));
+}
+
+export interface CallerRules {
+  readonly resourceUri: string;
+  /** Wallet tokens must say which resources they cover. */
+  readonly needsActions: boolean;
+}
+
+/** What a verified token may do. A `path` is a resource's path below the base resource URI. */
+export class Caller {
+  readonly subject: string;
+  /** Unique across issuers, which may each have a subject of the same name. */
+  readonly identity: string;
+  private readonly scopes: ReadonlySet<unknown>;
+  private readonly actions?: ReturnType<typeof actionsIn>;
+
+  constructor(
+    claims: JWTPayload & { sub: string },
+    private readonly rules: CallerRules,
+  ) {
+    this.subject = claims.sub;
+    this.identity = JSON.stringify([claims.iss, claims.sub]);
+    this.scopes = new Set([...scopesIn(claims.scope), ...scopesIn(claims.scp)]);
+    if ('actions' in claims) this.actions = actionsIn(claims.actions);
+  }
+
+  may(scope: Scope, path: string): boolean {
+    return this.scopes.has(scope) && this.covers(scope, path);
+  }
+
+  /** Whether a list of connections shows this one. */
+  sees(connectionId: string): boolean {
+    const path = connectionPath(connectionId);
+    return this.covers('dlcon:connection:list', path) || this.covers('dlcon:connection:read', path);
+  }
+
+  /** With `orBeneath`, the scope on anything beneath the path is enough, as for a list that is then filtered. */
+  require(scope: Scope, path: string, { orBeneath = false } = {}): void {
+    const resource = this.rules.resourceUri + path;
+    const refuse = (detail: string): never => {
+      const challenge = `Bearer error="insufficient_scope", scope="${scope}"`;
+      throw new ServiceError('forbidden', detail, { 'WWW-Authenticate': challenge });
+    };
+    if (!this.scopes.has(scope)) refuse(`The token lacks the scope ${scope}.`);
+    if (this.covers(scope, path)) return;
+    if (!this.actions) refuse(`The token has no "actions" claim, which must grant ${scope} on ${resource}.`);
+    if (orBeneath && this.actions?.some(([uri, scopes]) => uri.startsWith(`${resource}/`) && scopes.includes(scope)))
+      return;
+    refuse(`The token's "actions" claim does not grant ${scope} on ${resource}.`);
+  }
+
+  private covers(scope: Scope, path: string): boolean {
+    if (!this.actions) return !this.rules.needsActions;
+    const resource = this.rules.resourceUri + path;
+    return this.actions.some(
+      ([uri, scopes]) => (uri.endsWith('/') ? resource.startsWith(uri) : resource === uri) && scopes.includes(scope),
+    );
+  }
+}
+
+/** Who is asking, on behalf of which request. */
+export interface Requester {
+  readonly caller: Caller;
+  readonly requestId: string;
+  /** Aborts when the caller hangs up. */
+  readonly signal: AbortSignal;
+}

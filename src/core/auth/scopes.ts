@@ -1,0 +1,14 @@
+export const SCOPES = [
+  'dlcon:connection-type:read',
+  'dlcon:connection:list',
+  'dlcon:connection:read',
+  'dlcon:connection:write',
+  'dlcon:blob:info',
+  'dlcon:blob:data',
+  'dlcon:table:info',
+  'dlcon:table:data',
+] as const;
+
+export type Scope = (typeof SCOPES)[number];
+
+export const connectionPath = (id: string): string => `/connections/${id}`;

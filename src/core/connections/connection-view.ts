@@ -1,0 +1,49 @@
+import { APIS, z } from 'datalake-connector/driver-sdk';
+import type { Connection } from '../../store/connections.repository';
+import type { ConnectionType } from '../registry/connection-type';
+
+export const connectionName = z.string().trim().min(1).max(200);
+
+/** A connection as callers see it, and as their patches address it. */
+export const connectionViewSchema = z
+  .object({
+    id: z.guid(),
+    type: z.string(),
+    name: z.string(),
+    apis: z.array(z.enum(APIS)),
+    configuration: z.looseObject({}).describe('Without its secrets.'),
+    secretsSet: z.array(z.string()).describe('JSON pointers to the secrets that hold a value.'),
+    version: z.string().describe('Changes with every edit. Send it as If-Match.'),
+    createdAt: z.iso.datetime(),
+    createdBy: z.string(),
+    updatedAt: z.iso.datetime(),
+    updatedBy: z.string(),
+    unavailableReason: z.string().optional().describe('Why the connection cannot be used, when its driver is gone.'),
+  })
+  .meta({ id: 'Connection' });
+
+export type ConnectionView = z.output<typeof connectionViewSchema>;
+
+/** Turns a pointer into the configuration into one into the connection. */
+export const inConnection = (pointer: string): string => `/configuration${pointer}`;
+
+export function missingDriver(type: string): string {
+  return `No driver for the type "${type}" is installed, so this connection can only be read and deleted.`;
+}
+
+export function viewOf(connection: Connection, type: ConnectionType | undefined): ConnectionView {
+  return {
+    id: connection.id,
+    type: connection.type,
+    name: connection.name,
+    apis: [...(type?.driver.apis ?? [])],
+    configuration: connection.configuration,
+    secretsSet: connection.secretPointers.map(inConnection),
+    version: String(connection.version),
+    createdAt: connection.createdAt,
+    createdBy: connection.createdBy,
+    updatedAt: connection.updatedAt,
+    updatedBy: connection.updatedBy,
+    ...(!type && { unavailableReason: missingDriver(connection.type) }),
+  };
+}

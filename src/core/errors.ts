@@ -1,0 +1,92 @@
+/** Every code that an answer can carry. docs/errors.md explains them, and a test keeps the two in step. */
+export const ERRORS = {
+  'malformed-request': [400, 'Malformed request'],
+  'malformed-json': [400, 'Malformed JSON'],
+  'invalid-field': [400, 'Invalid field'],
+  'invalid-parameter': [400, 'Invalid parameter'],
+  'invalid-page-token': [400, 'Invalid page token'],
+  'invalid-patch': [400, 'Invalid patch'],
+  'invalid-blob-id': [400, 'Invalid blob id'],
+  'invalid-query': [400, 'Invalid query'],
+  unauthenticated: [401, 'Authentication required'],
+  forbidden: [403, 'Forbidden'],
+  'route-not-found': [404, 'Route not found'],
+  'connection-not-found': [404, 'Connection not found'],
+  'connection-type-not-found': [404, 'Connection type not found'],
+  'blob-not-found': [404, 'Blob not found'],
+  'table-not-found': [404, 'Table not found'],
+  'search-not-supported': [404, 'Search not supported'],
+  'no-call-records': [404, 'No call records'],
+  'id-in-use': [409, 'Id in use'],
+  'version-conflict': [409, 'Version conflict'],
+  'patch-test-failed': [409, 'Patch test failed'],
+  'patch-path-not-found': [409, 'Patch path not found'],
+  'page-expired': [410, 'Page expired'],
+  'body-too-large': [413, 'Body too large'],
+  'unsupported-media-type': [415, 'Unsupported media type'],
+  'read-only-field': [422, 'Read-only field'],
+  'invalid-patch-result': [422, 'Invalid patch result'],
+  'secret-not-readable': [422, 'Secret not readable'],
+  'secret-required': [422, 'Secret required'],
+  'value-too-large': [422, 'Value too large'],
+  'version-required': [428, 'Version required'],
+  'connection-busy': [429, 'Connection busy'],
+  'caller-left': [499, 'Caller left'],
+  'internal-error': [500, 'Internal error'],
+  'egress-denied': [502, 'Address not allowed'],
+  'backend-unreachable': [502, 'Backend unreachable'],
+  'backend-unauthenticated': [502, 'Backend refused the credentials'],
+  'backend-denied': [502, 'Backend denied access'],
+  'backend-misconfigured': [502, 'Connection misconfigured'],
+  'backend-error': [502, 'Backend failed'],
+  'issuer-unavailable': [503, 'Token issuer unavailable'],
+  'not-ready': [503, 'Not ready'],
+  'backend-timeout': [504, 'Backend timed out'],
+  'query-cancelled': [504, 'Query cancelled'],
+} as const satisfies Record<string, readonly [status: number, title: string]>;
+
+export type ErrorCode = keyof typeof ERRORS;
+
+export interface Problem {
+  readonly detail: string;
+  /** Into the request's body; for a patch's result, into the connection. */
+  readonly pointer?: string;
+  readonly parameter?: string;
+  /** In the caller's query, in characters from 1. */
+  readonly position?: number;
+  /** The table or connection, when the backend is at fault. */
+  readonly source?: string;
+}
+
+/** A refusal or a failure that the caller may see whole. Anything else that is thrown is a bug of ours. */
+export class ServiceError extends Error {
+  override readonly name = 'ServiceError';
+  readonly problems: readonly Problem[];
+
+  constructor(
+    readonly code: ErrorCode,
+    problems: string | readonly Problem[],
+    readonly headers: Readonly<Record<string, string>> = {},
+  ) {
+    const list = typeof problems === 'string' ? [{ detail: problems }] : problems;
+    super(list.map(({ detail }) => detail).join(' '));
+    this.problems = list;
+  }
+
+  get status(): number {
+    return ERRORS[this.code][0];
+  }
+}
+
+export function connectionBusy(detail: string): ServiceError {
+  return new ServiceError('connection-busy', detail, { 'Retry-After': '2' });
+}
+
+export function callerLeft(): ServiceError {
+  return new ServiceError('caller-left', 'The caller hung up or cancelled.');
+}
+
+/** Keeps a caller's text from swelling a message or a record. */
+export function abbreviate(text: string, length = 200): string {
+  return text.length > length ? `${text.slice(0, length).toWellFormed()}…` : text;
+}

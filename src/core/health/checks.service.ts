@@ -1,0 +1,72 @@
+import { Injectable } from '@nestjs/common';
+import type { CheckOutcome, DriverError, Warning } from 'datalake-connector/driver-sdk';
+import type { Connection } from '../../store/connections.repository';
+import type { Requester } from '../auth/caller';
+import { BackendError } from '../registry/backend-errors';
+import type { Work } from '../registry/backend-session';
+import { ConnectionTypes } from '../registry/connection-types';
+import { ConnectorRegistry } from '../registry/connector-registry';
+
+export const CHECK_STEPS = ['reach', 'sign in', 'read'] as const;
+type StepName = (typeof CHECK_STEPS)[number];
+
+const PASSED: Record<StepName, string> = {
+  reach: 'The backend answered.',
+  'sign in': 'The backend accepted the sign-in.',
+  read: 'The connection can read.',
+};
+
+export interface CheckResult {
+  readonly success: boolean;
+  readonly steps: { name: StepName; success: boolean; message: string }[];
+  readonly warnings?: readonly Warning[];
+}
+
+const check: Work<CheckOutcome> = (source, call) => source.check(call);
+
+/** A driver makes one real read, and the way in which it fails tells how far it got. */
+function failedStep({ kind, options }: DriverError): StepName {
+  if (options.local || kind === 'egress-denied' || kind === 'unreachable' || kind === 'timeout') return 'reach';
+  return kind === 'unauthenticated' || kind === 'backend-error' ? 'sign in' : 'read';
+}
+
+async function report(attempt: Promise<CheckOutcome>): Promise<CheckResult> {
+  try {
+    const { warnings = [] } = await attempt;
+    const notes = (name: StepName) => (name === 'read' ? warnings.map(({ detail }) => `Warning: ${detail}`) : []);
+    const steps = CHECK_STEPS.map((name) => ({
+      name,
+      success: true,
+      message: [PASSED[name], ...notes(name)].join(' '),
+    }));
+    return { success: true, steps, warnings };
+  } catch (error) {
+    if (!(error instanceof BackendError)) throw error;
+    const failed = CHECK_STEPS.indexOf(failedStep(error.failure));
+    const steps = CHECK_STEPS.map((name, index) => ({
+      name,
+      success: index < failed,
+      message: index < failed ? PASSED[name] : index === failed ? error.message : 'Not tried.',
+    }));
+    return { success: false, steps };
+  }
+}
+
+@Injectable()
+export class ChecksService {
+  constructor(
+    private readonly types: ConnectionTypes,
+    private readonly registry: ConnectorRegistry,
+  ) {}
+
+  checkSaved(requester: Requester, connection: Connection): Promise<CheckResult> {
+    return report(this.registry.call(connection, { purpose: 'check', requester }, check));
+  }
+
+  checkUnsaved(requester: Requester, typeId: string, given: unknown): Promise<CheckResult> {
+    const type = this.types.get(typeId);
+    const { configuration, secrets } = type.split(type.parse(given, 'invalid-field'));
+    const settings = { type: typeId, configuration, revealSecrets: () => secrets };
+    return report(this.registry.callUnsaved(settings, { purpose: 'check', requester }, check));
+  }
+}

@@ -1,0 +1,20 @@
+import { pino, type Logger as Pino } from 'pino';
+import type { Settings } from '../config/settings';
+
+export type Logger = Pino;
+export const LOGGER = Symbol('Logger');
+
+/** One JSON object a line, on standard output. */
+export function createLogger({ logLevel }: Settings): Logger {
+  return pino(
+    {
+      level: logLevel,
+      base: undefined,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+      // An SDK's error can carry the whole request, credentials included, so only these parts are logged.
+      serializers: { err: ({ name, message, stack }: Error) => ({ name, message, stack }) },
+    },
+    pino.destination({ sync: false }),
+  );
+}

@@ -1,0 +1,105 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Call, DriverError, type Source, type Warning } from 'datalake-connector/driver-sdk';
+import { callerLeft, ServiceError } from '../errors';
+import type { OpenSource } from './open-source';
+
+const RETRY_DELAYS_MS = [100, 400];
+/** How long an aborted driver has to stop its work, and to hear from the backend that it did. */
+const CANCEL_GRACE_MS = 2000;
+
+export type Work<Result> = (source: Source, call: Call) => Promise<Result>;
+
+export interface StepOptions<Result> {
+  /** The next page of a cursor. It cannot be retried, and the cap on open queries stands in for a slot. */
+  readonly onCursor?: boolean;
+  /** Receives the function that gives the slot back early, for a query that goes on under that cap. */
+  readonly onSlot?: (release: () => void) => void;
+  /** Cleans up a result that came after the step was given up. */
+  readonly discard?: (result: Result) => void;
+}
+
+/** One operation on a backend: one or more steps, each within the limits on concurrency and time. */
+export class BackendSession {
+  /** Whether the backend has shown that it works. */
+  answered = false;
+  readonly warnings: Warning[] = [];
+
+  constructor(
+    private readonly source: OpenSource,
+    private readonly callerSignal: AbortSignal,
+    private readonly deadlineMs: number,
+  ) {}
+
+  /** Throws a `DriverError`, or a `ServiceError` when the service or the caller ended the step. */
+  async step<Result extends object>(work: Work<Result>, options: StepOptions<Result> = {}): Promise<Result> {
+    if (this.callerSignal.aborted) throw callerLeft();
+    const release = options.onCursor ? undefined : await this.source.slots.take(this.callerSignal);
+    if (release) options.onSlot?.(release);
+    try {
+      const result = await this.withinDeadline(work, options);
+      this.answered = true;
+      this.warnings.push(...((result as { warnings?: readonly Warning[] }).warnings ?? []));
+      return result;
+    } finally {
+      release?.();
+    }
+  }
+
+  private async withinDeadline<Result>(work: Work<Result>, options: StepOptions<Result>): Promise<Result> {
+    const controller = new AbortController();
+    let grace: NodeJS.Timeout | undefined;
+    let abort = (): void => undefined;
+    const givenUp = new Promise<never>((_resolve, reject) => {
+      abort = () => {
+        controller.abort();
+        grace ??= setTimeout(() => reject(new DriverError('timeout', 'The driver did not stop.')), CANCEL_GRACE_MS);
+      };
+    });
+    const deadline = setTimeout(abort, this.deadlineMs);
+    this.callerSignal.addEventListener('abort', abort);
+    if (this.callerSignal.aborted) abort();
+
+    const running = this.withRetries(work, controller.signal, options.onCursor ? [] : RETRY_DELAYS_MS);
+    try {
+      return await Promise.race([running, givenUp]);
+    } catch (error) {
+      running.then(options.discard, () => undefined);
+      throw controller.signal.aborted ? this.afterAbort(error) : error;
+    } finally {
+      clearTimeout(deadline);
+      clearTimeout(grace);
+      this.callerSignal.removeEventListener('abort', abort);
+    }
+  }
+
+  private async withRetries<Result>(
+    work: Work<Result>,
+    signal: AbortSignal,
+    delays: readonly number[],
+  ): Promise<Result> {
+    for (let attempt = 0; ; attempt++) {
+      try {
+        const source = await this.source.get();
+        signal.throwIfAborted();
+        return await work(source, { signal });
+      } catch (error) {
+        if (error instanceof ServiceError) throw error;
+        const failure = this.source.classify(error);
+        const delay = delays[attempt];
+        if (!failure.options.retryable || delay === undefined || signal.aborted) throw failure;
+        await sleep(delay * (0.5 + Math.random()), undefined, { signal });
+      }
+    }
+  }
+
+  /** A backend that confirms a cancellation is working; one that stays silent past the deadline is not. */
+  private afterAbort(error: unknown): Error {
+    const confirmed = error instanceof DriverError && error.kind === 'cancelled';
+    this.answered ||= confirmed;
+    if (this.callerSignal.aborted) return callerLeft();
+    const limit = `${this.deadlineMs / 1000} seconds`;
+    return confirmed
+      ? new DriverError('cancelled', `The query ran for more than ${limit}, and was cancelled.`)
+      : new DriverError('timeout', `The backend did not answer within ${limit}.`);
+  }
+}

@@ -1,0 +1,58 @@
+import { type Driver, unsafeKeyReason, z } from 'datalake-connector/driver-sdk';
+import type { Configuration, Secrets } from '../../store/connections.repository';
+import { jsonEquals } from '../connections/json-patch';
+import { type JsonSchema, MarkedFields } from '../connections/marked-fields';
+import { withoutSecrets } from '../connections/secrets';
+import { type ErrorCode, ServiceError } from '../errors';
+import { validate } from '../validation';
+
+const prefix = z
+  .string()
+  .max(1024)
+  .refine((text) => !text.startsWith('/'), 'must not start with "/"')
+  .refine((text) => unsafeKeyReason(`${text}/x`) === undefined, 'must not have a "." or ".." segment')
+  .optional()
+  .meta({ title: 'Folder', description: 'Only this folder is shown and signed: `run1` means `run1/`.' });
+
+/** A driver, with the configuration fields that the service adds and all that follows from its schema. */
+export class ConnectionType {
+  readonly schema: z.ZodObject;
+  readonly jsonSchema: JsonSchema;
+  readonly secrets: MarkedFields;
+  private readonly destinations: MarkedFields;
+
+  constructor(
+    readonly driver: Driver,
+    private readonly ambientAllowed: readonly string[],
+  ) {
+    const own = driver.configuration;
+    this.schema = driver.apis.includes('blobs') ? own.safeExtend({ prefix }).meta({ ...own.meta() }) : own;
+    this.jsonSchema = z.toJSONSchema(this.schema, { io: 'input', unrepresentable: 'any', target: 'draft-7' });
+    this.secrets = new MarkedFields(this.jsonSchema, 'writeOnly');
+    this.destinations = new MarkedFields(this.jsonSchema, 'x-destination');
+  }
+
+  /** Checks a configuration against the schema and the operator's rules. */
+  parse(value: unknown, code: ErrorCode): Configuration {
+    const configuration = validate(this.schema, value, { code, at: ['configuration'] });
+    const refused = this.driver
+      .ambientTargets?.(configuration)
+      .find((target) => !this.ambientAllowed.includes('*') && !this.ambientAllowed.includes(target));
+    if (refused !== undefined) {
+      const detail = `The service's own identity may not be used for ${refused}: CONNECTOR_AMBIENT_CREDENTIALS does not list it.`;
+      throw new ServiceError(code, [{ detail, pointer: '/configuration/ambient' }]);
+    }
+    return configuration;
+  }
+
+  split(whole: Configuration): { configuration: Configuration; secrets: Secrets } {
+    const secrets = this.secrets.valuesIn(whole);
+    return { configuration: withoutSecrets(whole, secrets), secrets };
+  }
+
+  /** Pointers to the fields that say where secrets go, and that differ. */
+  movedDestinations(before: Configuration, after: Configuration): string[] {
+    const [from, to] = [this.destinations.valuesIn(before), this.destinations.valuesIn(after)];
+    return Object.keys({ ...from, ...to }).filter((pointer) => !jsonEquals(from[pointer], to[pointer]));
+  }
+}

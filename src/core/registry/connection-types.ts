@@ -1,0 +1,39 @@
+import type { Api, Driver } from 'datalake-connector/driver-sdk';
+import { StartupError } from '../../config/startup-error';
+import { abbreviate, ServiceError } from '../errors';
+import { ConnectionType } from './connection-type';
+
+/** The installed drivers, by type. */
+export class ConnectionTypes {
+  private readonly byId = new Map<string, ConnectionType>();
+
+  constructor(drivers: readonly Driver[], ambientAllowed: readonly string[]) {
+    for (const driver of drivers) {
+      if (this.byId.has(driver.type)) throw new StartupError(`Two drivers have the type "${driver.type}".`);
+      this.byId.set(driver.type, new ConnectionType(driver, ambientAllowed));
+    }
+  }
+
+  all(): ConnectionType[] {
+    return [...this.byId.values()];
+  }
+
+  find(id: string): ConnectionType | undefined {
+    return this.byId.get(id);
+  }
+
+  get(id: string): ConnectionType {
+    const type = this.find(id);
+    if (!type) throw new ServiceError('connection-type-not-found', this.unknown(id));
+    return type;
+  }
+
+  /** Never true of a missing driver: an empty list would pass for the truth, where a call says what is wrong. */
+  lacks(id: string, api: Api): boolean {
+    return this.find(id)?.driver.apis.includes(api) === false;
+  }
+
+  unknown(id: string): string {
+    return `There is no connection type "${abbreviate(id)}". The types are: ${[...this.byId.keys()].join(', ')}.`;
+  }
+}

@@ -1,0 +1,125 @@
+import { randomUUID } from 'node:crypto';
+import { EventEmitter } from 'node:events';
+import { Injectable } from '@nestjs/common';
+import { DriverError, type Source } from 'datalake-connector/driver-sdk';
+import { Settings } from '../../config/settings';
+import type { Connection } from '../../store/connections.repository';
+import type { Requester } from '../auth/caller';
+import { abbreviate, ServiceError } from '../errors';
+import { CallLog } from '../health/call-log';
+import { BackendError, isCallersFault } from './backend-errors';
+import { BackendSession, type Work } from './backend-session';
+import type { SourceSettings } from './open-source';
+import { type Purpose, PURPOSES } from './purposes';
+import { type Lease, SourcePool } from './source-pool';
+
+const MAX_RECORDED_WARNINGS = 20;
+
+export interface CallSpec {
+  readonly purpose: Purpose;
+  /** What the call is about: a prefix, a blob, a table or a query. */
+  readonly target?: string;
+  /** The table to name when the backend fails; otherwise the connection is named. */
+  readonly table?: string;
+  readonly requester: Requester;
+}
+
+/** The only way to a backend. It applies the limits, retries and deadlines, and leaves one call record. */
+@Injectable()
+export class ConnectorRegistry {
+  private readonly events = new EventEmitter<{ retired: [connectionId: string] }>();
+
+  constructor(
+    private readonly pool: SourcePool,
+    private readonly callLog: CallLog,
+    private readonly settings: Settings,
+  ) {}
+
+  call<Result extends object>(connection: Connection, spec: CallSpec, work: Work<Result>): Promise<Result> {
+    return this.session(connection, spec, (session) => session.step(work));
+  }
+
+  /** For an operation of several steps, such as a stream. The record is stored before this resolves. */
+  async session<Result>(connection: Connection, spec: CallSpec, run: (session: BackendSession) => Promise<Result>) {
+    const lease = this.pool.lease(connection);
+    const session = this.begin(lease, spec);
+    const startedAt = performance.now();
+    let failure: unknown;
+    try {
+      return await run(session);
+    } catch (error) {
+      failure =
+        error instanceof DriverError ? new BackendError(error, spec.purpose, spec.table ?? connection.id) : error;
+      throw failure;
+    } finally {
+      lease.release();
+      await this.record(connection, spec, session, performance.now() - startedAt, failure);
+    }
+  }
+
+  /** For settings that are not saved, and so have no record to keep. */
+  async callUnsaved<Result extends object>(settings: SourceSettings, spec: CallSpec, work: Work<Result>) {
+    const lease = this.pool.leaseOnce(settings);
+    try {
+      return await this.begin(lease, spec).step(work);
+    } catch (error) {
+      throw error instanceof DriverError ? new BackendError(error, spec.purpose, undefined) : error;
+    } finally {
+      lease.release();
+    }
+  }
+
+  /** Keeps a connection's source open between calls, for a cursor. Call the result once to let go. */
+  hold(connection: Connection): () => void {
+    const lease = this.pool.lease(connection);
+    return () => lease.release();
+  }
+
+  /** Closes the source of a changed or deleted connection, once its running calls end. */
+  retire(connectionId: string): void {
+    this.pool.retire(connectionId);
+    this.events.emit('retired', connectionId);
+  }
+
+  onRetired(listener: (connectionId: string) => void): void {
+    this.events.on('retired', listener);
+  }
+
+  private begin({ source }: Lease, { purpose, requester }: CallSpec): BackendSession {
+    const { query, call } = this.settings.timeoutsMs;
+    return new BackendSession(source, requester.signal, PURPOSES[purpose].isQuery ? query : call);
+  }
+
+  private async record(connection: Connection, spec: CallSpec, session: BackendSession, ms: number, error: unknown) {
+    const fromDriver = error instanceof BackendError ? error.failure : undefined;
+    const failed = fromDriver !== undefined && !isCallersFault(fromDriver);
+    const answered = session.answered || (fromDriver !== undefined && !fromDriver.options.local);
+    // What was refused or abandoned before the backend had its say is no evidence of health, either way.
+    if (!failed && !answered) return;
+
+    const refusal = error instanceof ServiceError ? error : new ServiceError('internal-error', 'The connector failed.');
+    await this.callLog.record(connection.id, {
+      id: randomUUID(),
+      timestamp: new Date().toISOString(),
+      purpose: spec.purpose,
+      target: spec.target && abbreviate(spec.target, 2000),
+      success: !failed,
+      status: error === undefined ? 200 : refusal.status,
+      durationMs: Math.round(ms),
+      principal: spec.requester.caller.subject,
+      requestId: spec.requester.requestId,
+      error: error === undefined ? undefined : refusal.message,
+      warnings: session.warnings.length > 0 ? session.warnings.slice(0, MAX_RECORDED_WARNINGS) : undefined,
+    });
+  }
+}
+
+/** An API that the source's driver declared. */
+export function apiOf<Name extends 'blobs' | 'tables' | 'search'>(
+  source: Source,
+  name: Name,
+): NonNullable<Source[Name]> {
+  const api = source[name];
+  if (!api) throw new DriverError('misconfigured', `The driver declares the ${name} API, but its source lacks it.`);
+  return api;
+}

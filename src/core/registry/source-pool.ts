@@ -1,0 +1,83 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { Settings } from '../../config/settings';
+import type { Connection } from '../../store/connections.repository';
+import { LOGGER, type Logger } from '../logger';
+import { ConnectionTypes } from './connection-types';
+import { OpenSource, type SourceSettings } from './open-source';
+
+export interface Lease {
+  readonly source: OpenSource;
+  /** Call it once. */
+  release(): void;
+}
+
+interface Entry {
+  readonly source: OpenSource;
+  readonly configurationVersion: number;
+  users: number;
+  idleTimer?: NodeJS.Timeout;
+}
+
+/** Keeps one open source for each connection in use. One that is outdated or idle closes when its last user leaves. */
+@Injectable()
+export class SourcePool {
+  private readonly current = new Map<string, Entry>();
+  private readonly closing = new Set<Promise<void>>();
+
+  constructor(
+    private readonly types: ConnectionTypes,
+    private readonly settings: Settings,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {}
+
+  lease(connection: Connection): Lease {
+    const { id, configurationVersion } = connection;
+    const known = this.current.get(id);
+    // A request that read the connection just before an edit must not displace the newer source.
+    if (known && known.configurationVersion > configurationVersion) return this.leaseOnce(connection);
+    if (known && known.configurationVersion < configurationVersion) this.retire(id);
+
+    const entry = this.current.get(id) ?? { source: this.create(connection), configurationVersion, users: 0 };
+    this.current.set(id, entry);
+    entry.users++;
+    clearTimeout(entry.idleTimer);
+    return {
+      source: entry.source,
+      release: () => {
+        if (--entry.users > 0) return;
+        if (this.current.get(id) !== entry) this.close(entry.source);
+        else entry.idleTimer = setTimeout(() => this.retire(id), this.settings.timeoutsMs.sourceIdle).unref();
+      },
+    };
+  }
+
+  /** A source that nobody else shares. */
+  leaseOnce(connection: SourceSettings): Lease {
+    const source = this.create(connection);
+    return { source, release: () => this.close(source) };
+  }
+
+  retire(connectionId: string): void {
+    const entry = this.current.get(connectionId);
+    this.current.delete(connectionId);
+    clearTimeout(entry?.idleTimer);
+    if (entry?.users === 0) this.close(entry.source);
+  }
+
+  async closeAll(): Promise<void> {
+    for (const id of this.current.keys()) this.retire(id);
+    await Promise.all(this.closing);
+  }
+
+  private create(connection: SourceSettings): OpenSource {
+    return new OpenSource(this.types.find(connection.type), connection, this.settings);
+  }
+
+  private close(source: OpenSource): void {
+    const closed = source
+      .close()
+      .catch((error: unknown) => this.logger.warn({ err: source.classify(error) }, 'A source did not close cleanly'))
+      .finally(() => this.closing.delete(closed));
+    this.closing.add(closed);
+  }
+}

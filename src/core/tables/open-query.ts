@@ -1,0 +1,54 @@
+import type { Column, Cursor, RowPage } from 'datalake-connector/driver-sdk';
+
+/** The latest page that was asked for, on its way or ready. It is kept, so asking for it again works. */
+interface Latest {
+  readonly index: number;
+  readonly page: Promise<RowPage>;
+}
+
+/** A query that lives between requests: it holds a cursor, or is still working on a page. */
+export class OpenQuery {
+  readonly id = crypto.randomUUID();
+  latest?: Latest;
+  /** Empty until the first page is ready. */
+  columns: readonly Column[] = [];
+  /** Present while the latest page is ready and more follows. */
+  private cursor?: Cursor;
+  private readonly controller = new AbortController();
+
+  constructor(
+    readonly connectionId: string,
+    /** For the call log: a search's next URL does not repeat its text. */
+    readonly target: string | undefined,
+  ) {}
+
+  /** Aborts when the query is closed. */
+  get signal(): AbortSignal {
+    return this.controller.signal;
+  }
+
+  /** Takes over the cursor of a page that has just arrived. */
+  adopt({ columns, cursor }: RowPage): void {
+    this.columns = columns;
+    this.cursor = cursor;
+    if (this.signal.aborted) void this.close();
+  }
+
+  /** Hands the cursor to the call that fetches the next page, which from then on must close it if it fails. */
+  takeCursor(): Cursor | undefined {
+    const { cursor } = this;
+    this.cursor = undefined;
+    return cursor;
+  }
+
+  async close(): Promise<void> {
+    this.controller.abort();
+    await closeQuietly(this.takeCursor());
+    await this.latest?.page.catch(() => undefined);
+  }
+}
+
+/** A cursor that cannot be closed has lost its link, and the backend drops the query with it. */
+export async function closeQuietly(cursor: Cursor | undefined): Promise<void> {
+  await cursor?.close().catch(() => undefined);
+}

@@ -1,0 +1,155 @@
+import { Injectable } from '@nestjs/common';
+import type { Column, Cursor, PageLimits, RowPage, Rows, Warning } from 'datalake-connector/driver-sdk';
+import { Settings } from '../../config/settings';
+import { callerLeft, ServiceError } from '../errors';
+import { MAX_PAGE_BYTES, type Paged, type PageRequest, PageTokens, type Paging } from '../paging/page-tokens';
+import type { StepOptions, Work } from '../registry/backend-session';
+import { ConnectorRegistry } from '../registry/connector-registry';
+import { OpenQueries } from './open-queries';
+import { closeQuietly, OpenQuery } from './open-query';
+import { type Bookmark, bookmarkAfter, type RowRead } from './row-read';
+
+export interface ServedRows {
+  readonly columns: readonly Column[];
+  readonly rows: Rows;
+  readonly warnings?: readonly Warning[];
+  /** The query is still working: the page is empty, and the next URL waits on. */
+  readonly pending?: boolean;
+}
+
+/** A page of an open query. */
+interface QueryPosition {
+  readonly query: string;
+  readonly index: number;
+}
+
+type Position = Bookmark | QueryPosition;
+
+/** What a page token is bound to, beside the caller and the connection. */
+export interface PagedRead extends RowRead {
+  readonly request: unknown;
+}
+
+function gone(): ServiceError {
+  const detail = 'The query is no longer at this page: it moved on, expired, failed or was cancelled. Run it again.';
+  return new ServiceError('page-expired', detail);
+}
+
+/** Serves a read page by page, from a bookmark in the token or from a query that stays open. */
+@Injectable()
+export class RowPager {
+  constructor(
+    private readonly registry: ConnectorRegistry,
+    private readonly queries: OpenQueries,
+    private readonly tokens: PageTokens,
+    private readonly settings: Settings,
+  ) {}
+
+  async page(read: PagedRead, { pageSize, pageToken }: PageRequest): Promise<Paged<ServedRows>> {
+    const paging = this.paging(read);
+    const position = paging.open(pageToken);
+    const limits = { maxRows: pageSize, maxBytes: MAX_PAGE_BYTES };
+    const bookmark = position && 'state' in position ? position : undefined;
+    const index = position && 'query' in position ? position.index : 0;
+
+    let releaseSlot: (() => void) | undefined;
+    const query =
+      position && 'query' in position
+        ? this.resume(read, position, limits)
+        : this.start(read, bookmark, limits, (release) => (releaseSlot = release));
+
+    const page = await this.queries.whileRead(query, () => this.wait(read, query));
+    if (!page) {
+      releaseSlot?.();
+      const rows = { count: 0, ndjson: Buffer.alloc(0) };
+      return { columns: query.columns, rows, pending: true, nextToken: paging.seal({ query: query.id, index }) };
+    }
+    const next = page.cursor ? { query: query.id, index: index + 1 } : bookmarkAfter(page, bookmark);
+    return { columns: page.columns, rows: page.rows, warnings: page.warnings, nextToken: paging.seal(next) };
+  }
+
+  /** Stops the query behind a next URL. One that is already over, or needs no cursor, has nothing to stop. */
+  async cancel(read: PagedRead, pageToken: string): Promise<void> {
+    const position = this.paging(read).open(pageToken);
+    const query = position && 'query' in position ? this.queries.find(position.query) : undefined;
+    if (query) await this.queries.close(query);
+  }
+
+  private paging({ connection, spec, request }: PagedRead): Paging<Position> {
+    return this.tokens.for({ caller: spec.requester.caller, connection, request });
+  }
+
+  private start(read: RowRead, from: Bookmark | undefined, limits: PageLimits, onSlot: (release: () => void) => void) {
+    const query = new OpenQuery(read.connection.id, read.spec.target);
+    this.fetch(read, query, 0, (source, call) => read.fetch(source, limits, from, call), { onSlot });
+    return query;
+  }
+
+  private resume(read: RowRead, { query: id, index }: QueryPosition, limits: PageLimits): OpenQuery {
+    const query = this.queries.find(id);
+    if (query?.latest?.index === index) return query;
+    const cursor = query?.latest?.index === index - 1 ? query.takeCursor() : undefined;
+    if (!query || !cursor) throw gone();
+    this.fetch(read, query, index, (_source, call) => cursor.next(limits, call), { onCursor: true }, cursor);
+    return query;
+  }
+
+  /** Runs under the query's own signal, since the page may outlast the request that asked for it. */
+  private fetch(
+    read: RowRead,
+    query: OpenQuery,
+    index: number,
+    work: Work<RowPage>,
+    options: StepOptions<RowPage>,
+    used?: Cursor,
+  ) {
+    const { caller, requestId } = read.spec.requester;
+    const spec = { ...read.spec, target: query.target, requester: { caller, requestId, signal: query.signal } };
+    const page = this.registry.session(read.connection, spec, async (session) => {
+      let cursor = used;
+      try {
+        const fetched = await session.step(work, { ...options, discard: (late) => void closeQuietly(late.cursor) });
+        cursor = fetched.cursor;
+        if (cursor) this.queries.keep(read.connection, query);
+        else await closeQuietly(used);
+        query.adopt(fetched);
+        return fetched;
+      } catch (error) {
+        await closeQuietly(cursor);
+        throw error;
+      }
+    });
+    query.latest = { index, page };
+    page.then(
+      ({ cursor, rows }) => {
+        if (!cursor) this.queries.finish(query, rows.ndjson.length);
+      },
+      () => this.queries.finish(query, 0),
+    );
+  }
+
+  /** The query's latest page, or undefined when a search is slow and has been kept for a later request. */
+  private async wait({ connection, spec }: RowRead, query: OpenQuery): Promise<RowPage | undefined> {
+    const { signal } = spec.requester;
+    let timer: NodeJS.Timeout | undefined;
+    let leave = (): void => undefined;
+    const interrupted = new Promise<undefined>((resolve, reject) => {
+      leave = () => reject(callerLeft());
+      if (spec.purpose === 'search') timer = setTimeout(resolve, this.settings.timeoutsMs.slowQuery, undefined);
+    });
+    signal.addEventListener('abort', leave);
+    if (signal.aborted) leave();
+    try {
+      const page = await Promise.race([query.latest?.page, interrupted]);
+      if (!page) this.queries.keep(connection, query);
+      return page;
+    } catch (error) {
+      const cancelled = query.signal.aborted;
+      await this.queries.close(query);
+      throw cancelled ? gone() : error;
+    } finally {
+      clearTimeout(timer);
+      signal.removeEventListener('abort', leave);
+    }
+  }
+}

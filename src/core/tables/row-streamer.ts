@@ -1,0 +1,52 @@
+import { Injectable } from '@nestjs/common';
+import type { Cursor, RowPage } from 'datalake-connector/driver-sdk';
+import { MAX_PAGE_BYTES, MAX_PAGE_SIZE } from '../paging/page-tokens';
+import { ConnectorRegistry } from '../registry/connector-registry';
+import { OpenQueries } from './open-queries';
+import { closeQuietly } from './open-query';
+import { type Bookmark, bookmarkAfter, type RowRead } from './row-read';
+
+const LIMITS = { maxRows: MAX_PAGE_SIZE, maxBytes: MAX_PAGE_BYTES };
+
+/** Resolves when the reader has taken the bytes, or has left. */
+export type RowSink = (ndjson: Buffer) => Promise<void>;
+
+/** Sends all rows of a read as one operation, holding at most two pages in memory. */
+@Injectable()
+export class RowStreamer {
+  constructor(
+    private readonly registry: ConnectorRegistry,
+    private readonly queries: OpenQueries,
+  ) {}
+
+  stream(read: RowRead, sink: RowSink): Promise<void> {
+    return this.registry.session(read.connection, read.spec, async (session) => {
+      const discard = (late: RowPage): void => void closeQuietly(late.cursor);
+      const fetch = (cursor?: Cursor, from?: Bookmark): Promise<RowPage> =>
+        cursor
+          ? session.step((_source, call) => cursor.next(LIMITS, call), { onCursor: true, discard })
+          : session.step((source, call) => read.fetch(source, LIMITS, from, call), { discard });
+
+      let page: RowPage | undefined;
+      let bookmark: Bookmark | undefined;
+      let lastCursor: Cursor | undefined;
+      let leavePlace: (() => void) | undefined;
+      let sent = Promise.resolve();
+      try {
+        do {
+          // The backend works on this page while the reader takes the one before.
+          page = await fetch(page?.cursor, bookmark);
+          bookmark = bookmarkAfter(page, bookmark);
+          lastCursor = page.cursor ?? lastCursor;
+          if (page.cursor) leavePlace ??= this.queries.takePlace(read.connection);
+          await sent;
+          sent = sink(page.rows.ndjson);
+        } while (page.cursor ?? bookmark);
+      } finally {
+        await closeQuietly(lastCursor);
+        leavePlace?.();
+      }
+      await sent;
+    });
+  }
+}

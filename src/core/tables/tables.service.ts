@@ -1,0 +1,99 @@
+import { Injectable } from '@nestjs/common';
+import type { ExactJson, Filter, JsonValue, TableInfo, TablePage } from 'datalake-connector/driver-sdk';
+import type { Connection } from '../../store/connections.repository';
+import type { Requester } from '../auth/caller';
+import { abbreviate, ServiceError } from '../errors';
+import { MAX_PAGE_BYTES, type Paged, type PageRequest, PageTokens } from '../paging/page-tokens';
+import { ConnectionTypes } from '../registry/connection-types';
+import { apiOf, ConnectorRegistry } from '../registry/connector-registry';
+import type { PagedRead } from './row-pager';
+
+export interface TableSelection {
+  readonly columns?: readonly string[];
+  readonly filters: readonly Filter[];
+  readonly limit?: number;
+}
+
+export interface Search {
+  readonly query: string;
+  readonly parameters: readonly ExactJson[];
+}
+
+/** How many of the tables make a page of about the largest size. */
+function countThatFits(tables: readonly TableInfo[]): number {
+  let bytes = 0;
+  const last = tables.findIndex((table) => (bytes += JSON.stringify(table).length) >= MAX_PAGE_BYTES);
+  return last === -1 ? tables.length : last + 1;
+}
+
+@Injectable()
+export class TablesService {
+  constructor(
+    private readonly types: ConnectionTypes,
+    private readonly registry: ConnectorRegistry,
+    private readonly tokens: PageTokens,
+  ) {}
+
+  async list(requester: Requester, connection: Connection, request: PageRequest): Promise<Paged<TablePage>> {
+    const paging = this.tokens.for<JsonValue>({ caller: requester.caller, connection, request: 'tables' });
+    const state = paging.open(request.pageToken);
+    if (this.types.lacks(connection.type, 'tables')) return { tables: [] };
+
+    const page = await this.registry.call(connection, { purpose: 'list-tables', requester }, async (source, call) => {
+      const list = (pageSize: number) => apiOf(source, 'tables').list({ pageSize, state }, call);
+      const whole = await list(request.pageSize);
+      // Only the driver can make the state that follows a shorter page.
+      const fitting = countThatFits(whole.tables);
+      return fitting < whole.tables.length ? list(fitting) : whole;
+    });
+    return { tables: page.tables, warnings: page.warnings, nextToken: paging.seal(page.next) };
+  }
+
+  describe(requester: Requester, connection: Connection, table: string): Promise<TableInfo> {
+    this.requireTables(connection, table);
+    return this.registry.call(
+      connection,
+      { purpose: 'describe-table', target: table, table, requester },
+      (source, call) => apiOf(source, 'tables').describe(table, call),
+    );
+  }
+
+  tableRead(requester: Requester, connection: Connection, table: string, selection: TableSelection): PagedRead {
+    this.requireTables(connection, table);
+    const { columns, filters, limit } = selection;
+    return {
+      connection,
+      spec: { purpose: 'read-table', target: table, table, requester },
+      request: ['data', table, columns, filters, limit],
+      fetch: (source, limits, from, call) => {
+        const remaining = limit === undefined ? undefined : limit - (from?.served ?? 0);
+        return apiOf(source, 'tables').read(
+          { table, columns, filters, limit: remaining, state: from?.state, ...limits },
+          call,
+        );
+      },
+    };
+  }
+
+  /** Without `search`, the read can only go on from a page token. */
+  searchRead(requester: Requester, connection: Connection, search?: Search): PagedRead {
+    if (this.types.lacks(connection.type, 'search')) {
+      throw new ServiceError('search-not-supported', `Connections of type ${connection.type} do not support search.`);
+    }
+    return {
+      connection,
+      spec: { purpose: 'search', target: search?.query, requester },
+      request: 'search',
+      fetch: (source, limits, _from, call) => {
+        if (!search) throw new ServiceError('invalid-page-token', 'The page token does not continue a search.');
+        return apiOf(source, 'search').run({ ...search, ...limits }, call);
+      },
+    };
+  }
+
+  private requireTables(connection: Connection, table: string): void {
+    if (this.types.lacks(connection.type, 'tables')) {
+      throw new ServiceError('table-not-found', `Table ${abbreviate(table)} does not exist.`);
+    }
+  }
+}

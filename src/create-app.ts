@@ -1,0 +1,42 @@
+import 'reflect-metadata';
+import { NestFactory } from '@nestjs/core';
+import type { NestExpressApplication } from '@nestjs/platform-express';
+import type { Driver } from 'datalake-connector/driver-sdk';
+import { beginExchange } from './api/http/exchange';
+import { securityHeaders } from './api/http/security-headers';
+import { checkUrl } from './api/http/url';
+import { AppModule } from './app.module';
+import { builtInDrivers } from './built-in-drivers';
+import type { Settings } from './config/settings';
+import type { Logger } from './core/logger';
+import { ConnectionTypes } from './core/registry/connection-types';
+import { loadKeyring, storeFile } from './store/data-dir';
+import { Store } from './store/store';
+
+/** The whole service, ready but not yet listening. Throws a `StartupError` for what the operator must fix. */
+export async function createApp(
+  settings: Settings,
+  logger: Logger,
+  addedDrivers: readonly Driver[] = [],
+): Promise<NestExpressApplication> {
+  const types = new ConnectionTypes([...builtInDrivers, ...addedDrivers], settings.ambientCredentials);
+  const keyring = loadKeyring(settings);
+  const store = await Store.open(storeFile(settings), keyring);
+
+  const app = await NestFactory.create<NestExpressApplication>(
+    AppModule.on({ settings, logger, keyring, store, types }),
+    {
+      logger: false,
+      abortOnError: false,
+      // Bodies are read after authorization, by the route's own rules.
+      bodyParser: false,
+    },
+  );
+  app
+    .disable('x-powered-by')
+    .disable('etag')
+    .set('query parser', false)
+    .set('trust proxy', settings.http.trustedProxies);
+  app.use(beginExchange(logger), securityHeaders(), checkUrl);
+  return app.init();
+}
