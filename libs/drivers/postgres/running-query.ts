@@ -1,0 +1,120 @@
+import type { Column, Cursor, CursorPage, PageLimits, Rows } from 'datalake-connector/driver-sdk';
+import type { FieldDef } from 'pg';
+import { changedMeanwhile, cursorClosed } from './errors';
+import { type Field, PageEncoder } from './values/page-encoder';
+import type { Statement } from './wire/exchange';
+import type { RowSink } from './wire/message-stream';
+import type { Transaction } from './wire/transaction';
+
+export interface Query extends Pick<Statement, 'text' | 'values' | 'types'> {
+  /** The leading fields of the result, which rows show. */
+  readonly fields: readonly Field[];
+  readonly columns: readonly Column[];
+  /** The relation that every field must come from. */
+  readonly relation?: number;
+  /** Turns the server's error into the caller's. */
+  readonly explain: (error: unknown) => unknown;
+}
+
+export interface EncodedPage {
+  readonly rows: Rows;
+  readonly hasMore: boolean;
+  /** The text of every field of the last row, shown or not. */
+  lastRow(): (string | null)[];
+}
+
+/**
+ * A query whose rows are encoded as they arrive. Between pages the socket is not read, so the server waits, and the
+ * whole result comes from one snapshot. A page is complete once the row after it has arrived.
+ */
+export class RunningQuery implements RowSink {
+  private finished: Promise<void> | undefined;
+  private failure: { error: unknown } | undefined;
+  private encoder: PageEncoder | undefined;
+  private wake: ((hasMore: boolean) => void) | undefined;
+  private isSkipping = false;
+  private isComplete = false;
+
+  constructor(
+    private readonly transaction: Transaction,
+    private readonly query: Query,
+  ) {}
+
+  async page(limits: PageLimits, signal: AbortSignal): Promise<EncodedPage> {
+    const encoder = new PageEncoder(this.query.fields, limits);
+    this.encoder = encoder;
+    const hasMore = await this.advance(signal);
+    return { rows: encoder.finish(), hasMore, lastRow: () => encoder.lastRow() };
+  }
+
+  /** Reads past the few rows that are left, which is cheaper than cancelling. */
+  async skipRest(signal: AbortSignal): Promise<void> {
+    this.isSkipping = true;
+    await this.advance(signal);
+  }
+
+  accept(buffer: Buffer, start: number, end: number): boolean {
+    if (this.isSkipping) return true;
+    if (this.encoder && !this.encoder.isFull) {
+      this.encoder.add(buffer, start, end);
+      return true;
+    }
+    this.wake?.(true);
+    return false;
+  }
+
+  /** Lets rows flow until the page is full or the query ends, and tells whether more follow. */
+  private async advance(signal: AbortSignal): Promise<boolean> {
+    const { session } = this.transaction;
+    const paused = new Promise<boolean>((resolve) => (this.wake = resolve));
+    this.finished ??= this.run();
+    session.proceed();
+    const hasMore = !this.isComplete && (await session.cancellable(paused, signal));
+    this.encoder = undefined;
+    if (this.failure) throw this.query.explain(this.failure.error);
+    return hasMore;
+  }
+
+  private async run(): Promise<void> {
+    const { text, values, types } = this.query;
+    try {
+      await this.transaction.stream({ text, values, types, sink: this, onFields: (fields) => this.verify(fields) });
+    } catch (error) {
+      this.failure = { error };
+    }
+    this.isComplete = true;
+    this.wake?.(false);
+  }
+
+  /** The catalog was read before the query took its locks. */
+  private verify(actual: readonly FieldDef[]): void {
+    const { fields, relation } = this.query;
+    const hasSameTypes = fields.every(({ type }, index) => type.oid === actual[index]?.dataTypeID);
+    const hasSameSource = relation === undefined || actual.every(({ tableID }) => tableID === relation);
+    if (!hasSameTypes || !hasSameSource) throw changedMeanwhile();
+  }
+}
+
+/** The first page of a query, with a cursor that holds the transaction open if more follows. */
+export async function openCursor(transaction: Transaction, query: Query, limits: PageLimits): Promise<CursorPage> {
+  const running = new RunningQuery(transaction, query);
+  const read = async (pageLimits: PageLimits, signal: AbortSignal): Promise<CursorPage> => {
+    let isLast = true;
+    try {
+      const { rows, hasMore } = await running.page(pageLimits, signal);
+      isLast = !hasMore;
+      return { columns: query.columns, rows, ...(hasMore && { cursor }) };
+    } finally {
+      if (isLast) await transaction.end();
+    }
+  };
+  const cursor: Cursor = {
+    async next(pageLimits, { signal }) {
+      if (transaction.hasEnded) throw cursorClosed();
+      return read(pageLimits, signal);
+    },
+    close: () => transaction.end(),
+  };
+  transaction.outlivesCall = true;
+  return read(limits, transaction.signal);
+}

@@ -1,0 +1,77 @@
+import type { Call, CursorPage, SearchRequest } from 'datalake-connector/driver-sdk';
+import type { FieldDef } from 'pg';
+import type { Database } from '../database';
+import { queryError } from '../errors';
+import { openCursor } from '../running-query';
+import { parameterInput } from '../values/from-json';
+import { arrayLiteral } from '../values/literals';
+import { columnsOf, distinctNames } from '../values/schema';
+import { loadTypes } from '../values/type-catalog';
+import type { Attribute, TypeLookup } from '../values/types';
+import { inTransaction, type Transaction } from '../wire/transaction';
+import { revealAnonymousRows } from './anonymous-fields';
+import { qualifyTables, refuseOtherSchemas } from './confine';
+import { describeQuery } from './describe';
+import { vetFunctions } from './functions';
+import { parseQuery } from './parse';
+import type { QueryText } from './query-text';
+
+const COMMENTS = `
+  SELECT col_description(relation, number) AS description
+  FROM unnest($1::oid[], $2::int[]) WITH ORDINALITY AS field (relation, number, place) ORDER BY place`;
+
+export async function search({ pool, schemas }: Database, request: SearchRequest, call: Call): Promise<CursorPage> {
+  const { parameters } = request;
+  const parsed = await parseQuery(request.query, parameters.length);
+  if (schemas) refuseOtherSchemas(parsed, schemas);
+
+  return inTransaction(pool, call, async (transaction) => {
+    await vetFunctions(transaction, parsed, schemas);
+    const confined = schemas ? await qualifyTables(transaction, parsed, schemas) : parsed.query;
+    const described = await describeQuery(transaction, confined.sql, parameters).catch((error: unknown) => {
+      throw explainer(confined)(error);
+    });
+
+    const types = described.parameterTypes;
+    const typeOf = await loadTypes(transaction, [...types, ...described.fields.map(({ dataTypeID }) => dataTypeID)]);
+    const values = types.map((type, index) => parameterInput(typeOf(type), parameters[index] ?? null));
+    const attributes = await attributesOf(transaction, described.fields, typeOf);
+    const { query, fields } = await revealAnonymousRows(
+      transaction,
+      { query: confined, fields: attributes },
+      parsed.margins,
+    );
+    const columns = columnsOf(attributes);
+    return openCursor(
+      transaction,
+      { text: query.sql, types, values, fields, columns, explain: explainer(query) },
+      request,
+    );
+  });
+}
+
+function explainer(query: QueryText): (error: unknown) => unknown {
+  return (error) => queryError(error, (position) => query.positionOfCharacter(position));
+}
+
+/** A field that comes straight from a table's column has that column's comment. */
+async function attributesOf(
+  transaction: Transaction,
+  fields: readonly FieldDef[],
+  typeOf: TypeLookup,
+): Promise<Attribute[]> {
+  const origins = [fields.map(({ tableID }) => tableID), fields.map(({ columnID }) => columnID)];
+  const comments = fields.some(({ columnID }) => columnID > 0)
+    ? await transaction.catalog<{ description: string | null }>(
+        COMMENTS,
+        origins.map((each) => arrayLiteral(each)),
+      )
+    : [];
+  const names = distinctNames(fields.map(({ name }) => name));
+  return fields.map(({ dataTypeID, columnID }, index) => ({
+    name: names[index] as string,
+    type: typeOf(dataTypeID),
+    // Column 0 is the whole row, whose comment is the table's.
+    description: columnID > 0 ? comments[index]?.description : null,
+  }));
+}

@@ -1,0 +1,23 @@
+import type { DriverContext, Source } from 'datalake-connector/driver-sdk';
+import { check } from './check';
+import type { Configuration } from './configuration';
+import { search } from './search/search';
+import { describeTable, listTables } from './tables/list';
+import { readTable } from './tables/read';
+import { Pool } from './wire/pool';
+import { signIn } from './wire/sign-in';
+
+export function openPostgres(configuration: Configuration, context: DriverContext): Source {
+  const pool = new Pool(() => signIn(configuration, context), context.maxConcurrency);
+  const database = { pool, schemas: configuration.schemas };
+  return {
+    check: (call) => check(database, call),
+    close: () => pool.close(),
+    tables: {
+      list: (request, call) => listTables(database, request, call),
+      describe: (name, call) => describeTable(database, name, call),
+      read: (request, call) => readTable(database, request, call),
+    },
+    search: { run: (request, call) => search(database, request, call) },
+  };
+}

@@ -1,0 +1,125 @@
+import { createHash } from 'node:crypto';
+import {
+  type Call,
+  type Cursor,
+  DriverError,
+  messageOf,
+  type RowPage,
+  type TableReadRequest,
+} from 'datalake-connector/driver-sdk';
+import type { Database, Schemas } from '../database';
+import { queryError, SqlState, sqlStateOf } from '../errors';
+import { openCursor, type Query, RunningQuery } from '../running-query';
+import { columnsOf } from '../values/schema';
+import { inTransaction, type Transaction } from '../wire/transaction';
+import { type Key, loadKeys } from './keys';
+import { resolveTable } from './names';
+import { findRelation, loadColumns, type NameParts, type TableColumn } from './relations';
+import { buildSelect, columnNamed, type Selection, type Table } from './select';
+
+/** Where a keyed read has got to. */
+type Position = Readonly<{ table: NameParts; shape: string; after: readonly string[] }>;
+
+/** A longer one would make a URL that servers and proxies refuse. */
+const MAX_POSITION_BYTES = 1500;
+
+export async function readTable(database: Database, request: TableReadRequest, call: Call): Promise<RowPage> {
+  const page = await readPage(database, request, call);
+  const fitsInToken = Buffer.byteLength(JSON.stringify(page.next ?? null)) <= MAX_POSITION_BYTES;
+  return fitsInToken ? page : keepPosition(database, request, page);
+}
+
+/** Goes on by key, with the position kept in this process and no session held. */
+function keepPosition(database: Database, request: TableReadRequest, { next, ...page }: RowPage): RowPage {
+  if (next === undefined) return page;
+  const limit = request.limit === undefined ? undefined : request.limit - page.rows.count;
+  const cursor: Cursor = {
+    async next({ maxRows, maxBytes }, call) {
+      const following = { ...request, maxRows, maxBytes, limit, state: next };
+      return keepPosition(database, following, await readPage(database, following, call));
+    },
+    close: () => Promise.resolve(),
+  };
+  return { ...page, cursor };
+}
+
+function readPage({ pool, schemas }: Database, request: TableReadRequest, call: Call): Promise<RowPage> {
+  return inTransaction(pool, call, async (transaction) => {
+    const position = request.state as Position | undefined;
+    const table = await loadTable(transaction, schemas, request.table, position);
+    const isGone = (name: string): boolean => !table.columns.some((column) => column.name === name);
+    if (position && [...(request.columns ?? []), ...request.filters.map(({ column }) => column)].some(isGone)) {
+      throw tableChanged(request.table);
+    }
+
+    const shown = request.columns?.map((name) => columnNamed(table, name)) ?? table.columns;
+    const keys = await loadKeys(transaction, table.relation, table.columns);
+    const key = keys.find((candidate) => !position || shapeOf(table, shown, candidate) === position.shape);
+    if (key) return readByKey(transaction, table, shown, key, request);
+    if (position) throw tableChanged(request.table);
+    const { filters, limit } = request;
+    return openCursor(transaction, queryOf(table, shown, { columns: shown, filters, limit }), request);
+  });
+}
+
+async function loadTable(transaction: Transaction, schemas: Schemas, name: string, from?: Position): Promise<Table> {
+  const relation = await (from
+    ? findRelation(transaction, schemas, from.table)
+    : resolveTable(transaction, schemas, name));
+  if (!relation) throw tableChanged(name);
+  const [columns = []] = await loadColumns(transaction, [relation]);
+  return { relation, columns };
+}
+
+async function readByKey(
+  transaction: Transaction,
+  table: Table,
+  shown: readonly TableColumn[],
+  key: Key,
+  request: TableReadRequest,
+): Promise<RowPage> {
+  const { filters, maxRows } = request;
+  const columns = [...new Set([...shown, ...key.map(({ column }) => column)])];
+  // One row more than the page holds tells whether another page follows.
+  const limit = Math.min(maxRows + 1, request.limit ?? Infinity);
+  const after = (request.state as Position | undefined)?.after;
+  const query = queryOf(table, shown, { columns, filters, limit, key, after });
+  const running = new RunningQuery(transaction, query);
+  const page = await running.page(request, transaction.signal);
+  if (!page.hasMore) return { columns: query.columns, rows: page.rows };
+
+  // A page that ended on its size may leave gigabytes behind; ending the transaction cancels those.
+  if (page.rows.count === maxRows) await running.skipRest(transaction.signal);
+  const lastRow = page.lastRow();
+  const next: Position = {
+    table: [table.relation.schema, table.relation.table],
+    shape: shapeOf(table, shown, key),
+    after: key.map(({ column }) => lastRow[columns.indexOf(column)] as string),
+  };
+  return { columns: query.columns, rows: page.rows, next };
+}
+
+function queryOf(table: Table, shown: readonly TableColumn[], selection: Selection): Query {
+  const { oid, name } = table.relation;
+  const explain = (error: unknown): unknown => {
+    const state = sqlStateOf(error);
+    if (state !== SqlState.insufficientPrivilege && state !== SqlState.undefinedTable) return queryError(error);
+    return new DriverError('not-found', `Table ${name} cannot be read: ${messageOf(error)}.`);
+  };
+  return { ...buildSelect(table, selection), fields: shown, columns: columnsOf(shown), relation: oid, explain };
+}
+
+/** A digest of all that must stay the same for pages to belong together. A comment may change. */
+function shapeOf({ relation }: Table, shown: readonly TableColumn[], key: Key): string {
+  const shape = JSON.stringify([relation.oid, shown, key], (name, value: unknown) =>
+    name === 'description' ? undefined : value,
+  );
+  return createHash('sha256').update(shape).digest('base64url').slice(0, 16);
+}
+
+function tableChanged(name: string): DriverError {
+  return new DriverError(
+    'expired',
+    `Table ${name} was dropped or altered since the last page. Read it from the start.`,
+  );
+}

@@ -1,0 +1,97 @@
+import type { Schemas } from '../database';
+import { arrayLiteral } from '../values/literals';
+import { loadTypes } from '../values/type-catalog';
+import type { Attribute } from '../values/types';
+import type { Transaction } from '../wire/transaction';
+
+export interface Relation {
+  readonly oid: number;
+  readonly schema: string;
+  readonly table: string;
+  /** As SQL writes it. */
+  readonly name: string;
+  readonly description: string | null;
+  readonly estimatedRows: number | null;
+  readonly width: number;
+  /** Whether its unique indexes cover all that a query of it returns. */
+  readonly isIndexed: boolean;
+}
+
+export interface TableColumn extends Attribute {
+  readonly number: number;
+  readonly isDomain: boolean;
+}
+
+export const IS_USER_SCHEMA = `n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'`;
+export const IS_TABLE = `c.relkind IN ('r', 'p', 'v', 'm', 'f') AND c.relpersistence <> 't'`;
+
+const HAS_HEIRS = `(c.relkind <> 'p' AND c.relhassubclass AND EXISTS (SELECT FROM pg_inherits WHERE inhparent = c.oid))`;
+
+// The estimate leaves out heirs, and would count the rows that row-level security hides.
+const READABLE = `
+  SELECT c.oid, n.nspname AS schema, c.relname AS table, format('%I.%I', n.nspname, c.relname) AS name,
+    (SELECT description FROM pg_description WHERE objoid = c.oid AND classoid = c.tableoid AND objsubid = 0),
+    CASE WHEN c.reltuples >= 0 AND c.relkind <> 'v' AND NOT c.relrowsecurity AND NOT ${HAS_HEIRS}
+      THEN c.reltuples::int8 END AS "estimatedRows",
+    c.relnatts AS width, c.relhasindex AND NOT ${HAS_HEIRS} AS "isIndexed"
+  FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+  WHERE ${IS_TABLE} AND coalesce(n.nspname = ANY ($1::text[]), ${IS_USER_SCHEMA})
+    AND has_schema_privilege(n.oid, 'USAGE') AND has_any_column_privilege(c.oid, 'SELECT')`;
+
+const READABLE_COLUMNS = `
+  SELECT a.attrelid AS relation, a.attnum AS number, a.attname AS name, a.atttypid AS type, (
+    SELECT description FROM pg_description
+    WHERE objoid = a.attrelid AND classoid = 'pg_class'::regclass AND objsubid = a.attnum
+  )
+  FROM pg_attribute a
+  WHERE a.attrelid = ANY ($1::oid[]) AND a.attnum > 0 AND NOT a.attisdropped
+    AND has_column_privilege(a.attrelid, a.attnum, 'SELECT')
+  ORDER BY a.attrelid, a.attnum`;
+
+interface ColumnRow {
+  readonly relation: number;
+  readonly number: number;
+  readonly name: string;
+  readonly type: number;
+  readonly description: string | null;
+}
+
+export type NameParts = readonly [schema: string, table: string];
+
+const schemaList = (schemas: Schemas): string | null => (schemas ? arrayLiteral(schemas) : null);
+
+export async function findRelation(
+  transaction: Transaction,
+  schemas: Schemas,
+  name: NameParts,
+): Promise<Relation | undefined> {
+  const text = `${READABLE} AND n.nspname = $2::text AND c.relname = $3::text`;
+  const [relation] = await transaction.catalog<Relation>(text, [schemaList(schemas), ...name]);
+  return relation;
+}
+
+/** The readable relations that follow `after`, in the order of their names' bytes. */
+export function relationsAfter(
+  transaction: Transaction,
+  schemas: Schemas,
+  after: NameParts,
+  limit: number,
+): Promise<Relation[]> {
+  const text = `${READABLE} AND (n.nspname, c.relname) > ($2::name, $3::name) ORDER BY n.nspname, c.relname LIMIT $4`;
+  return transaction.catalog(text, [schemaList(schemas), ...after, String(limit)]);
+}
+
+/** For each relation, the columns that the role may read. */
+export async function loadColumns(transaction: Transaction, relations: readonly Relation[]): Promise<TableColumn[][]> {
+  const columns = new Map(relations.map(({ oid }): [number, TableColumn[]] => [oid, []]));
+  const rows = await transaction.catalog<ColumnRow>(READABLE_COLUMNS, [arrayLiteral([...columns.keys()])]);
+  const typeOf = await loadTypes(
+    transaction,
+    rows.map(({ type }) => type),
+  );
+  for (const { relation, number, name, description, type: declared } of rows) {
+    const type = typeOf(declared);
+    columns.get(relation)?.push({ number, name, description, type, isDomain: type.oid !== declared });
+  }
+  return [...columns.values()];
+}

@@ -1,0 +1,58 @@
+/** Turns values, in the form in which rows show them, into the text that the server reads. */
+import { DriverError, type ExactJson, stringifyExact } from 'datalake-connector/driver-sdk';
+import { isJson, jsonElements, jsonMembers } from './json-text';
+import { type ArrayElement, arrayLiteral, rowLiteral } from './literals';
+import { serverDate } from './temporal';
+import type { ArrayType, CompositeType, PgType } from './types';
+
+/** A filter's value is text: JSON for the types that rows show as JSON, and otherwise the value itself. */
+export function filterInput(type: PgType, text: string): string {
+  if (type.kind === 'json') return isJson(text) ? text : JSON.stringify(text);
+  const isStructured = (type.kind === 'array' || type.kind === 'composite') && isJson(text);
+  return (isStructured ? fromJson(type, text.trim()) : null) ?? fromString(type, text);
+}
+
+export function parameterInput(type: PgType, value: ExactJson): string | null {
+  // Many clients can only send a document as its text.
+  if (type.kind === 'json' && typeof value === 'string' && /^\s*[[{]/.test(value) && isJson(value)) return value;
+  return fromJson(type, stringifyExact(value));
+}
+
+function fromJson(type: PgType, json: string): string | null {
+  if (json === 'null') return null;
+  if (type.kind === 'json') return json;
+  if (json.startsWith('"')) return fromString(type, JSON.parse(json) as string);
+  if (type.kind === 'array' && json.startsWith('[')) return arrayLiteral(elementsOf(type, json), type.delimiter);
+  if (type.kind === 'composite' && json.startsWith('{')) return compositeInput(type, json);
+  return fromString(type, json);
+}
+
+function fromString({ kind }: PgType, text: string): string {
+  // UTF-8 has no form for half a surrogate pair, so another character would be compared.
+  if (!text.isWellFormed()) throw invalid('A value is not valid Unicode.');
+  if (kind === 'date' || kind === 'timestamp' || kind === 'timestamptz') return serverDate(text);
+  if (kind !== 'bytes') return text;
+  const bytes = Buffer.from(text, 'base64');
+  const unpadded = (base64: string): string => base64.replace(/={1,2}$/, '');
+  if (unpadded(bytes.toString('base64')) !== unpadded(text)) throw invalid('A binary value must be given as base64.');
+  return `\\x${bytes.toString('hex')}`;
+}
+
+function elementsOf(type: ArrayType, json: string): ArrayElement[] {
+  // An inner array is another dimension, unless the elements can themselves be arrays.
+  const hasDimensions = type.element.kind !== 'json' && type.element.kind !== 'array';
+  return jsonElements(json).map((element) =>
+    hasDimensions && element.startsWith('[') ? elementsOf(type, element) : fromJson(type.element, element),
+  );
+}
+
+function compositeInput({ attributes, sqlName }: CompositeType, json: string): string {
+  const members = new Map(jsonMembers(json));
+  const unknown = [...members.keys()].find((key) => !attributes.some(({ name }) => name === key));
+  if (unknown !== undefined) throw invalid(`Type ${sqlName} has no field ${unknown}.`);
+  return rowLiteral(attributes.map(({ name, type }) => fromJson(type, members.get(name) ?? 'null')));
+}
+
+function invalid(message: string): DriverError {
+  return new DriverError('invalid-request', message);
+}

@@ -1,0 +1,70 @@
+/** The server's text forms of arrays and rows. */
+
+export type ArrayElement = string | null | ArrayElement[];
+
+const quote = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
+
+export function arrayLiteral(elements: readonly (ArrayElement | number)[], delimiter = ','): string {
+  const texts = elements.map((element) => {
+    if (element === null) return 'NULL';
+    return Array.isArray(element) ? arrayLiteral(element, delimiter) : quote(String(element));
+  });
+  return `{${texts.join(delimiter)}}`;
+}
+
+export function rowLiteral(fields: readonly (string | null)[]): string {
+  return `(${fields.map((field) => (field === null ? '' : quote(field))).join(',')})`;
+}
+
+/** Reads one item, up to a delimiter or the closing bracket. Arrays escape a quote as `\"` and rows as `""`. */
+function readItem(text: string, start: number, stops: string): { value: string; isQuoted: boolean; end: number } {
+  let index = start;
+  if (text[start] !== '"') {
+    while (index < text.length && !stops.includes(text.charAt(index))) index++;
+    return { value: text.slice(start, index), isQuoted: false, end: index };
+  }
+  let value = '';
+  let from = ++index;
+  for (; index < text.length; index++) {
+    const character = text[index];
+    if (character !== '"' && character !== '\\') continue;
+    value += text.slice(from, index);
+    if (character === '"' && text[index + 1] !== '"') break;
+    from = ++index;
+  }
+  return { value, isQuoted: true, end: index + 1 };
+}
+
+/** Nested as deep as it has dimensions. Lower bounds, as in `[0:1]={a,b}`, are dropped. */
+export function parseArray(text: string, delimiter: string): ArrayElement[] {
+  const stops = `${delimiter}}`;
+  let index = text.indexOf('{');
+  const readDimension = (): ArrayElement[] => {
+    const elements: ArrayElement[] = [];
+    index++;
+    while (index < text.length && text[index] !== '}') {
+      if (text[index] === '{') {
+        elements.push(readDimension());
+      } else {
+        const { value, isQuoted, end } = readItem(text, index, stops);
+        elements.push(value === 'NULL' && !isQuoted ? null : value);
+        index = end;
+      }
+      if (text[index] === delimiter) index++;
+    }
+    index++;
+    return elements;
+  };
+  return readDimension();
+}
+
+/** `()` is one null, although a row of no fields is written the same. */
+export function parseRow(text: string): (string | null)[] {
+  const fields: (string | null)[] = [];
+  for (let index = 1; index < text.length;) {
+    const { value, isQuoted, end } = readItem(text, index, ',)');
+    fields.push(value === '' && !isQuoted ? null : value);
+    index = end + 1;
+  }
+  return fields;
+}

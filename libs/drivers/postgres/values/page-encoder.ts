@@ -1,0 +1,118 @@
+import type { PageLimits, Rows } from 'datalake-connector/driver-sdk';
+import { type ByteWriter, writerFor } from './byte-writers';
+import { toJson } from './to-json';
+import type { PgType } from './types';
+
+export interface Field {
+  readonly name: string;
+  readonly type: PgType;
+  /** For a value whose JSON needs other fields of its row. */
+  readonly encode?: (row: readonly (string | null)[]) => string;
+}
+
+interface Slot extends Field {
+  /** `,"name":` */
+  readonly label: Buffer;
+  readonly write: ByteWriter;
+}
+
+const INITIAL_BYTES = 16 * 1024;
+/** The most by which a byte writer's output exceeds its input, with the field's length word counted as input. */
+const MAX_GROWTH_PER_FIELD = 8;
+const OPEN_BRACE = '{'.charCodeAt(0);
+const CLOSE_BRACE = '}'.charCodeAt(0);
+const NEWLINE = '\n'.charCodeAt(0);
+const NULL = Buffer.from('null');
+
+/** Writes DataRow messages as lines of JSON. Common values go from bytes to bytes, without becoming strings. */
+export class PageEncoder {
+  private readonly slots: readonly Slot[];
+  /** What a row's JSON may take beyond the size of its message. */
+  private readonly overhead: number;
+  private output = Buffer.allocUnsafe(INITIAL_BYTES);
+  private length = 0;
+  private count = 0;
+  private source: Buffer = NULL;
+  private rowStart = 0;
+  private rowEnd = 0;
+
+  constructor(
+    fields: readonly Field[],
+    private readonly limits: PageLimits,
+  ) {
+    this.slots = fields.map(({ name, type, encode }, index) => ({
+      name,
+      type,
+      encode,
+      label: Buffer.from(`${index === 0 ? '' : ','}${JSON.stringify(name)}:`),
+      write: writerFor(type),
+    }));
+    this.overhead = this.slots.reduce((sum, { label }) => sum + label.length + MAX_GROWTH_PER_FIELD, '{}\n'.length);
+  }
+
+  get isFull(): boolean {
+    return this.count >= this.limits.maxRows || this.length >= this.limits.maxBytes;
+  }
+
+  add(source: Buffer, start: number, end: number): void {
+    this.source = source;
+    this.rowStart = start;
+    this.rowEnd = end;
+    let at = this.length;
+    let output = this.reserve(at, end - start);
+    let from = start;
+
+    output[at++] = OPEN_BRACE;
+    for (const slot of this.slots) {
+      const { label } = slot;
+      for (let index = 0; index < label.length; index++) output[at++] = label[index] as number;
+      const size = source.readInt32BE(from);
+      from += 4;
+      if (size < 0) {
+        for (let index = 0; index < NULL.length; index++) output[at++] = NULL[index] as number;
+        continue;
+      }
+
+      const to = from + size;
+      const written = slot.write(source, from, to, output, at);
+      if (written >= 0) {
+        at = written;
+      } else {
+        const json = slot.encode?.(this.lastRow()) ?? toJson(slot.type, source.toString('utf8', from, to));
+        output = this.reserve(at, Buffer.byteLength(json) + end - to);
+        at += output.write(json, at);
+      }
+      from = to;
+    }
+    output[at++] = CLOSE_BRACE;
+    output[at++] = NEWLINE;
+    this.length = at;
+    this.count++;
+  }
+
+  /** The text of every field of the row added last. */
+  lastRow(): (string | null)[] {
+    const texts: (string | null)[] = [];
+    for (let from = this.rowStart; from < this.rowEnd;) {
+      const size = this.source.readInt32BE(from);
+      from += 4;
+      texts.push(size < 0 ? null : this.source.toString('utf8', from, (from += size)));
+    }
+    return texts;
+  }
+
+  finish(): Rows {
+    return { count: this.count, ndjson: this.output.subarray(0, this.length) };
+  }
+
+  /** Makes room for `bytes` and a row's overhead after `at`. It aims at the page's likely size, to copy seldom. */
+  private reserve(at: number, bytes: number): Buffer {
+    const needed = at + bytes + this.overhead;
+    if (needed <= this.output.length) return this.output;
+    const { maxRows, maxBytes } = this.limits;
+    const likely = Math.min((1.1 * this.length * maxRows) / Math.max(this.count, 1), maxBytes, 16 * needed);
+    const larger = Buffer.allocUnsafe(Math.ceil(Math.max(likely, 1.25 * needed)));
+    this.output.copy(larger, 0, 0, at);
+    return (this.output = larger);
+  }
+}

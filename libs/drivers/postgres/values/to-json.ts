@@ -1,0 +1,56 @@
+import { DriverError } from 'datalake-connector/driver-sdk';
+import { changedMeanwhile } from '../errors';
+import { type ArrayElement, parseArray, parseRow } from './literals';
+import { isoDate, isoTime } from './temporal';
+import type { CompositeType, PgType } from './types';
+
+/** Any value's JSON, from the server's text. The page encoder's short cuts must agree with it. */
+export function toJson(type: PgType, text: string | null): string {
+  if (text === null) return 'null';
+  switch (type.kind) {
+    case 'text':
+    case 'record':
+      return JSON.stringify(text);
+    case 'boolean':
+      return text === 't' ? 'true' : 'false';
+    case 'integer':
+      return text;
+    case 'float':
+      return /\d$/.test(text) ? text : `"${text}"`;
+    case 'json':
+      // A raw line break can only be white space, and would end the row.
+      return text.replace(/[\n\r]/g, ' ');
+    case 'bytes':
+      return styled(type, text.startsWith('\\x') ? Buffer.from(text.slice(2), 'hex').toString('base64') : undefined);
+    case 'date':
+    case 'timestamp':
+    case 'timestamptz':
+      return styled(type, isoDate(text));
+    case 'time':
+      return styled(type, isoTime(text));
+    case 'interval':
+      return styled(type, /^(P|-?infinity$)/.test(text) ? text : undefined);
+    case 'array':
+      return elementsToJson(type.element, parseArray(text, type.delimiter));
+    case 'composite':
+      return compositeToJson(type, text);
+  }
+}
+
+function styled({ format }: PgType, value: string | undefined): string {
+  if (value !== undefined) return `"${value}"`;
+  const message = `The query changed how the server writes ${format} values, so they would not be exact.`;
+  throw new DriverError('invalid-request', message);
+}
+
+function elementsToJson(type: PgType, elements: readonly ArrayElement[]): string {
+  const values = elements.map((each) => (Array.isArray(each) ? elementsToJson(type, each) : toJson(type, each)));
+  return `[${values.join(',')}]`;
+}
+
+function compositeToJson({ attributes }: CompositeType, text: string): string {
+  const fields = parseRow(text);
+  if (fields.length !== Math.max(attributes.length, 1)) throw changedMeanwhile();
+  const members = attributes.map(({ name, type }, at) => `${JSON.stringify(name)}:${toJson(type, fields[at] ?? null)}`);
+  return `{${members.join(',')}}`;
+}

@@ -1,0 +1,113 @@
+import { DriverError } from 'datalake-connector/driver-sdk';
+import type { Session } from './session';
+
+const IDLE_MS = 30_000;
+
+function abandoned(): DriverError {
+  return new DriverError('cancelled', 'The call ended before it reached PostgreSQL.', { local: true });
+}
+
+/** At most `size` sessions. Idle ones are closed after a while. */
+export class Pool {
+  private readonly idle: { session: Session; timer: NodeJS.Timeout }[] = [];
+  private readonly lent = new Set<Session>();
+  private readonly waiters = new Set<() => void>();
+  private freePlaces: number;
+  private isClosed = false;
+
+  constructor(
+    private readonly open: () => Promise<Session>,
+    size: number,
+  ) {
+    this.freePlaces = size;
+  }
+
+  /** A session on which `prepare` has just worked. Give it back with `release`. */
+  async acquire(signal: AbortSignal, prepare: (session: Session) => Promise<unknown>): Promise<Session> {
+    await this.takePlace(signal);
+    try {
+      const session = (await this.reuse(prepare)) ?? (await this.prepared(await this.open(), prepare));
+      this.lent.add(session);
+      return session;
+    } catch (error) {
+      this.freePlace();
+      throw error;
+    }
+  }
+
+  async release(session: Session): Promise<void> {
+    this.lent.delete(session);
+    if (session.isUsable && !this.isClosed) {
+      // The oldest is first, and so is the one whose time is up.
+      const timer = setTimeout(() => void this.idle.shift()?.session.close(), IDLE_MS).unref();
+      this.idle.push({ session, timer });
+    } else {
+      await session.close();
+    }
+    this.freePlace();
+  }
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    await Promise.all([this.closeIdle(), ...[...this.lent].map((session) => session.close())]);
+  }
+
+  private async reuse(prepare: (session: Session) => Promise<unknown>): Promise<Session | undefined> {
+    const newest = this.idle.pop();
+    if (!newest) return undefined;
+    clearTimeout(newest.timer);
+    try {
+      return await this.prepared(newest.session, prepare);
+    } catch {
+      // It died while idle, probably with all the others. A new one tells how the server is now.
+      await this.closeIdle();
+      return undefined;
+    }
+  }
+
+  private async prepared(session: Session, prepare: (session: Session) => Promise<unknown>): Promise<Session> {
+    try {
+      if (this.isClosed) throw abandoned();
+      await prepare(session);
+      return session;
+    } catch (error) {
+      await session.close();
+      throw error;
+    }
+  }
+
+  private async closeIdle(): Promise<void> {
+    const closing = this.idle.splice(0).map(({ session, timer }) => {
+      clearTimeout(timer);
+      return session.close();
+    });
+    await Promise.all(closing);
+  }
+
+  private async takePlace(signal: AbortSignal): Promise<void> {
+    if (signal.aborted || this.isClosed) throw abandoned();
+    if (this.freePlaces > 0) {
+      this.freePlaces--;
+      return;
+    }
+    await new Promise<void>((resolve, reject) => {
+      const leave = (): void => {
+        this.waiters.delete(enter);
+        reject(abandoned());
+      };
+      const enter = (): void => {
+        this.waiters.delete(enter);
+        signal.removeEventListener('abort', leave);
+        resolve();
+      };
+      this.waiters.add(enter);
+      signal.addEventListener('abort', leave, { once: true });
+    });
+  }
+
+  private freePlace(): void {
+    const [first] = this.waiters;
+    if (first) first();
+    else this.freePlaces++;
+  }
+}

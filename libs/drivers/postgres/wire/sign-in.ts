@@ -1,0 +1,41 @@
+import type { Socket } from 'node:net';
+import { type DriverContext, DriverError } from 'datalake-connector/driver-sdk';
+import type { Configuration } from '../configuration';
+import { signInError, SqlState, sqlStateOf } from '../errors';
+import { Session } from './session';
+import { dial, type Encryption } from './transport';
+
+/** Opens a session as libpq would for the `sslMode`: `allow` and `prefer` try the other way when the first is refused. */
+export async function signIn(configuration: Configuration, context: DriverContext): Promise<Session> {
+  const { sslMode, sslRootCert } = configuration;
+  if (sslMode === 'verify-ca' && sslRootCert === undefined) {
+    throw new DriverError('misconfigured', 'sslMode verify-ca needs sslRootCert. For a public CA, use verify-full.');
+  }
+
+  const server = { offeredTls: false };
+  const attempt = async (encryption: Encryption): Promise<Session> => {
+    const socket = await dial(configuration, context, encryption, () => (server.offeredTls = true));
+    const redial = (): Promise<Socket> => dial(configuration, context, 'encrypted' in socket ? 'required' : 'none');
+    return Session.start(socket, configuration, { redial, timeoutMs: context.connectTimeoutMs });
+  };
+
+  try {
+    if (sslMode === 'disable' || sslMode === 'allow') return await attempt('none');
+    return await attempt(sslMode === 'prefer' ? 'if-offered' : 'required');
+  } catch (error) {
+    const first = signInError(error);
+    const state = sqlStateOf(error);
+    const wasTurnedAway = state === SqlState.invalidAuthorization || state === SqlState.protocolViolation;
+    const tlsFailed = state === undefined && first.kind === 'unreachable';
+    const triesTls = sslMode === 'allow' && wasTurnedAway;
+    const triesPlain = sslMode === 'prefer' && server.offeredTls && (wasTurnedAway || tlsFailed);
+    if (!triesTls && !triesPlain) throw first;
+
+    return attempt(triesTls ? 'if-offered' : 'none').catch((secondError: unknown) => {
+      const second = signInError(secondError);
+      if (second.message === first.message) throw second;
+      const message = `${first.message} Then, ${triesTls ? 'with' : 'without'} TLS: ${second.message}`;
+      throw new DriverError(second.kind, message, second.options);
+    });
+  }
+}
