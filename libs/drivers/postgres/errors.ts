@@ -51,6 +51,11 @@ export function changedMeanwhile(): DriverError {
   return new DriverError('backend-error', message, { retryable: true });
 }
 
+export function settingsChanged(): DriverError {
+  const message = 'The query changed how the server writes values, so they would not be exact.';
+  return new DriverError('invalid-request', message);
+}
+
 export function cursorClosed(): DriverError {
   return new DriverError('expired', 'The query has been closed. Run it again.', { local: true });
 }

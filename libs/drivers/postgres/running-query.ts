@@ -1,6 +1,6 @@
 import type { Column, Cursor, CursorPage, PageLimits, Rows } from 'datalake-connector/driver-sdk';
 import type { FieldDef } from 'pg';
-import { changedMeanwhile, cursorClosed } from './errors';
+import { changedMeanwhile, cursorClosed, settingsChanged } from './errors';
 import { type Field, PageEncoder } from './values/page-encoder';
 import type { Statement } from './wire/exchange';
 import type { RowSink } from './wire/message-stream';
@@ -12,6 +12,8 @@ export interface Query extends Pick<Statement, 'text' | 'values' | 'types'> {
   readonly columns: readonly Column[];
   /** The relation that every field must come from. */
   readonly relation?: number;
+  /** Whether every row ends with the value of `SETTINGS_HOLD`. Otherwise that is asked only after the last. */
+  readonly isGuarded?: boolean;
   /** Turns the server's error into the caller's. */
   readonly explain: (error: unknown) => unknown;
 }
@@ -22,6 +24,8 @@ export interface EncodedPage {
   /** The text of every field of the last row, shown or not. */
   lastRow(): (string | null)[];
 }
+
+const TRUE = 't'.charCodeAt(0);
 
 /**
  * A query whose rows are encoded as they arrive. Between pages the socket is not read, so the server waits, and the
@@ -55,6 +59,7 @@ export class RunningQuery implements RowSink {
 
   accept(buffer: Buffer, start: number, end: number): boolean {
     if (this.isSkipping) return true;
+    if (this.query.isGuarded && buffer[end - 1] !== TRUE) throw settingsChanged();
     if (this.encoder && !this.encoder.isFull) {
       this.encoder.add(buffer, start, end);
       return true;

@@ -61,14 +61,17 @@ function objection({ schema, name, isVolatile, isCompiled, isSupplied }: Candida
   return (isSupplied ? readsCatalog : !schemas.includes(schema)) && "it reaches outside this connection's schemas";
 }
 
-/** Judges every function that a name could mean, since only the server knows which overload it will pick. */
-export async function vetFunctions(transaction: Transaction, parsed: ParsedQuery, schemas: Schemas): Promise<void> {
+/**
+ * Judges every function that a name could mean, since only the server knows which overload it will pick. Tells whether
+ * the query calls code of the database's own, which is allowed although nothing is known of what it does.
+ */
+export async function vetFunctions(transaction: Transaction, parsed: ParsedQuery, schemas: Schemas): Promise<boolean> {
   const { functions, query } = parsed;
-  if (functions.length === 0) return;
+  if (functions.length === 0) return false;
   const names = arrayLiteral([...new Set(functions.map(({ name }) => name))]);
   const candidates = await transaction.catalog<Candidate>(CANDIDATES, [names]);
-  const notable = candidates.filter((each) => objection(each, schemas) || (each.isVolatile && !each.isSupplied));
-  if (notable.length === 0) return;
+  const notable = candidates.filter((each) => objection(each, schemas) || !each.isSupplied);
+  if (notable.length === 0) return false;
 
   const path = (await transaction.catalog<{ schema: string }>(ROLE_PATH, [], 'role')).map(({ schema }) => schema);
   const couldMean = (reference: FunctionReference, candidate: Candidate): boolean =>
@@ -76,6 +79,7 @@ export async function vetFunctions(transaction: Transaction, parsed: ParsedQuery
     (reference.schema === undefined ? path.includes(candidate.schema) : reference.schema === candidate.schema) &&
     (!reference.mayBeColumn || candidate.takesOneArgument);
 
+  let callsOwnCode = false;
   for (const candidate of notable) {
     const reference = functions.find((each) => couldMean(each, candidate));
     if (!reference) continue;
@@ -86,7 +90,7 @@ export async function vetFunctions(transaction: Transaction, parsed: ParsedQuery
       const message = `Function ${reference.name} is not allowed in a search: ${reason}.${hint}`;
       throw new DriverError('invalid-request', message, { position });
     }
-    // The database's own procedural code may leave anything behind in the session.
-    transaction.spoilsSession = true;
+    callsOwnCode = true;
   }
+  return callsOwnCode;
 }

@@ -8,13 +8,14 @@ import { arrayLiteral } from '../values/literals';
 import { columnsOf, distinctNames } from '../values/schema';
 import { loadTypes } from '../values/type-catalog';
 import type { Attribute, TypeLookup } from '../values/types';
+import { SETTINGS_HOLD } from '../wire/settings';
 import { inTransaction, type Transaction } from '../wire/transaction';
-import { revealAnonymousRows } from './anonymous-fields';
 import { qualifyTables, refuseOtherSchemas } from './confine';
 import { describeQuery } from './describe';
 import { vetFunctions } from './functions';
 import { parseQuery } from './parse';
 import type { QueryText } from './query-text';
+import { revealAnonymousRows, wrap } from './wrap';
 
 const COMMENTS = `
   SELECT col_description(relation, number) AS description
@@ -26,7 +27,8 @@ export async function search({ pool, schemas }: Database, request: SearchRequest
   if (schemas) refuseOtherSchemas(parsed, schemas);
 
   return inTransaction(pool, call, async (transaction) => {
-    await vetFunctions(transaction, parsed, schemas);
+    const callsOwnCode = await vetFunctions(transaction, parsed, schemas);
+    transaction.spoilsSession = callsOwnCode;
     const confined = schemas ? await qualifyTables(transaction, parsed, schemas) : parsed.query;
     const described = await describeQuery(transaction, confined.sql, parameters).catch((error: unknown) => {
       throw explainer(confined)(error);
@@ -36,17 +38,12 @@ export async function search({ pool, schemas }: Database, request: SearchRequest
     const typeOf = await loadTypes(transaction, [...types, ...described.fields.map(({ dataTypeID }) => dataTypeID)]);
     const values = types.map((type, index) => parameterInput(typeOf(type), parameters[index] ?? null));
     const attributes = await attributesOf(transaction, described.fields, typeOf);
-    const { query, fields } = await revealAnonymousRows(
-      transaction,
-      { query: confined, fields: attributes },
-      parsed.margins,
-    );
-    const columns = columnsOf(attributes);
-    return openCursor(
-      transaction,
-      { text: query.sql, types, values, fields, columns, explain: explainer(query) },
-      request,
-    );
+    const { fields, hidden } = await revealAnonymousRows(transaction, attributes);
+    const query = wrap(confined, parsed.margins, fields.length, callsOwnCode ? [...hidden, SETTINGS_HOLD] : hidden);
+
+    const statement = { text: query.sql, types, values };
+    const result = { fields, columns: columnsOf(attributes), isGuarded: callsOwnCode, explain: explainer(query) };
+    return openCursor(transaction, { ...statement, ...result }, request);
   });
 }
 

@@ -1,5 +1,4 @@
-import { DriverError } from 'datalake-connector/driver-sdk';
-import { changedMeanwhile } from '../errors';
+import { changedMeanwhile, settingsChanged } from '../errors';
 import { type ArrayElement, parseArray, parseRow } from './literals';
 import { isoDate, isoTime } from './temporal';
 import type { CompositeType, PgType } from './types';
@@ -21,15 +20,15 @@ export function toJson(type: PgType, text: string | null): string {
       // A raw line break can only be white space, and would end the row.
       return text.replace(/[\n\r]/g, ' ');
     case 'bytes':
-      return styled(type, text.startsWith('\\x') ? Buffer.from(text.slice(2), 'hex').toString('base64') : undefined);
+      return styled(text.startsWith('\\x') ? Buffer.from(text.slice(2), 'hex').toString('base64') : undefined);
     case 'date':
     case 'timestamp':
     case 'timestamptz':
-      return styled(type, isoDate(text));
+      return styled(isoDate(text));
     case 'time':
-      return styled(type, isoTime(text));
+      return styled(isoTime(text));
     case 'interval':
-      return styled(type, /^(P|-?infinity$)/.test(text) ? text : undefined);
+      return styled(/^(P|-?infinity$)/.test(text) ? text : undefined);
     case 'array':
       return elementsToJson(type.element, parseArray(text, type.delimiter));
     case 'composite':
@@ -37,10 +36,10 @@ export function toJson(type: PgType, text: string | null): string {
   }
 }
 
-function styled({ format }: PgType, value: string | undefined): string {
-  if (value !== undefined) return `"${value}"`;
-  const message = `The query changed how the server writes ${format} values, so they would not be exact.`;
-  throw new DriverError('invalid-request', message);
+/** No value means that the text was in another style than the transaction set. */
+function styled(value: string | undefined): string {
+  if (value === undefined) throw settingsChanged();
+  return `"${value}"`;
 }
 
 function elementsToJson(type: PgType, elements: readonly ArrayElement[]): string {

@@ -1,58 +1,20 @@
 import { type Call, DriverError } from 'datalake-connector/driver-sdk';
 import { DatabaseError } from 'pg';
-import { catalogError, cursorClosed } from '../errors';
+import { catalogError, cursorClosed, settingsChanged } from '../errors';
 import { Oid } from '../values/types';
 import type { Outcome, Statement } from './exchange';
 import type { Pool } from './pool';
 import type { Session } from './session';
-
-/** The text that the encoders expect. lc_monetary is left alone: it decides what a stored `money` value means. */
-const OUTPUT_SETTINGS = {
-  client_encoding: 'UTF8',
-  DateStyle: 'ISO, MDY',
-  TimeZone: 'UTC',
-  IntervalStyle: 'iso_8601',
-  bytea_output: 'hex',
-  extra_float_digits: '3',
-};
-
-const OTHER_SETTINGS = {
-  // The server must read a query as the driver's parser did.
-  standard_conforming_strings: 'on',
-  array_nulls: 'on',
-  quote_all_identifiers: 'off',
-  xmlbinary: 'base64',
-  row_security: 'on',
-  // Any other value makes an index scan return a sample.
-  gin_fuzzy_search_limit: '0',
-  client_min_messages: 'error',
-  // Compiling takes longer than a page does, and cannot be cancelled.
-  jit: 'off',
-  search_path: 'pg_catalog, pg_temp',
-};
-
-const setLocally = ([name, value]: [string, string]): string => `pg_catalog.set_config('${name}', '${value}', true)`;
+import { APPLY_SETTINGS, CATALOG_PATH, SETTINGS_HOLD } from './settings';
 
 // Under REPEATABLE READ, a table that was rewritten after the catalog was read would look empty.
-const BEGIN: Statement[] = [
-  { text: 'BEGIN ISOLATION LEVEL READ COMMITTED READ ONLY' },
-  {
-    text: `SELECT ${Object.entries({ ...OUTPUT_SETTINGS, ...OTHER_SETTINGS })
-      .map(setLocally)
-      .join(', ')}`,
-  },
-];
+const BEGIN: Statement[] = [{ text: 'BEGIN ISOLATION LEVEL READ COMMITTED READ ONLY' }, { text: APPLY_SETTINGS }];
 // One exchange, so that PgBouncer runs both on the same server. A view or function may have taken a session's lock.
 const END: Statement[] = [{ text: 'ROLLBACK' }, { text: 'SELECT pg_catalog.pg_advisory_unlock_all()' }];
-const SHOW_OUTPUT_SETTINGS: Statement = {
-  text: `SELECT ${Object.keys(OUTPUT_SETTINGS)
-    .map((name) => `pg_catalog.current_setting('${name}')`)
-    .join(', ')}`,
-};
 
 /** The driver's statements must not meet a user's operators or functions; a caller's need the role's own path. */
 const SEARCH_PATHS = {
-  catalog: { text: `SET LOCAL search_path TO ${OTHER_SETTINGS.search_path}` },
+  catalog: { text: `SET LOCAL search_path TO ${CATALOG_PATH}` },
   role: { text: 'SET LOCAL search_path TO DEFAULT' },
 };
 type SearchPath = keyof typeof SEARCH_PATHS;
@@ -110,12 +72,10 @@ export class Transaction {
 
   /** Runs a caller's query into its sink. It may outlast this call, so the reader watches the signal. */
   async stream(statement: Statement): Promise<void> {
-    const { rows } = await this.session.run([...this.enter('role'), statement, SHOW_OUTPUT_SETTINGS]);
+    const { rows } = await this.session.run([...this.enter('role'), statement, { text: `SELECT ${SETTINGS_HOLD}` }]);
     // Closing discards rows, so a result that ended meanwhile is not whole.
     if (this.session.isClosed) throw cursorClosed();
-    const changed = Object.entries(OUTPUT_SETTINGS).find(([, value], index) => rows[0]?.[index] !== value);
-    if (!changed) return;
-    throw new DriverError('invalid-request', `The query changed ${changed[0]}, so its values would not be exact.`);
+    if (rows[0]?.[0] !== 't') throw settingsChanged();
   }
 
   /** Stops any query and gives the session back. Never fails. */

@@ -1,0 +1,259 @@
+import { ExactNumber } from 'datalake-connector/driver-sdk';
+import { parse } from 'lossless-json';
+import { usePostgres } from './harness';
+
+// Every setting that changes how values are written is set against the driver.
+const db = usePostgres(`
+  CREATE EXTENSION citext; CREATE EXTENSION hstore; CREATE EXTENSION ltree; CREATE EXTENSION cube;
+  CREATE TYPE zygosity AS ENUM ('het', 'hom, "alt"', 'NULL');
+  CREATE DOMAIN depth AS bigint CHECK (VALUE >= 0);
+  CREATE DOMAIN checked_zygosity AS zygosity;
+  CREATE DOMAIN pair AS int[];
+  CREATE DOMAIN frame AS box;
+  CREATE TYPE call AS (z zygosity, gone int, dp depth, at timestamptz, tags text[], info jsonb);
+  ALTER TYPE call DROP ATTRIBUTE gone;
+  CREATE TYPE trio AS (child call, parents call[]);
+  CREATE TYPE nothing AS ();
+  CREATE TYPE single AS (a text);
+  GRANT pg_read_all_data TO reader;
+  ALTER ROLE reader SET DateStyle = 'German, DMY';
+  ALTER ROLE reader SET TimeZone = 'Asia/Tokyo';
+  ALTER ROLE reader SET IntervalStyle = 'sql_standard';
+  ALTER ROLE reader SET bytea_output = 'escape';
+  ALTER ROLE reader SET extra_float_digits = -10;
+  ALTER ROLE reader SET client_encoding = 'LATIN1';
+  ALTER ROLE reader SET standard_conforming_strings = off;
+  ALTER ROLE reader SET array_nulls = off;
+  ALTER ROLE reader SET quote_all_identifiers = on;
+  ALTER ROLE reader SET default_transaction_isolation = 'serializable';`);
+
+const CALL = `ROW('het', 9007199254740993, '2020-01-01 09:00+09', ARRAY['a"b', NULL, ''], '{"k": "(\\\\)"}')::call`;
+const CALL_JSON =
+  '{"z":"het","dp":"9007199254740993","at":"2020-01-01T00:00:00.000Z","tags":["a\\"b",null,""],"info":{"k": "(\\\\)"}}';
+
+/** A type, its format, and values as SQL and as JSON text. */
+const CASES: [string, string, Record<string, string>][] = [
+  ['boolean', 'boolean', { true: 'true', false: 'false' }],
+  ['smallint', 'smallint', { '-32768': '-32768' }],
+  ['integer', 'integer', { '2147483647': '2147483647', '0': '0' }],
+  ['bigint', 'bigint', { "'-9223372036854775808'": '"-9223372036854775808"' }],
+  ['depth', 'bigint', { '9007199254740993': '"9007199254740993"' }],
+  ['numeric', 'decimal', { '0.100000000000000000000010': '"0.100000000000000000000010"', "'NaN'": '"NaN"' }],
+  ['real', 'real', { '0.1': '0.1', '3.4028235e38': '3.4028235e+38', "'-Infinity'": '"-Infinity"' }],
+  [
+    'float8',
+    'double',
+    { '0.30000000000000004': '0.30000000000000004', "'-0'": '-0', "'5e-324'": '5e-324', "'NaN'": '"NaN"' },
+  ],
+  [
+    'text',
+    'text',
+    {
+      "''": '""',
+      "'NULL'": '"NULL"',
+      "'é日本😀'": '"é日本😀"',
+      "E'\"\\\\\\n\\x01 {,}()'": '"\\"\\\\\\n\\u0001 {,}()"',
+    },
+  ],
+  ['varchar(5)', 'varchar', { "' a '": '" a "' }],
+  ['char(3)', 'char', { "'a'": '"a  "' }],
+  ['bytea', 'bytea', { "'\\x00ff5c22'": '"AP9cIg=="', "''": '""' }],
+  [
+    'date',
+    'date',
+    {
+      "'2024-03-01'": '"2024-03-01"',
+      "'0001-12-31 BC'": '"0000-12-31"',
+      "'0044-03-15 BC'": '"-000043-03-15"',
+      "'12345-01-02'": '"+012345-01-02"',
+      "'-infinity'": '"-infinity"',
+    },
+  ],
+  ['time', 'time', { "'24:00'": '"24:00:00.000"', "'12:22:27.0001'": '"12:22:27.000100"' }],
+  [
+    'timetz',
+    'time with time zone',
+    {
+      "'01:02:03.5-03'": '"01:02:03.500-03:00"',
+      "'01:02+05:45'": '"01:02:00.000+05:45"',
+      "'01:02Z'": '"01:02:00.000Z"',
+    },
+  ],
+  [
+    'timestamp',
+    'timestamp',
+    {
+      "'2020-05-27 12:22:27'": '"2020-05-27T12:22:27.000"',
+      "'2020-05-27 12:22:27.12'": '"2020-05-27T12:22:27.120"',
+      "'2020-05-27 12:22:27.1234'": '"2020-05-27T12:22:27.123400"',
+      "'0044-03-15 01:02:03.000001 BC'": '"-000043-03-15T01:02:03.000001"',
+      "'294276-12-31 23:59:59.999999'": '"+294276-12-31T23:59:59.999999"',
+    },
+  ],
+  [
+    'timestamptz',
+    'timestamp with time zone',
+    {
+      "'2024-03-01 05:00:00.123456+09'": '"2024-02-29T20:00:00.123456Z"',
+      "'1800-01-01 00:00Z'": '"1800-01-01T00:00:00.000Z"',
+      "'0002-01-01 00:00Z BC'": '"-000001-01-01T00:00:00.000Z"',
+      "'infinity'": '"infinity"',
+    },
+  ],
+  ['interval', 'interval', { "'1 year 2 mons -3 days 04:05:06.000007'": '"P1Y2M-3DT4H5M6.000007S"', "'0'": '"PT0S"' }],
+  ['jsonb', 'jsonb', { '\'{"n":9007199254740993}\'': '{"n": 9007199254740993}', '\'"a"\'': '"a"', "'1.50'": '1.50' }],
+  ['json', 'json', { 'E\'{"a":\\r\\n1.0, "b":"\\\\n"}\'': '{"a":  1.0, "b":"\\n"}' }],
+  ['uuid', 'uuid', { "'A0EEBC99-9C0B-4EF8-BB6D-6BB9BD380A11'": '"a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11"' }],
+  ['money', 'money', { '1234.5': '"$1,234.50"' }],
+  ['inet', 'inet', { "'10.0.0.1/8'": '"10.0.0.1/8"' }],
+  ['bit(3)', 'bit', { "'101'": '"101"' }],
+  ['oid', 'oid', { '4294967295': '"4294967295"' }],
+  ['name', 'name', { "'a b'": '"a b"' }],
+  ['int2vector', 'int2vector', { "'1 2'": '"1 2"' }],
+  ['box', 'box', { "'(1,2),(0,0)'": '"(1,2),(0,0)"' }],
+  ['frame', 'box', { "'(1,2),(0,0)'": '"(1,2),(0,0)"' }],
+  ['int8range', 'int8range', { "'[1,5]'": '"[1,6)"' }],
+  ['tstzrange', 'tstzrange', { "'[2020-01-01 09:00+09,)'": '"[\\"2020-01-01 00:00:00+00\\",)"' }],
+  ['int4multirange', 'int4multirange', { "'{[1,2),[5,7)}'": '"{[1,2),[5,7)}"' }],
+  ['zygosity', 'zygosity', { '\'hom, "alt"\'': '"hom, \\"alt\\""', "'NULL'": '"NULL"' }],
+  ['checked_zygosity', 'zygosity', { "'het'": '"het"' }],
+  ['citext', 'citext', { "'BRCA1'": '"BRCA1"' }],
+  ['hstore', 'hstore', { "'a=>1'": '"\\"a\\"=>\\"1\\""' }],
+  ['ltree', 'ltree', { "'a.b'": '"a.b"' }],
+  ['cube', 'cube', { "'(1,2)'": '"(1, 2)"' }],
+  ['pair', 'array', { "'{1,2}'": '[1,2]', "'{}'": '[]' }],
+  ['call', 'row', { [CALL]: CALL_JSON }],
+  ['trio', 'row', { [`ROW(NULL, ARRAY[${CALL}])`]: `{"child":null,"parents":[${CALL_JSON}]}` }],
+  ['single', 'row', { 'ROW(NULL)': '{"a":null}', "ROW('')": '{"a":""}' }],
+  ['nothing', 'row', { 'ROW()': '{}' }],
+];
+
+describe.each(CASES.map((each, index) => [...each, `public.t${index}`] as const))(
+  '%s',
+  (type, format, cases, table) => {
+    const values = Object.entries(cases);
+
+    beforeAll(() => {
+      const rows = [...values.map(([sql]) => sql), 'NULL'].map((sql, id) => {
+        const value = `(${sql})::${type}`;
+        return `(${id}, ${value}, ARRAY[${value}, NULL]::${type}[])`;
+      });
+      return db.sql(`CREATE TABLE ${table} (id int PRIMARY KEY, v ${type}, a ${type}[]);
+      INSERT INTO ${table} VALUES ${rows.join()}`);
+    });
+
+    it('is exact and has one model, alone and in arrays, through table data and search', async () => {
+      const expected = [...values.map(([, json]) => json), 'null'];
+      const read = await db.reader.read(table, { maxRows: 2 });
+      const searched = await db.reader.search(`SELECT * FROM ${table} ORDER BY id`);
+
+      expect(read.lines).toEqual(expected.map((json, id) => `{"id":${id},"v":${json},"a":[${json},null]}`));
+      expect(searched.lines).toEqual(read.lines);
+      expect(searched.columns).toEqual(read.columns);
+      expect(await db.reader.describe(table)).toMatchObject({ name: table, columns: read.columns });
+      expect(read.columns[1].schema.format).toBe(format);
+      expect(read.columns[2].schema.items.format).toBe(format);
+    });
+
+    it('is found again by the form in which a row shows it', async () => {
+      for (const [id, [, json]] of values.entries()) {
+        const shown = parse(json, null, (digits) => new ExactNumber(digits));
+        const echoed = await db.reader.search(`SELECT ?::${type} AS v, ?::${type}[] AS a`, [shown, [shown, null]]);
+        // Plain json keeps the white space that it is given.
+        const compact = (text: string) => (type === 'json' ? text.replaceAll(' ', '') : text);
+        expect(echoed.lines).toEqual([compact(`{"v":${json},"a":[${json},null]}`)]);
+
+        const value = typeof shown === 'string' ? shown : json;
+        const filters = [
+          { column: 'v', operator: 'eq', value },
+          { column: 'v', operator: 'in', values: [value, value] },
+        ] as const;
+        expect((await db.reader.read(table, { columns: ['id'], filters })).rows).toEqual([{ id }]);
+      }
+    });
+  },
+);
+
+it('reads a null of every built-in type, and of an array of it', async () => {
+  const types = await db.sql(`SELECT format_type(oid, NULL) AS name FROM pg_type
+    WHERE typnamespace = 'pg_catalog'::regnamespace AND typtype IN ('b', 'r', 'm')`);
+  const { rows, columns } = await db.reader.search(`SELECT ${types.map(({ name }) => `NULL::${name}`).join()}`);
+
+  expect(columns.length).toBeGreaterThan(150);
+  expect(Object.values(rows[0])).toEqual(types.map(() => null));
+  expect(columns.filter(({ schema }) => schema.type.includes('array') && !schema.items)).toEqual([]);
+});
+
+it('shows arrays of any dimensions and bounds', async () => {
+  const { lines } = await db.reader.search(
+    `SELECT '{{{1.10},{NULL}},{{9007199254740993},{4}}}'::numeric[] AS a, '[-1:0][2:2]={{"{"},{"="}}'::text[] AS b,
+      ARRAY[[${CALL}]] AS c, ?::int[] AS d`,
+    [[[new ExactNumber('1')], [null]]],
+  );
+  expect(lines).toEqual([
+    `{"a":[[["1.10"],[null]],[["9007199254740993"],["4"]]],"b":[["{"],["="]],"c":[[${CALL_JSON}]],"d":[[1],[null]]}`,
+  ]);
+});
+
+it.each([
+  ["SELECT ROW(1, 2::bigint, NULL, 'x') AS r", '{"f1":1,"f2":"2","f3":null,"f4":"x"}'],
+  ['; SELECT s AS r FROM (SELECT 1.50 AS "2", true AS "1", 3 AS "1") s; -- end', '{"2":"1.50","1":true,"1_2":3}'],
+  [`SELECT ROW(ROW('\\x01'::bytea), ${CALL}, 5::depth) AS r -- end`, `{"f1":{"f1":"AQ=="},"f2":${CALL_JSON},"f3":"5"}`],
+  ["SELECT array_agg(s) AS r FROM (VALUES (date '2024-03-01'), (NULL)) s (d)", '[{"d":"2024-03-01"},{"d":null}]'],
+  ["SELECT ARRAY[[ROW(1), NULL], [ROW('a'::text, 2), ROW()]] AS r", '[[{"f1":1},null],[{"f1":"a","f2":2},{}]]'],
+  [
+    "SELECT ROW(ARRAY[]::call[], 'a=>1'::hstore, '{\"a\":[1]}'::json) AS r",
+    '{"f1":[],"f2":"\\"a\\"=>\\"1\\"","f3":{"a":[1]}}',
+  ],
+  ['SELECT NULL::record AS r', 'null'],
+])('shows the anonymous row of %s as an object', async (query, json) => {
+  expect((await db.reader.search(query)).lines).toEqual([`{"r":${json}}`]);
+});
+
+it('keeps the order of a query of anonymous rows', async () => {
+  const query = 'SELECT g, ROW(g) AS r FROM generate_series(1, 5) g ORDER BY g DESC';
+  const { rows } = await db.reader.search(query, [], { maxRows: 2 });
+  expect(rows).toEqual([5, 4, 3, 2, 1].map((g) => ({ g, r: { f1: g } })));
+});
+
+it('keeps every column, whatever its name', async () => {
+  const { lines, columns } = await db.reader.search('SELECT 1 a, 2 a, 3 a_2, 4 "__proto__", 5 "1", 6 "q""\n"');
+  expect(lines).toEqual(['{"a":1,"a_3":2,"a_2":3,"__proto__":4,"1":5,"q\\"\\n":6}']);
+  expect(columns.map(({ name }) => name)).toEqual(['a', 'a_3', 'a_2', '__proto__', '1', 'q"\n']);
+});
+
+it('reads a backslash in a string as the parser did', async () => {
+  expect((await db.reader.search("SELECT '\\' AS a, ? AS b", ['x'])).rows).toEqual([{ a: '\\', b: 'x' }]);
+});
+
+it("keeps the server's order of day and month for dates written as text", async () => {
+  expect((await db.reader.search("SELECT '01/02/2024'::date AS d")).rows).toEqual([{ d: '2024-02-01' }]);
+});
+
+it('sees a type as it is after each change', async () => {
+  await db.sql('CREATE TYPE site AS (pos int)');
+  expect((await db.reader.search('SELECT ROW(1)::site AS s')).rows).toEqual([{ s: { pos: 1 } }]);
+  await db.sql('ALTER TYPE site RENAME ATTRIBUTE pos TO start; ALTER TYPE site ALTER ATTRIBUTE start TYPE bigint');
+  expect((await db.reader.search('SELECT ROW(1)::site AS s')).rows).toEqual([{ s: { start: '1' } }]);
+});
+
+it('serves a large value whole', async () => {
+  const { rows } = await db.reader.search(`SELECT repeat('é"', 2000000) AS a, repeat('x', 3000000) AS b, 1 AS c`);
+  expect(rows[0].a === 'é"'.repeat(2_000_000) && rows[0].b === 'x'.repeat(3_000_000)).toBe(true);
+  expect(rows[0].c).toBe(1);
+});
+
+it.each([
+  ['value', "SELECT repeat(repeat('x', 1000), 600000)"],
+  ['error', "SELECT repeat(repeat('x', 1000), 5000)::int"],
+])('refuses an oversized %s, and goes on', async (_, query) => {
+  expect(await db.reader.failureOf(db.reader.start(query))).toMatchObject({ kind: 'too-large' });
+  expect((await db.reader.search('SELECT 1 AS a')).rows).toEqual([{ a: 1 }]);
+});
+
+it('reads a database in another encoding', async () => {
+  await db.sql("CREATE DATABASE latin ENCODING 'LATIN1' TEMPLATE template0");
+  const latin = await db.open({ database: 'latin' });
+  expect((await latin.search('SELECT chr(233) AS "é"')).rows).toEqual([{ é: 'é' }]);
+  expect(await latin.failureOf(latin.search('SELECT ?', ['日']))).toMatchObject({ kind: 'invalid-request' });
+});
