@@ -2,7 +2,7 @@ import http from 'node:http';
 import https from 'node:https';
 import type { Readable } from 'node:stream';
 import { z } from 'zod';
-import type { Call, Warning } from './driver';
+import type { Call, Source, Warning } from './driver';
 import { DriverError } from './errors';
 import type { JsonValue } from './json';
 import type { Network } from './network';
@@ -120,6 +120,24 @@ export function withoutFolderMarkers(listed: readonly BlobInfo[]): Pick<BlobPage
   return withData ? { blobs, warnings: [{ code: 'item-skipped', detail }] } : { blobs };
 }
 
+/**
+ * A source that is checked by listing one blob, since a reader of blobs may not read the bucket's own properties.
+ * Nothing in that request is the caller's, so a store that finds it invalid has been set up wrongly.
+ */
+export function blobSource(blobs: BlobApi, classifyError: (error: unknown) => DriverError | undefined): Source {
+  return {
+    blobs,
+    classifyError,
+    async check(call) {
+      await blobs.list({ prefix: '', pageSize: 1 }, call).catch((error: unknown) => {
+        if (classifyError(error)?.kind !== 'invalid-request') throw error;
+        throw new DriverError('misconfigured', 'The store refused a plain list. Check the endpoint and the names.');
+      });
+      return {};
+    },
+  };
+}
+
 export interface HttpRequest {
   readonly url: string;
   readonly method?: string;
@@ -194,7 +212,9 @@ export function leased<Value>(
     shared.waiting++;
     try {
       const { value, keepForMs } = await new Promise<Lease<Value>>((resolve, reject) => {
-        signal?.addEventListener('abort', () => reject(new Error('The call was cancelled.')), settled);
+        signal?.addEventListener('abort', () => reject(new Error('The call was cancelled.')), {
+          signal: settled.signal,
+        });
         shared.lease.then(resolve, reject);
       });
       held = { value, until: Date.now() + keepForMs };

@@ -20,7 +20,7 @@ export interface ObjectOptions {
 export interface StoredObject {
   readonly bytes: Buffer;
   /** The JSON API's description of it. */
-  readonly resource: ObjectOptions & { readonly name: string; readonly generation: string };
+  readonly resource: ObjectOptions & { readonly name: string; readonly generation: string; readonly crc32c: string };
 }
 
 const MAX_RESULTS = 1_000;

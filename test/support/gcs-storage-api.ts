@@ -70,6 +70,8 @@ function sendBytes(request: IncomingMessage, response: ServerResponse, { bytes, 
     void response.writeHead(status, { ...headers, 'content-length': body.length }).end(body);
   response.setHeader('content-type', resource.contentType ?? 'application/octet-stream');
   response.setHeader('x-goog-generation', resource.generation);
+  response.setHeader('x-goog-hash', `crc32c=${resource.crc32c}`);
+  response.setHeader('x-goog-stored-content-encoding', resource.contentEncoding ?? 'identity');
   // Decompressive transcoding, which also ignores any range.
   if (resource.contentEncoding === 'gzip' && !request.headers['accept-encoding']?.includes('gzip')) {
     return send(200, gunzipSync(bytes));

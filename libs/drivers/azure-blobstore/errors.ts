@@ -1,5 +1,6 @@
 import { RestError } from '@azure/storage-blob';
 import { DriverError } from 'datalake-connector/driver-sdk';
+import type { Configuration } from './index';
 
 const BAD_NAME_CODES = new Set(['InvalidUri', 'InvalidResourceName', 'OutOfRangeInput', 'InvalidQueryParameterValue']);
 
@@ -9,7 +10,8 @@ export const senselessAnswer = (): DriverError =>
   new DriverError('backend-error', 'The answer is not one that Azure Blob Storage gives. Check the endpoint.');
 
 /** Azure's own messages quote signatures and blob names, so only its status and error code are passed on. */
-export function classifyError(error: unknown, anonymous: boolean): DriverError | undefined {
+export function classifyError(error: unknown, signIn: Partial<Configuration>): DriverError | undefined {
+  if (isBrokenDownload(error)) return new DriverError('unreachable', 'The link to Azure broke.', { retryable: true });
   if (!(error instanceof RestError) || error.statusCode === undefined) return undefined;
   const status = error.statusCode;
   // An answer to HEAD has its code in the header alone.
@@ -29,7 +31,7 @@ export function classifyError(error: unknown, anonymous: boolean): DriverError |
     return new DriverError('misconfigured', 'The container does not exist. Check its name and the account.');
   }
   if (code === 'AccountIsDisabled') return new DriverError('denied', 'The storage account is disabled.');
-  if (anonymous && [401, 403, 404, 409].includes(status)) {
+  if (signIn.anonymous && [401, 403, 404, 409].includes(status)) {
     const advice = 'Check its name and that its anonymous access level is "Container", or sign in.';
     return new DriverError('denied', `The container is not public (${cause}). ${advice}`);
   }
@@ -37,12 +39,22 @@ export function classifyError(error: unknown, anonymous: boolean): DriverError |
     const advice = "Check the account's name and its key or tenant, and the connector's clock.";
     return new DriverError('unauthenticated', `Azure refused the credentials (${cause}). ${advice}`);
   }
+  // Azure says this of a firewall, and its emulator of a wrong key.
+  if (code === 'AuthorizationFailure' && (signIn.accessKey ?? signIn.connectionString)) {
+    const advice = "Check the key, and that the account's firewall admits the connector.";
+    return new DriverError('unauthenticated', `Azure refused the request (${code}). ${advice}`);
+  }
   if (status === 403) return new DriverError('denied', `Azure refused access (${cause}). ${accessAdvice(code)}`);
   if (status === 404)
     return new DriverError('misconfigured', `No account answers here (${cause}). Check the endpoint.`);
   return new DriverError('backend-error', `Azure Blob Storage failed (${cause}).`, {
     retryable: status === 500 || status === 503,
   });
+}
+
+/** The SDK reports a download that ends early as aborted. A call that we cancel gives an error with a code. */
+function isBrokenDownload(error: unknown): boolean {
+  return error instanceof Error && error.name === 'AbortError' && !('code' in error);
 }
 
 function accessAdvice(code: string | undefined): string {
@@ -53,6 +65,6 @@ function accessAdvice(code: string | undefined): string {
 
 /** Signing needs a role of its own, which one granted on the container does not give. */
 export function explainDelegationFailure(error: unknown): never {
-  if (classifyError(error, false)?.kind !== 'denied') throw error;
+  if (classifyError(error, {})?.kind !== 'denied') throw error;
   throw new DriverError('denied', 'Azure refused a key for signing URLs. Grant Storage Blob Delegator on the account.');
 }

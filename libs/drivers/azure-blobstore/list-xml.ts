@@ -1,4 +1,4 @@
-/** The SDK's XML parser leaves a reference such as `&#xD;` as it is, so a list would name a blob that does not exist. */
+import { senselessAnswer } from './errors';
 
 const ENTITIES: Readonly<Record<string, string>> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 
@@ -8,10 +8,14 @@ function decodeText(xml: string): string {
   );
 }
 
-/** Rewrites such names in Azure's percent-encoded form, which the SDK reads exactly. */
-export function withExactNames(xml: string): string {
-  return xml.replace(/(?<=<Blob(?:Prefix)?>\s*)<Name>([^<]*)<\/Name>/g, (element, name: string) =>
-    /&#|\r/.test(name) ? `<Name Encoded="true">${encodeURIComponent(decodeText(name))}</Name>` : element,
+/**
+ * Makes a list safe for the SDK's parser. That takes other XML for an empty list, and leaves a reference such as `&#xD;`
+ * undecoded, so names with one are rewritten in Azure's percent-encoded form.
+ */
+export function exactList(xml: string): string {
+  if (!xml.trimEnd().endsWith('</EnumerationResults>')) throw senselessAnswer();
+  return xml.replace(/(<Blob(?:Prefix)?>\s*)<Name>([^<]*)<\/Name>/g, (whole, opening: string, name: string) =>
+    /&#|\r/.test(name) ? `${opening}<Name Encoded="true">${encodeURIComponent(decodeText(name))}</Name>` : whole,
   );
 }
 

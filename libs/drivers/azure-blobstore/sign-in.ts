@@ -30,6 +30,8 @@ export async function signIn(configuration: Configuration, network: Network): Pr
     new BlobServiceClient(endpoint, credential, {
       httpClient: guardedHttpClient(network, token),
       retryOptions: { maxTries: 1 },
+      // Never dialled. Without it the SDK parses the proxy variables, and throws on one that is not a URL.
+      proxyOptions: { host: 'http://unused.invalid', port: 80 },
     });
 
   if (accessKey !== undefined) {

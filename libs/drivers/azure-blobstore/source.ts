@@ -13,6 +13,7 @@ import {
   type BlobListRequest,
   type BlobPage,
   type BlobReadRequest,
+  blobSource,
   type Call,
   checksumOf,
   type DriverContext,
@@ -38,17 +39,12 @@ type Properties = Partial<
 
 const MAX_PAGE_SIZE = 5_000;
 const MAX_KEY_LENGTH = 1_024;
+/** The SDK's default is its newest signature format, which not every server that speaks this API knows. */
+const SAS_VERSION = '2023-11-03';
 
 export async function openContainer(configuration: Configuration, { network }: DriverContext): Promise<Source> {
   const blobs = new ContainerBlobs(await signIn(configuration, network), configuration.container);
-  return {
-    blobs,
-    async check(call) {
-      await blobs.list({ prefix: '', pageSize: 1 }, call);
-      return {};
-    },
-    classifyError: (error) => classifyError(error, configuration.anonymous ?? false),
-  };
+  return blobSource(blobs, (error) => classifyError(error, configuration));
 }
 
 class ContainerBlobs implements BlobApi {
@@ -94,6 +90,7 @@ class ContainerBlobs implements BlobApi {
 
     // With no start time, the URL works at once whatever our clock says.
     const grant = {
+      version: SAS_VERSION,
       containerName: this.containerName,
       blobName: key,
       permissions: BlobSASPermissions.from({ read: true }),

@@ -1,6 +1,6 @@
 import type { HttpOperationResponse, IHttpClient, WebResource } from '@azure/storage-blob';
 import { type Network, readText, sendRequest } from 'datalake-connector/driver-sdk';
-import { withExactNames } from './list-xml';
+import { exactList } from './list-xml';
 
 export type TokenSource = (signal?: AbortSignal) => Promise<string>;
 
@@ -27,9 +27,11 @@ export function guardedHttpClient(network: Network, token?: TokenSource): IHttpC
       for (const [name, value] of Object.entries(response.headers)) headers.set(name, String(value));
 
       const status = response.statusCode ?? 0;
-      return request.streamResponseStatusCodes?.has(status)
-        ? { request, status, headers, readableStreamBody: response }
-        : { request, status, headers, bodyAsText: withExactNames(await readText(response)) };
+      if (request.streamResponseStatusCodes?.has(status))
+        return { request, status, headers, readableStreamBody: response };
+      const text = await readText(response);
+      const isList = status === 200 && new URL(request.url).searchParams.get('comp') === 'list';
+      return { request, status, headers, bodyAsText: isList ? exactList(text) : text };
     },
   };
 }

@@ -7,6 +7,7 @@ import {
   type BlobListRequest,
   type BlobPage,
   type BlobReadRequest,
+  blobSource,
   type Call,
   CLOCK_SKEW_MS,
   type DriverContext,
@@ -36,11 +37,7 @@ export function openBucket(configuration: Configuration, { network }: DriverCont
   const endpoint = new URL(configuration.endpoint ?? services.storage).origin;
   const identity = signIn(configuration, network, services);
   const blobs = new BucketBlobs({ endpoint, network, identity }, configuration);
-  return {
-    blobs,
-    check: (call) => blobs.probe(call).then(() => ({})),
-    classifyError: (error) => classifyError(error, identity === undefined),
-  };
+  return blobSource(blobs, (error) => classifyError(error, identity === undefined));
 }
 
 class BucketBlobs implements BlobApi {
@@ -48,11 +45,6 @@ class BucketBlobs implements BlobApi {
     private readonly link: Link,
     private readonly configuration: Pick<Configuration, 'bucket' | 'userProject'>,
   ) {}
-
-  /** Lists, since a reader of objects may not read the bucket's own metadata. */
-  async probe(call: Call): Promise<void> {
-    await this.list({ prefix: '', pageSize: 1 }, call);
-  }
 
   async list(request: BlobListRequest, call: Call): Promise<BlobPage> {
     // The SDK's own paging drops the prefixes.
@@ -133,7 +125,7 @@ class BucketBlobs implements BlobApi {
       return await request;
     } catch (error) {
       if (!(error instanceof ApiFailure) || error.status !== 404) throw error;
-      await this.probe(call).catch((failure: unknown) => {
+      await this.list({ prefix: '', pageSize: 1 }, call).catch((failure: unknown) => {
         // A grant may cover one prefix only. To be refused, the bucket must exist.
         if (!(failure instanceof ApiFailure) || failure.status !== 403) throw failure;
       });
