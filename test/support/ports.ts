@@ -8,9 +8,9 @@ export async function listen(server: net.Server, port = 0): Promise<number> {
 }
 
 /** A loopback port that nothing listens on, for programs that cannot pick their own. */
-export async function freePort(): Promise<number> {
+export async function freePort(wanted = 0): Promise<number> {
   const server = net.createServer();
-  const port = await listen(server);
+  const port = await listen(server, wanted).catch(() => listen(server));
   await once(server.close(), 'close');
   return port;
 }

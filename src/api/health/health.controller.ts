@@ -37,7 +37,7 @@ const logs = defineRoute({
   summary: "List a connection's calls, newest first",
   query: z
     .strictObject({
-      limit: countParameter(1, 1000).default(100),
+      limit: countParameter(1, 1000).prefault(100),
       success: z
         .enum(['true', 'false'])
         .transform((text) => text === 'true')

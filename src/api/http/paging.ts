@@ -12,7 +12,7 @@ export function countParameter(min: number, max: number) {
 
 export const pageSize = countParameter(1, MAX_PAGE_SIZE).describe('The most items on a page; a page may be shorter.');
 export const pageToken = z.string().describe('From a next URL.');
-export const pageParameters = { pageSize: pageSize.default(DEFAULT_PAGE_SIZE), pageToken: pageToken.optional() };
+export const pageParameters = { pageSize: pageSize.prefault(DEFAULT_PAGE_SIZE), pageToken: pageToken.optional() };
 
 export const LINK_HEADER = { Link: 'The next URL, with rel="next", when more follows.' };
 

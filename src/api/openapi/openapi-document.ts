@@ -68,8 +68,8 @@ function operation(route: RouteSpec): ZodOpenApiOperationObject {
     security: scope === 'open' ? [] : [{ bearer: [scope] }],
     requestParams: {
       path: z.object(Object.fromEntries(names.map((name) => [name, z.string()]))),
-      query,
-      header: headersSchema(headers),
+      query: query ?? z.object(),
+      header: headersSchema(headers) ?? z.object(),
     },
     requestBody: body && {
       required: true,

@@ -1,0 +1,52 @@
+import { Settings } from './settings';
+
+const issuer = { issuer: 'https://id.example.org', jwksUri: 'https://id.example.org/jwks', audiences: ['connector'] };
+
+it('has safe defaults, and takes an empty variable as unset', () => {
+  expect(new Settings({ CONNECTOR_PORT: '', CONNECTOR_AUTH_ISSUERS: ' ' })).toMatchObject({
+    http: { host: '127.0.0.1', port: 9110 },
+    auth: { issuers: undefined, resourceUri: 'http://dlcon.local' },
+    ambientCredentials: [],
+  });
+});
+
+it('prefers CONNECTOR_PORT to PORT', () => {
+  expect(new Settings({ PORT: '8080' }).http.port).toBe(8080);
+  expect(new Settings({ PORT: 'pipe', CONNECTOR_PORT: '81' }).http.port).toBe(81);
+});
+
+it('holds an outside issuer to Wallet rules unless told otherwise', () => {
+  expect(new Settings({ CONNECTOR_AUTH_ISSUERS: JSON.stringify([issuer]) }).auth.issuers).toEqual([
+    { ...issuer, authorization: 'wallet' },
+  ]);
+});
+
+it.each([
+  ['127.0.0.1', true],
+  ['localhost', true],
+  ['[::1]', true],
+  ['0.0.0.0', false],
+  ['::', false],
+  ['connector.example.org', false],
+])('listening on %s, allows loopback backends: %s', (host, allowed) => {
+  expect(new Settings({ CONNECTOR_HOST: host }).egress.refusal('db', '127.0.0.1') === undefined).toBe(allowed);
+});
+
+it.each([
+  ['CONNECTOR_PORT', '65536'],
+  ['CONNECTOR_HOST', 'http://localhost'],
+  ['CONNECTOR_PUBLIC_URL', 'example.org/relay'],
+  ['CONNECTOR_ENCRYPTION_KEYS', 'hunter2'],
+  ['CONNECTOR_ENCRYPTION_KEYS', ','],
+  ['CONNECTOR_DATABASE_URL', 'postgres://store:hunter2@db/store'],
+  ['CONNECTOR_AUTH_ISSUERS', '{hunter2'],
+  ['CONNECTOR_AUTH_ISSUERS', '[]'],
+  ['CONNECTOR_AUTH_ISSUERS', JSON.stringify([{ ...issuer, audiences: [] }])],
+  ['CONNECTOR_AUTH_ISSUERS', JSON.stringify([issuer, issuer])],
+  ['CONNECTOR_EGRESS_DENY', '10.0.0.0/33'],
+  ['CONNECTOR_TRUSTED_PROXIES', 'everyone'],
+  ['CONNECTOR_QUERY_TIMEOUT_SECONDS', '0'],
+  ['CONNECTOR_MAX_URL_SECONDS', '604801'],
+])('refuses %s=%s in one line that names it and holds no secret', (name, value) => {
+  expect(() => new Settings({ [name]: value })).toThrow(new RegExp(`^${name}(?!.*hunter2).+$`));
+});
