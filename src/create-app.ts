@@ -10,6 +10,7 @@ import { builtInDrivers } from './built-in-drivers';
 import type { Settings } from './config/settings';
 import type { Logger } from './core/logger';
 import { ConnectionTypes } from './core/registry/connection-types';
+import { assertDriver, loadDrivers } from './core/registry/load-drivers';
 import { loadKeyring, storeFile } from './store/data-dir';
 import { Store } from './store/store';
 
@@ -19,7 +20,9 @@ export async function createApp(
   logger: Logger,
   addedDrivers: readonly Driver[] = [],
 ): Promise<NestExpressApplication> {
-  const types = new ConnectionTypes([...builtInDrivers, ...addedDrivers], settings.ambientCredentials);
+  for (const driver of addedDrivers) assertDriver(driver, 'An added driver');
+  const drivers = [...builtInDrivers, ...addedDrivers, ...(await loadDrivers(settings.drivers))];
+  const types = new ConnectionTypes(drivers, settings);
   const keyring = loadKeyring(settings);
   const store = await Store.open(storeFile(settings), keyring);
 

@@ -1,11 +1,7 @@
-import http from 'node:http';
-import https from 'node:https';
 import type { Readable } from 'node:stream';
-import { z } from 'zod';
 import type { Call, Source, Warning } from './driver';
 import { DriverError } from './errors';
 import type { JsonValue } from './json';
-import type { Network } from './network';
 
 /**
  * Keys are whole: the service adds and strips the connection's prefix. Before `stat`, `sign` and `read` it refuses a
@@ -15,9 +11,12 @@ export interface BlobApi {
   list(request: BlobListRequest, call: Call): Promise<BlobPage>;
   /** Throws `not-found` for a missing blob or a folder. */
   stat(key: string, call: Call): Promise<BlobInfo>;
-  /** A URL that reads this one blob and needs no header. The service has already seen that the blob exists. */
-  sign(key: string, request: { readonly expiresAt: Date }, call: Call): Promise<SignedUrl>;
-  /** The bytes as stored, never decompressed. */
+  /**
+   * A URL that reads this one blob and needs no header. The service has already seen that the blob exists. Leave it
+   * out for a backend that cannot sign: the service then serves URLs of its own, through `stat` and `read`.
+   */
+  sign?(key: string, request: { readonly expiresAt: Date }, call: Call): Promise<SignedUrl>;
+  /** The bytes as stored, never decompressed. The stream outlives the call, and must fail rather than end early. */
   read(key: string, request: BlobReadRequest, call: Call): Promise<Readable>;
 }
 
@@ -43,6 +42,8 @@ export interface BlobPage {
 
 export interface BlobInfo {
   readonly key: string;
+  /** Left out, it is the key's last segment. */
+  readonly name?: string;
   readonly size: number;
   /** Changes whenever the bytes do, and is the same from `list` and `stat`. */
   readonly version: string;
@@ -138,117 +139,27 @@ export function blobSource(blobs: BlobApi, classifyError: (error: unknown) => Dr
   };
 }
 
-export interface HttpRequest {
-  readonly url: string;
-  readonly method?: string;
-  readonly headers?: http.OutgoingHttpHeaders;
-  readonly body?: string;
-  readonly signal?: AbortSignal;
-}
-
-const REDIRECTS = new Set([300, 301, 302, 303, 307, 308]);
-const MAX_ANSWER_BYTES = 64 * 2 ** 20;
-
-/** One request under the egress rules, with no proxy, retry or decompression. A redirect is an error. */
-export function sendRequest(network: Network, { url, body, ...options }: HttpRequest): Promise<http.IncomingMessage> {
-  return new Promise((resolve, reject) => {
-    options.signal?.throwIfAborted();
-    const target = new URL(url);
-    const client = target.protocol === 'https:' ? https : http;
-    const request = client.request(target, { ...options, agent: network.agentFor(target) }, (response) => {
-      if (!REDIRECTS.has(response.statusCode ?? 0)) {
-        resolve(response);
-        return;
-      }
-      response.destroy();
-      reject(new DriverError('misconfigured', `${target.host} answered with a redirect. Check the endpoint.`));
-    });
-    request.on('error', reject).end(body);
-  });
-}
-
-export async function readText(response: http.IncomingMessage): Promise<string> {
-  const chunks: Buffer[] = [];
-  let bytes = 0;
-  for await (const chunk of response as AsyncIterable<Buffer>) {
-    bytes += chunk.length;
-    if (bytes > MAX_ANSWER_BYTES) throw new DriverError('backend-error', 'The backend sent an answer over 64 MB.');
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks).toString();
-}
-
-/** Undefined for a body that is not JSON: the parser's own error would quote it. */
-export async function readJson(response: http.IncomingMessage): Promise<unknown> {
-  const text = await readText(response);
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
-}
-
-export interface Lease<Value> {
-  readonly value: Value;
-  readonly keepForMs: number;
-}
-
 /**
- * Caches a token or a key. Calls that need it at once share one request, which stops only when all of them have left.
- * A failure is not kept.
+ * One page of keys that the driver holds in memory, in any order. The state is the last key or folder given, so a
+ * list that changes between pages repeats nothing.
  */
-export function leased<Value>(
-  obtain: (signal: AbortSignal) => Promise<Lease<Value>>,
-): (signal?: AbortSignal) => Promise<Value> {
-  let held: { value: Value; until: number } | undefined;
-  let pending: { lease: Promise<Lease<Value>>; controller: AbortController; waiting: number } | undefined;
-
-  return async (signal) => {
-    signal?.throwIfAborted();
-    if (held && Date.now() < held.until) return held.value;
-    const controller = new AbortController();
-    const shared = (pending ??= { lease: obtain(controller.signal), controller, waiting: 0 });
-    const settled = new AbortController();
-    shared.waiting++;
-    try {
-      const { value, keepForMs } = await new Promise<Lease<Value>>((resolve, reject) => {
-        signal?.addEventListener('abort', () => reject(new Error('The call was cancelled.')), {
-          signal: settled.signal,
-        });
-        shared.lease.then(resolve, reject);
-      });
-      held = { value, until: Date.now() + keepForMs };
-      return value;
-    } finally {
-      settled.abort();
-      if (--shared.waiting === 0) {
-        pending = undefined;
-        if (signal?.aborted) shared.controller.abort();
-      }
-    }
+export function pageOfKeys(
+  all: Iterable<string>,
+  request: BlobListRequest,
+): Pick<BlobPage, 'prefixes' | 'next'> & { keys: string[] } {
+  const { prefix, delimiter, pageSize } = request;
+  const after = listMarker(request);
+  const isFolder = new Map<string, boolean>();
+  for (const key of all) {
+    if (!key.startsWith(prefix)) continue;
+    const end = delimiter ? key.indexOf(delimiter, prefix.length) : -1;
+    const entry = delimiter && end !== -1 ? key.slice(0, end + delimiter.length) : key;
+    if (after === undefined || entry > after) isFolder.set(entry, end !== -1);
+  }
+  const page = [...isFolder.keys()].sort().slice(0, pageSize);
+  return {
+    keys: page.filter((entry) => !isFolder.get(entry) && !entry.endsWith('/')),
+    prefixes: page.filter((entry) => isFolder.get(entry)),
+    next: isFolder.size > pageSize ? page.at(-1) : undefined,
   };
-}
-
-const grantedToken = z.object({ access_token: z.string().regex(/^[!-~]+$/), expires_in: z.coerce.number() });
-const refusedGrant = z.object({ error: z.string().regex(/^[a-z_]{1,40}$/) });
-
-/** Trades an OAuth 2.0 grant for an access token. `advice` says what to fix when the grant is refused. */
-export async function requestAccessToken(
-  network: Network,
-  { url, grant, advice }: { url: string; grant: Record<string, string>; advice: string },
-  signal: AbortSignal,
-): Promise<Lease<string>> {
-  const headers = { 'content-type': 'application/x-www-form-urlencoded' };
-  const body = new URLSearchParams(grant).toString();
-  const response = await sendRequest(network, { url, method: 'POST', headers, body, signal });
-  const answer = await readJson(response);
-  const token = grantedToken.safeParse(answer).data;
-  if (token) return { value: token.access_token, keepForMs: token.expires_in * 1000 * 0.8 };
-
-  const { host } = new URL(url);
-  const status = response.statusCode ?? 0;
-  const retryable = status === 429 || status >= 500;
-  const code = retryable ? undefined : refusedGrant.safeParse(answer).data?.error;
-  if (code) throw new DriverError('unauthenticated', `${host} refused to sign in (${code}). ${advice}`);
-  throw new DriverError('backend-error', `${host} gave no access token (HTTP ${status}).`, { retryable });
 }

@@ -24,6 +24,8 @@ export interface Driver<Schema extends z.ZodObject = z.ZodObject> {
   open(configuration: z.output<Schema>, context: DriverContext): Source | Promise<Source>;
   /** What the connection would reach with the service's own cloud identity. The operator must allow each one. */
   ambientTargets?(configuration: z.output<Schema>): string[];
+  /** The folders of the service's own machine that the connection would read. The operator must allow each one. */
+  localFolders?(configuration: z.output<Schema>): string[];
   /** Whether an edit checks the server's identity less strictly. Such an edit must give the secrets again. */
   weakensTls?(before: z.output<Schema>, after: z.output<Schema>): boolean;
 }
@@ -35,6 +37,8 @@ export interface DriverContext {
   readonly maxConcurrency: number;
   /** How long a healthy backend may take to accept a connection, or to answer a trivial request. */
   readonly connectTimeoutMs: number;
+  /** The real paths of the folders that the operator allows. A driver of local files must never leave them. */
+  readonly filesystemRoots: readonly string[];
 }
 
 /** One open connection. The service owns retries, deadlines, concurrency and the call log; a source has none. */

@@ -19,6 +19,7 @@ export interface TestSourceOptions {
   readonly egress?: EgressRules;
   readonly connectTimeoutMs?: number;
   readonly maxConcurrency?: number;
+  readonly filesystemRoots?: readonly string[];
 }
 
 /** A call that is never cancelled. */
@@ -32,10 +33,15 @@ export const patientCall: Call = {
 export async function openSource(
   driver: Driver,
   configuration: unknown,
-  { egress = { allowLoopback: true }, connectTimeoutMs = 5_000, maxConcurrency = 20 }: TestSourceOptions = {},
+  {
+    egress = { allowLoopback: true },
+    connectTimeoutMs = 5_000,
+    maxConcurrency = 20,
+    filesystemRoots = [],
+  }: TestSourceOptions = {},
 ): Promise<TestSource> {
   const network = new Network(new EgressPolicy(egress), connectTimeoutMs);
-  const context = { network, connectTimeoutMs, maxConcurrency };
+  const context = { network, connectTimeoutMs, maxConcurrency, filesystemRoots };
   const source = await driver.open(driver.configuration.parse(configuration), context);
   return {
     blobs: source.blobs,

@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { APP_FILTER, APP_GUARD, DiscoveryModule } from '@nestjs/core';
 import { BlobsController } from './blobs/blobs.controller';
+import { DownloadsController } from './blobs/downloads.controller';
 import { ConnectionTypesController } from './connection-types/connection-types.controller';
 import { ConnectionsController } from './connections/connections.controller';
 import { ChecksController } from './health/checks.controller';
@@ -20,6 +21,7 @@ import { TablesController } from './tables/tables.controller';
     ConnectionsController,
     ConnectionTypesController,
     BlobsController,
+    DownloadsController,
     TablesController,
     SearchController,
     HealthController,

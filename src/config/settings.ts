@@ -32,6 +32,8 @@ export class Settings {
   readonly auth;
   readonly egress;
   readonly ambientCredentials;
+  readonly filesystemRoots;
+  readonly drivers;
   readonly limits;
   readonly timeoutsMs;
   readonly service;
@@ -42,6 +44,7 @@ export class Settings {
       host: env.CONNECTOR_HOST,
       port: env.CONNECTOR_PORT ?? env.PORT,
       publicUrl: env.CONNECTOR_PUBLIC_URL,
+      downloadUrl: env.CONNECTOR_DOWNLOAD_URL,
       trustedProxies: env.CONNECTOR_TRUSTED_PROXIES,
     };
     this.logLevel = env.CONNECTOR_LOG_LEVEL;
@@ -58,6 +61,8 @@ export class Settings {
       allowLoopback: isLoopback(env.CONNECTOR_HOST),
     });
     this.ambientCredentials = env.CONNECTOR_AMBIENT_CREDENTIALS;
+    this.filesystemRoots = env.CONNECTOR_FILESYSTEM_ROOTS;
+    this.drivers = env.CONNECTOR_DRIVERS;
     this.limits = {
       concurrentCalls: env.CONNECTOR_MAX_CONCURRENT_CALLS,
       openQueries: env.CONNECTOR_MAX_OPEN_QUERIES,

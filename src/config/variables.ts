@@ -1,3 +1,5 @@
+import { realpathSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { EgressPolicy, endpointUrl, hostName, messageOf, z } from 'datalake-connector/driver-sdk';
 import ipaddr from 'ipaddr.js';
 
@@ -42,6 +44,15 @@ const proxyRange = z
   .string()
   .refine((range) => ipaddr.isValid(range) || ipaddr.isValidCIDR(range), 'must be addresses and CIDR ranges');
 
+const folder = z.string().transform((path, context) => {
+  try {
+    return { given: resolve(path), real: realpathSync.native(`${path}/`) };
+  } catch (error) {
+    context.addIssue({ code: 'custom', message: `has an entry that is not a folder: ${messageOf(error)}` });
+    return z.NEVER;
+  }
+});
+
 const issuer = z.strictObject({
   issuer: z.string().min(1),
   jwksUri: z.url({ protocol: /^https?$/, error: 'must be an http or https URL' }),
@@ -69,6 +80,7 @@ export const variables = z.object({
   CONNECTOR_PORT: whole(0, 65_535).optional(),
   PORT: whole(0, 65_535).default(9110),
   CONNECTOR_PUBLIC_URL: baseUrl.optional(),
+  CONNECTOR_DOWNLOAD_URL: baseUrl.optional(),
   CONNECTOR_TRUSTED_PROXIES: list(proxyRange).default([]),
   CONNECTOR_LOG_LEVEL: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info'),
 
@@ -83,6 +95,8 @@ export const variables = z.object({
   CONNECTOR_EGRESS_ALLOW: list(egressRule).default([]),
   CONNECTOR_EGRESS_DENY: list(egressRule).default([]),
   CONNECTOR_AMBIENT_CREDENTIALS: list(z.string()).default([]),
+  CONNECTOR_FILESYSTEM_ROOTS: list(folder).default([]),
+  CONNECTOR_DRIVERS: list(z.string()).default([]),
   CONNECTOR_MAX_URL_SECONDS: whole(1, 7 * DAY).default(7 * DAY),
 
   CONNECTOR_CONNECT_TIMEOUT_SECONDS: seconds.default(5),

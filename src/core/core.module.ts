@@ -6,6 +6,8 @@ import { Keyring } from '../store/keyring';
 import { Store } from '../store/store';
 import { Authenticator } from './auth/authenticator';
 import { BlobsService } from './blobs/blobs.service';
+import { DownloadLinks } from './blobs/download-links';
+import { DownloadsService } from './blobs/downloads.service';
 import { ConnectionsService } from './connections/connections.service';
 import { CallLog } from './health/call-log';
 import { ChecksService } from './health/checks.service';
@@ -30,7 +32,7 @@ export interface Foundations {
   readonly types: ConnectionTypes;
 }
 
-const internal = [ConnectionsRepository, CallsRepository, SourcePool, CallLog, OpenQueries];
+const internal = [ConnectionsRepository, CallsRepository, SourcePool, CallLog, OpenQueries, DownloadLinks];
 const services = [
   Authenticator,
   PageTokens,
@@ -39,6 +41,7 @@ const services = [
   ChecksService,
   HealthService,
   BlobsService,
+  DownloadsService,
   TablesService,
   RowPager,
   RowStreamer,

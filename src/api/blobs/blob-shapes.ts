@@ -2,6 +2,7 @@
 import { type BlobInfo, z } from 'datalake-connector/driver-sdk';
 import { lookup } from 'mime-types';
 import type { AccessUrl } from '../../core/blobs/blobs.service';
+import type { DownloadLink } from '../../core/blobs/download-links';
 import { paginationSchema, warningsSchema } from '../http/paging';
 
 const MAX_IDS = 1000;
@@ -59,7 +60,7 @@ function guessMimeType(name: string): string {
 }
 
 export function presentBlob(blob: BlobInfo): z.output<typeof blobSchema> {
-  const name = blob.key.slice(blob.key.lastIndexOf('/') + 1);
+  const name = blob.name ?? blob.key.slice(blob.key.lastIndexOf('/') + 1);
   return {
     id: blob.key,
     name,
@@ -73,8 +74,15 @@ export function presentBlob(blob: BlobInfo): z.output<typeof blobSchema> {
   };
 }
 
-export function presentAccessUrls(urls: readonly AccessUrl[]): z.output<typeof accessUrlsSchema> {
+export function presentAccessUrls(
+  urls: readonly AccessUrl[],
+  served: (link: DownloadLink) => string,
+): z.output<typeof accessUrlsSchema> {
   return {
-    accessUrls: urls.map(({ id, url, expiresAt }) => ({ id, url, expiresAt: expiresAt?.toISOString() ?? null })),
+    accessUrls: urls.map(({ id, url, expiresAt }) => ({
+      id,
+      url: typeof url === 'string' ? url : served(url),
+      expiresAt: expiresAt?.toISOString() ?? null,
+    })),
   };
 }

@@ -1,11 +1,13 @@
 import { Controller } from '@nestjs/common';
 import { z } from 'datalake-connector/driver-sdk';
+import { Settings } from '../../config/settings';
 import { BlobsService } from '../../core/blobs/blobs.service';
 import { BACKEND_CALL_ERRORS } from '../../core/registry/backend-errors';
 import { Input, type InputOf } from '../http/input';
 import { LINK_HEADER, linkNextPage, pageParameters, presentWarnings } from '../http/paging';
-import { defineRoute, Route } from '../http/route';
+import { defineRoute, pathOf, Route } from '../http/route';
 import { accessRequestSchema, accessUrlsSchema, blobListSchema, presentAccessUrls, presentBlob } from './blob-shapes';
+import { download } from './downloads.controller';
 
 const list = defineRoute({
   operationId: 'listBlobs',
@@ -37,7 +39,10 @@ const access = defineRoute({
 
 @Controller()
 export class BlobsController {
-  constructor(private readonly blobs: BlobsService) {}
+  constructor(
+    private readonly blobs: BlobsService,
+    private readonly settings: Settings,
+  ) {}
 
   @Route(list)
   async list(@Input() input: InputOf<typeof list>): Promise<z.output<typeof blobListSchema>> {
@@ -53,9 +58,14 @@ export class BlobsController {
 
   @Route(access)
   async access(
-    @Input() { requester, connection, body }: InputOf<typeof access>,
+    @Input() { requester, connection, body, links }: InputOf<typeof access>,
   ): Promise<z.output<typeof accessUrlsSchema>> {
     const ids = body.ids ?? [body.id ?? ''];
-    return presentAccessUrls(await this.blobs.sign(requester, connection, ids, body.expiresInSeconds));
+    const urls = await this.blobs.sign(requester, connection, ids, body.expiresInSeconds);
+    const base = this.settings.http.downloadUrl ?? links.to('');
+    return presentAccessUrls(
+      urls,
+      ({ fileName, signature }) => `${base}${pathOf(download, { fileName })}?signature=${signature}`,
+    );
   }
 }

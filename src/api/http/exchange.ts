@@ -49,7 +49,8 @@ export function beginExchange(logger: Logger): RequestHandler {
       const line = {
         requestId: exchange.requestId,
         method,
-        path,
+        // A download's path names a file, which only the call log may show.
+        path: path.startsWith('/downloads/') ? '/downloads/…' : path,
         status: response.headersSent ? response.statusCode : 499,
         durationMs: Math.round(performance.now() - startedAt),
         principal: exchange.caller?.subject,

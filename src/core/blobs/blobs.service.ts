@@ -6,7 +6,6 @@ import {
   DriverError,
   type JsonValue,
   mapConcurrently,
-  type SignedUrl,
   toDriverError,
   unsafeKeyReason,
   type Warning,
@@ -18,6 +17,8 @@ import { abbreviate, ServiceError } from '../errors';
 import { type Paged, type PageRequest, PageTokens } from '../paging/page-tokens';
 import { ConnectionTypes } from '../registry/connection-types';
 import { apiOf, ConnectorRegistry } from '../registry/connector-registry';
+import { blobRoot } from './blob-root';
+import { type DownloadLink, DownloadLinks } from './download-links';
 
 const DEFAULT_URL_SECONDS = 900;
 const SIGNING_CONCURRENCY = 16;
@@ -34,23 +35,14 @@ export interface BlobList {
   readonly warnings?: readonly Warning[];
 }
 
-export interface AccessUrl extends SignedUrl {
+export interface AccessUrl {
   readonly id: string;
-}
-
-/** The folder that the connection is confined to: empty, or ending in `/`. */
-function rootOf({ configuration: { prefix } }: Connection): string {
-  if (typeof prefix !== 'string' || prefix === '') return '';
-  return prefix.endsWith('/') ? prefix : `${prefix}/`;
+  /** The backend's own URL, or a link for the service to serve. */
+  readonly url: string | DownloadLink;
+  readonly expiresAt: Date | null;
 }
 
 const missing = (id: string): string => `Blob ${abbreviate(id, 1024)} does not exist.`;
-
-async function signOne(blobs: BlobApi, root: string, id: string, expiresAt: Date, call: Call): Promise<AccessUrl> {
-  // No store checks at signing that the blob exists.
-  await blobs.stat(root + id, call);
-  return { id, ...(await blobs.sign(root + id, { expiresAt }, call)) };
-}
 
 @Injectable()
 export class BlobsService {
@@ -58,6 +50,7 @@ export class BlobsService {
     private readonly types: ConnectionTypes,
     private readonly registry: ConnectorRegistry,
     private readonly tokens: PageTokens,
+    private readonly links: DownloadLinks,
     private readonly settings: Settings,
   ) {}
 
@@ -71,7 +64,7 @@ export class BlobsService {
     const state = paging.open(request.pageToken);
     if (this.types.lacks(connection.type, 'blobs')) return { blobs: [] };
 
-    const root = rootOf(connection);
+    const root = blobRoot(connection.configuration);
     const page = await this.registry.call(
       connection,
       { purpose: 'list-blobs', target: prefix, requester },
@@ -103,11 +96,19 @@ export class BlobsService {
     const [first = ''] = ids;
     if (this.types.lacks(connection.type, 'blobs')) throw new ServiceError('blob-not-found', missing(first));
 
-    const root = rootOf(connection);
+    const root = blobRoot(connection.configuration);
+    const { id: connectionId, configurationVersion } = connection;
+    const grant = { connectionId, configurationVersion, subject: requester.caller.subject, expiresAtMs: +expiresAt };
+    const signOne = async (blobs: BlobApi, id: string, call: Call): Promise<AccessUrl> => {
+      // No store checks at signing that the blob exists.
+      await blobs.stat(root + id, call);
+      const signed = await blobs.sign?.(root + id, { expiresAt }, call);
+      return { id, ...(signed ?? { url: this.links.sign({ ...grant, id }), expiresAt }) };
+    };
     const target = ids.length > 1 ? `${first} and ${ids.length - 1} more` : first;
     return this.registry.call(connection, { purpose: 'sign-blobs', target, requester }, (source, call) =>
       mapConcurrently(ids, SIGNING_CONCURRENCY, call, (id, each) =>
-        signOne(apiOf(source, 'blobs'), root, id, expiresAt, each).catch((error: unknown) => {
+        signOne(apiOf(source, 'blobs'), id, each).catch((error: unknown) => {
           const failure = toDriverError(error, source);
           throw failure.kind === 'not-found' ? new DriverError('not-found', missing(id), failure.options) : failure;
         }),

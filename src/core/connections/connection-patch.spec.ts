@@ -18,7 +18,7 @@ const configuration = z.strictObject({
 });
 const type = new ConnectionType(
   defineDriver({ type: 'nested', name: 'Nested', icon: '', apis: [], configuration }),
-  [],
+  {},
 );
 
 const whole = {

@@ -1,7 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import type { CheckOutcome, DriverError, Warning } from 'datalake-connector/driver-sdk';
-import type { Connection } from '../../store/connections.repository';
+import type { Configuration, Connection } from '../../store/connections.repository';
 import type { Requester } from '../auth/caller';
+import { blobRoot } from '../blobs/blob-root';
 import { BackendError } from '../registry/backend-errors';
 import type { Work } from '../registry/backend-session';
 import { ConnectionTypes } from '../registry/connection-types';
@@ -22,7 +23,12 @@ export interface CheckResult {
   readonly warnings?: readonly Warning[];
 }
 
-const check: Work<CheckOutcome> = (source, call) => source.check(call);
+/** A connection with a prefix may have been granted that folder alone. */
+function check(configuration: Configuration): Work<CheckOutcome> {
+  const prefix = blobRoot(configuration);
+  return (source, call) =>
+    prefix && source.blobs ? source.blobs.list({ prefix, pageSize: 1 }, call) : source.check(call);
+}
 
 /** A driver makes one real read, and the way in which it fails tells how far it got. */
 function failedStep({ kind, options }: DriverError): StepName {
@@ -60,13 +66,13 @@ export class ChecksService {
   ) {}
 
   checkSaved(requester: Requester, connection: Connection): Promise<CheckResult> {
-    return report(this.registry.call(connection, { purpose: 'check', requester }, check));
+    return report(this.registry.call(connection, { purpose: 'check', requester }, check(connection.configuration)));
   }
 
   checkUnsaved(requester: Requester, typeId: string, given: unknown): Promise<CheckResult> {
     const type = this.types.get(typeId);
     const { configuration, secrets } = type.split(type.parse(given, 'invalid-field'));
     const settings = { type: typeId, configuration, revealSecrets: () => secrets };
-    return report(this.registry.callUnsaved(settings, { purpose: 'check', requester }, check));
+    return report(this.registry.callUnsaved(settings, { purpose: 'check', requester }, check(configuration)));
   }
 }

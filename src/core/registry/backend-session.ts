@@ -45,6 +45,11 @@ export class BackendSession {
     }
   }
 
+  /** For what fails outside a step, as a stream does that a step opened. */
+  classify(error: unknown): DriverError {
+    return this.source.classify(error);
+  }
+
   private async withinDeadline<Result>(work: Work<Result>, options: StepOptions<Result>): Promise<Result> {
     const controller = new AbortController();
     let grace: NodeJS.Timeout | undefined;

@@ -5,6 +5,7 @@ import { type JsonSchema, MarkedFields } from '../connections/marked-fields';
 import { withoutSecrets } from '../connections/secrets';
 import { type ErrorCode, ServiceError } from '../errors';
 import { validate } from '../validation';
+import { operatorRefusal, type OperatorRules } from './operator-rules';
 
 const prefix = z
   .string()
@@ -23,7 +24,7 @@ export class ConnectionType {
 
   constructor(
     readonly driver: Driver,
-    private readonly ambientAllowed: readonly string[],
+    private readonly rules: OperatorRules,
   ) {
     const own = driver.configuration;
     this.schema = driver.apis.includes('blobs') ? own.safeExtend({ prefix }).meta({ ...own.meta() }) : own;
@@ -35,13 +36,8 @@ export class ConnectionType {
   /** Checks a configuration against the schema and the operator's rules. */
   parse(value: unknown, code: ErrorCode): Configuration {
     const configuration = validate(this.schema, value, { code, at: ['configuration'] });
-    const refused = this.driver
-      .ambientTargets?.(configuration)
-      .find((target) => !this.ambientAllowed.includes('*') && !this.ambientAllowed.includes(target));
-    if (refused !== undefined) {
-      const detail = `The service's own identity may not be used for ${refused}: CONNECTOR_AMBIENT_CREDENTIALS does not list it.`;
-      throw new ServiceError(code, [{ detail, pointer: '/configuration/ambient' }]);
-    }
+    const refusal = operatorRefusal(this.driver, configuration, this.rules);
+    if (refusal) throw new ServiceError(code, [refusal]);
     return configuration;
   }
 

@@ -2,15 +2,16 @@ import type { Api, Driver } from 'datalake-connector/driver-sdk';
 import { StartupError } from '../../config/startup-error';
 import { abbreviate, ServiceError } from '../errors';
 import { ConnectionType } from './connection-type';
+import type { OperatorRules } from './operator-rules';
 
 /** The installed drivers, by type. */
 export class ConnectionTypes {
   private readonly byId = new Map<string, ConnectionType>();
 
-  constructor(drivers: readonly Driver[], ambientAllowed: readonly string[]) {
+  constructor(drivers: readonly Driver[], rules: OperatorRules) {
     for (const driver of drivers) {
       if (this.byId.has(driver.type)) throw new StartupError(`Two drivers have the type "${driver.type}".`);
-      this.byId.set(driver.type, new ConnectionType(driver, ambientAllowed));
+      this.byId.set(driver.type, new ConnectionType(driver, rules));
     }
   }
 

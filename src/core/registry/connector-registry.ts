@@ -4,7 +4,7 @@ import { Injectable } from '@nestjs/common';
 import { DriverError, type Source } from 'datalake-connector/driver-sdk';
 import { Settings } from '../../config/settings';
 import type { Connection } from '../../store/connections.repository';
-import type { Requester } from '../auth/caller';
+import type { Caller, Requester } from '../auth/caller';
 import { abbreviate, ServiceError } from '../errors';
 import { CallLog } from '../health/call-log';
 import { BackendError, isCallersFault } from './backend-errors';
@@ -21,7 +21,7 @@ export interface CallSpec {
   readonly target?: string;
   /** The table to name when the backend fails; otherwise the connection is named. */
   readonly table?: string;
-  readonly requester: Requester;
+  readonly requester: Omit<Requester, 'caller'> & { readonly caller: Pick<Caller, 'subject'> };
 }
 
 /** The only way to a backend. It applies the limits, retries and deadlines, and leaves one call record. */

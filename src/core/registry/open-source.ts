@@ -69,6 +69,7 @@ export class OpenSource {
     const whole = withSecrets(connection.configuration, connection.revealSecrets());
     this.source = await type.driver.open(type.parse(whole, 'backend-misconfigured'), {
       network: this.network,
+      filesystemRoots: settings.filesystemRoots.map(({ real }) => real),
       connectTimeoutMs: settings.timeoutsMs.connect,
       maxConcurrency: settings.limits.concurrentCalls + settings.limits.openQueries,
     });

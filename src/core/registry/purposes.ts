@@ -23,6 +23,7 @@ export const PURPOSES = {
   },
   'list-blobs': { ...blobs, scope: 'dlcon:blob:info', invalid: 'invalid-parameter' },
   'sign-blobs': { ...blobs, scope: 'dlcon:blob:data' },
+  'read-blob': { ...blobs, scope: 'dlcon:blob:data' },
   'list-tables': { ...tables, scope: 'dlcon:table:info' },
   'describe-table': { ...tables, scope: 'dlcon:table:info' },
   'read-table': { ...tables, scope: 'dlcon:table:data', isQuery: true },

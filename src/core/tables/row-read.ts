@@ -1,5 +1,6 @@
 import type { Call, JsonValue, PageLimits, RowPage, Source } from 'datalake-connector/driver-sdk';
 import type { Connection } from '../../store/connections.repository';
+import type { Requester } from '../auth/caller';
 import type { CallSpec } from '../registry/connector-registry';
 
 /** Where a read that needs no cursor goes on. */
@@ -12,7 +13,7 @@ export interface Bookmark {
 /** A table read or a search, apart from how its rows are delivered. */
 export interface RowRead {
   readonly connection: Connection;
-  readonly spec: CallSpec;
+  readonly spec: CallSpec & { readonly requester: Requester };
   /** Gets the first page, or the one at a bookmark. */
   fetch(source: Source, limits: PageLimits, from: Bookmark | undefined, call: Call): Promise<RowPage>;
 }

@@ -1,0 +1,69 @@
+import { z } from 'zod';
+import { DriverError } from './errors';
+import { readJson, sendRequest } from './http';
+import type { Network } from './network';
+
+export interface Lease<Value> {
+  readonly value: Value;
+  readonly keepForMs: number;
+}
+
+/**
+ * Caches a token or a key. Calls that need it at once share one request, which stops only when all of them have left.
+ * A failure is not kept.
+ */
+export function leased<Value>(
+  obtain: (signal: AbortSignal) => Promise<Lease<Value>>,
+): (signal?: AbortSignal) => Promise<Value> {
+  let held: { value: Value; until: number } | undefined;
+  let pending: { lease: Promise<Lease<Value>>; controller: AbortController; waiting: number } | undefined;
+
+  return async (signal) => {
+    signal?.throwIfAborted();
+    if (held && Date.now() < held.until) return held.value;
+    const controller = new AbortController();
+    const shared = (pending ??= { lease: obtain(controller.signal), controller, waiting: 0 });
+    const settled = new AbortController();
+    shared.waiting++;
+    try {
+      const { value, keepForMs } = await new Promise<Lease<Value>>((resolve, reject) => {
+        signal?.addEventListener('abort', () => reject(new Error('The call was cancelled.')), {
+          signal: settled.signal,
+        });
+        shared.lease.then(resolve, reject);
+      });
+      held = { value, until: Date.now() + keepForMs };
+      return value;
+    } finally {
+      settled.abort();
+      if (--shared.waiting === 0) {
+        pending = undefined;
+        if (signal?.aborted) shared.controller.abort();
+      }
+    }
+  };
+}
+
+const grantedToken = z.object({ access_token: z.string().regex(/^[!-~]+$/), expires_in: z.coerce.number() });
+const refusedGrant = z.object({ error: z.string().regex(/^[a-z_]{1,40}$/) });
+
+/** Trades an OAuth 2.0 grant for an access token. `advice` says what to fix when the grant is refused. */
+export async function requestAccessToken(
+  network: Network,
+  { url, grant, advice }: { url: string; grant: Record<string, string>; advice: string },
+  signal: AbortSignal,
+): Promise<Lease<string>> {
+  const headers = { 'content-type': 'application/x-www-form-urlencoded' };
+  const body = new URLSearchParams(grant).toString();
+  const response = await sendRequest(network, { url, method: 'POST', headers, body, signal });
+  const answer = await readJson(response);
+  const token = grantedToken.safeParse(answer).data;
+  if (token) return { value: token.access_token, keepForMs: token.expires_in * 1000 * 0.8 };
+
+  const { host } = new URL(url);
+  const status = response.statusCode ?? 0;
+  const retryable = status === 429 || status >= 500;
+  const code = retryable ? undefined : refusedGrant.safeParse(answer).data?.error;
+  if (code) throw new DriverError('unauthenticated', `${host} refused to sign in (${code}). ${advice}`);
+  throw new DriverError('backend-error', `${host} gave no access token (HTTP ${status}).`, { retryable });
+}

@@ -1,0 +1,81 @@
+import { Controller, Res } from '@nestjs/common';
+import { type BlobInfo, type BlobReadRequest, z } from 'datalake-connector/driver-sdk';
+import type { Request, Response } from 'express';
+import { DownloadsService } from '../../core/blobs/downloads.service';
+import { ServiceError } from '../../core/errors';
+import { BACKEND_CALL_ERRORS } from '../../core/registry/backend-errors';
+import { Input, type InputOf } from '../http/input';
+import { defineRoute, Route } from '../http/route';
+
+const OCTET_STREAM = 'application/octet-stream';
+const otherMedia = { [OCTET_STREAM]: z.string() };
+
+export const download = defineRoute({
+  operationId: 'download',
+  method: 'GET',
+  path: '/downloads/{fileName}',
+  tag: 'Blobs',
+  summary: 'Read a blob through an access URL that this service signed; HEAD works too',
+  scope: 'open',
+  query: z.object({ signature: z.string().prefault('').describe('From the access URL.') }),
+  headers: { Range: 'One range of bytes.', 'If-Range': 'The ETag that the range is meant for.' },
+  answers: [
+    { status: 200, description: 'The blob.', otherMedia },
+    { status: 206, description: 'The range.', otherMedia },
+  ],
+  errors: ['invalid-download-url', 'blob-not-found', 'range-not-satisfiable', ...BACKEND_CALL_ERRORS],
+});
+
+/** The URL is the credential and no cookie counts, so any page may read it, as a genome browser must. */
+const FOR_ANY_ORIGIN = {
+  'Access-Control-Allow-Origin': '*',
+  'Access-Control-Expose-Headers': 'Accept-Ranges, Content-Range, ETag',
+  'Cross-Origin-Resource-Policy': 'cross-origin',
+};
+
+/** Undefined for the whole blob, which is also what RFC 9110 allows for a malformed header or several ranges. */
+function requestedRange(request: Request, { size }: BlobInfo, etag: string): BlobReadRequest['range'] {
+  const [, first, last] = /^bytes=(\d*)-(\d*)$/i.exec(request.headers.range ?? '') ?? [];
+  const isStale = (request.headers['if-range'] ?? etag) !== etag;
+  if (isStale || (!first && !last) || (first && last && Number(last) < Number(first))) return undefined;
+  const start = first ? Number(first) : Math.max(0, size - Number(last));
+  if (start >= size) {
+    throw new ServiceError('range-not-satisfiable', `The blob has ${size} bytes.`, {
+      'Content-Range': `bytes */${size}`,
+    });
+  }
+  return { start, end: Math.min(size - 1, first && last ? Number(last) : Infinity) };
+}
+
+@Controller()
+export class DownloadsController {
+  constructor(private readonly downloads: DownloadsService) {}
+
+  @Route(download)
+  download(
+    @Input() { params: { fileName }, query, exchange }: InputOf<typeof download>,
+    @Res() response: Response,
+  ): Promise<void> {
+    const { request } = exchange;
+    response.set(FOR_ANY_ORIGIN);
+    return this.downloads.serve(exchange, { fileName, signature: query.signature }, async (blob, send) => {
+      const etag = `"${encodeURIComponent(blob.version)}"`;
+      const range = requestedRange(request, blob, etag);
+      // Always a download of plain bytes: a file must never run as a page on this origin.
+      const begin = (): Response =>
+        response
+          .status(range ? 206 : 200)
+          .attachment(fileName)
+          .set({
+            'Content-Type': OCTET_STREAM,
+            'Content-Length': String(range ? range.end - range.start + 1 : blob.size),
+            'Accept-Ranges': 'bytes',
+            ETag: etag,
+            ...(blob.updatedTime && { 'Last-Modified': blob.updatedTime.toUTCString() }),
+            ...(range && { 'Content-Range': `bytes ${range.start}-${range.end}/${blob.size}` }),
+          });
+      if (request.method === 'HEAD' || blob.size === 0) begin().end();
+      else await send(range, begin);
+    });
+  }
+}

@@ -1,0 +1,47 @@
+import { Injectable } from '@nestjs/common';
+import { Keyring, Sealer } from '../../store/keyring';
+import { ServiceError } from '../errors';
+
+/** All that a download may do. It travels encrypted, so a URL shows no path and nothing need be stored. */
+export interface DownloadGrant {
+  readonly connectionId: string;
+  readonly configurationVersion: number;
+  readonly id: string;
+  /** Who asked for the URL: the call log names them for each download. */
+  readonly subject: string;
+  readonly expiresAtMs: number;
+}
+
+export interface DownloadLink {
+  /** Ends the URL's path, as tools tell a format by its extension. */
+  readonly fileName: string;
+  readonly signature: string;
+}
+
+export function linkRefused(reason: string): ServiceError {
+  return new ServiceError('invalid-download-url', `This URL ${reason}. Ask for a new one.`);
+}
+
+/** Signs the URLs of backends that cannot sign their own. */
+@Injectable()
+export class DownloadLinks {
+  private readonly sealer: Sealer;
+
+  constructor(keyring: Keyring) {
+    this.sealer = new Sealer(keyring.keysFor('download-links'));
+  }
+
+  /** The name is signed too: samtools tries `x.bam.bai` with the query of `x.bam`, and must not get the BAM back. */
+  sign(grant: DownloadGrant): DownloadLink {
+    const fileName = grant.id.slice(grant.id.lastIndexOf('/') + 1);
+    return { fileName, signature: this.sealer.seal(JSON.stringify(grant), fileName) };
+  }
+
+  verify({ fileName, signature }: DownloadLink): DownloadGrant {
+    const text = this.sealer.open(signature, fileName);
+    if (text === undefined) throw linkRefused('is not as it was signed');
+    const grant = JSON.parse(text) as DownloadGrant;
+    if (Date.now() >= grant.expiresAtMs) throw linkRefused('has expired');
+    return grant;
+  }
+}

@@ -1,0 +1,76 @@
+import type { Readable, Writable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { Injectable } from '@nestjs/common';
+import { type BlobInfo, type BlobReadRequest, DriverError } from 'datalake-connector/driver-sdk';
+import { ConnectionsRepository } from '../../store/connections.repository';
+import type { Requester } from '../auth/caller';
+import { callerLeft } from '../errors';
+import { apiOf, ConnectorRegistry } from '../registry/connector-registry';
+import { blobRoot } from './blob-root';
+import { type DownloadLink, DownloadLinks, linkRefused } from './download-links';
+
+/** Sends the blob, or one range of it. `begin` runs once the bytes are there to be read, and gives where they go. */
+export type SendBytes = (range: BlobReadRequest['range'], begin: () => Writable) => Promise<void>;
+
+/** A backend that sends too little or too much must break the download, not finish it. */
+async function* exactly(length: number, bytes: Readable): AsyncGenerator<Buffer> {
+  let left = length;
+  let last: Buffer | undefined;
+  for await (const chunk of bytes as AsyncIterable<Buffer>) {
+    left -= chunk.length;
+    if (left < 0) break;
+    // The chunk that completes the length waits until the backend has ended cleanly.
+    if (left === 0) last ??= chunk;
+    else yield chunk;
+  }
+  if (left !== 0) throw new DriverError('backend-error', 'The backend sent another length than the blob has.');
+  if (last) yield last;
+}
+
+/** Serves the bytes behind the URLs that the service signs itself. */
+@Injectable()
+export class DownloadsService {
+  constructor(
+    private readonly links: DownloadLinks,
+    private readonly connections: ConnectionsRepository,
+    private readonly registry: ConnectorRegistry,
+  ) {}
+
+  /** `answer` sees the blob as it is now, and chooses what to send of it, if anything. */
+  async serve(
+    request: Omit<Requester, 'caller'>,
+    link: DownloadLink,
+    answer: (blob: BlobInfo, send: SendBytes) => Promise<void>,
+  ): Promise<void> {
+    const { connectionId, configurationVersion, id, subject } = this.links.verify(link);
+    const connection = await this.connections.find(connectionId);
+    if (connection?.configurationVersion !== configurationVersion) {
+      throw linkRefused('belongs to a connection that has since been changed or deleted');
+    }
+    const key = blobRoot(connection.configuration) + id;
+    const { requestId, signal } = request;
+    const requester = { caller: { subject }, requestId, signal };
+
+    await this.registry.session(connection, { purpose: 'read-blob', target: id, requester }, async (session) => {
+      const blob = await session.step((source, call) => apiOf(source, 'blobs').stat(key, call));
+      await answer(blob, async (range, begin) => {
+        const bytes = await session.step(
+          (source, call) => apiOf(source, 'blobs').read(key, { range, version: blob.version }, call),
+          { discard: (late) => late.destroy() },
+        );
+        let broken: unknown;
+        bytes.on('error', (error) => (broken ??= signal.aborted ? undefined : error));
+        const stop = (): void => void bytes.destroy();
+        signal.addEventListener('abort', stop);
+        try {
+          await pipeline(exactly(range ? range.end - range.start + 1 : blob.size, bytes), begin());
+        } catch (error) {
+          const failure = broken ?? (error instanceof DriverError ? error : undefined);
+          throw failure === undefined ? callerLeft() : session.classify(failure);
+        } finally {
+          stop();
+        }
+      });
+    });
+  }
+}

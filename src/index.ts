@@ -1,0 +1,1 @@
+export { ConnectorModule, type ConnectorOptions } from './connector.module';
