@@ -62,3 +62,8 @@ it('refuses a query that is nested too deeply, and goes on parsing', async () =>
   }
   expect((await parseQuery('TABLE a.b', 0)).relations).toEqual([{ schema: 'a', name: 'b', location: 6 }]);
 });
+
+it('refuses a query too long to parse, and more parameters than can be bound', async () => {
+  await expect(parseQuery(`SELECT '${'é'.repeat(140_000)}'`, 0)).rejects.toThrow('longer than 256 KiB');
+  await expect(parseQuery('SELECT $40000', 40_000)).rejects.toThrow('at most 32767 parameters');
+});

@@ -14,11 +14,17 @@ export interface ParsedQuery extends References {
 /** The protocol counts them in 16 bits, and pg reads that count as signed. */
 const MAX_PARAMETERS = 32_767;
 
+/** Parsing blocks the process, and the parser's memory never shrinks: a megabyte of SQL costs seconds and 700 MB. */
+const MAX_QUERY_KIB = 256;
+
 const counted = (count: number): string => `${count} parameter${count === 1 ? '' : 's'}`;
 
 /** Accepts one read-only query, by PostgreSQL's own grammar, without asking the server. */
 export async function parseQuery(text: string, parameterCount: number): Promise<ParsedQuery> {
   if (text.includes('\0') || !text.isWellFormed()) throw refusal('The query must be valid Unicode without NUL.');
+  if (Buffer.byteLength(text) > MAX_QUERY_KIB * 1024) {
+    throw refusal(`The query is longer than ${MAX_QUERY_KIB} KiB. Pass a long list as an array parameter: = ANY(?).`);
+  }
   if (parameterCount > MAX_PARAMETERS) throw refusal(`A query takes at most ${counted(MAX_PARAMETERS)}. Use an array.`);
 
   const query = await numberPlaceholders(new QueryText(text));

@@ -11,8 +11,9 @@ export interface Field {
 }
 
 interface Slot extends Field {
-  /** `,"name":` */
-  readonly label: Buffer;
+  /** `,"name":`, in 32-bit words, which copy faster than bytes. The last may overshoot. */
+  readonly label: Int32Array;
+  readonly labelLength: number;
   readonly write: ByteWriter;
 }
 
@@ -24,12 +25,22 @@ const CLOSE_BRACE = '}'.charCodeAt(0);
 const NEWLINE = '\n'.charCodeAt(0);
 const NULL = Buffer.from('null');
 
+function toSlot({ name, type, encode }: Field, index: number): Slot {
+  const bytes = Buffer.from(`${index === 0 ? '' : ','}${JSON.stringify(name)}:`);
+  const padded = Buffer.concat([bytes], 4 * Math.ceil(bytes.length / 4));
+  const label = Int32Array.from({ length: padded.length / 4 }, (_, word) => padded.readInt32LE(4 * word));
+  return { name, type, encode, label, labelLength: bytes.length, write: writerFor(type) };
+}
+
+const viewOf = ({ buffer, byteOffset, length }: Buffer): DataView => new DataView(buffer, byteOffset, length);
+
 /** Writes DataRow messages as lines of JSON. Common values go from bytes to bytes, without becoming strings. */
 export class PageEncoder {
   private readonly slots: readonly Slot[];
   /** What a row's JSON may take beyond the size of its message. */
   private readonly overhead: number;
   private output = Buffer.allocUnsafe(INITIAL_BYTES);
+  private outputView = viewOf(this.output);
   private length = 0;
   private count = 0;
   private source: Buffer = NULL;
@@ -40,14 +51,8 @@ export class PageEncoder {
     fields: readonly Field[],
     private readonly limits: PageLimits,
   ) {
-    this.slots = fields.map(({ name, type, encode }, index) => ({
-      name,
-      type,
-      encode,
-      label: Buffer.from(`${index === 0 ? '' : ','}${JSON.stringify(name)}:`),
-      write: writerFor(type),
-    }));
-    this.overhead = this.slots.reduce((sum, { label }) => sum + label.length + MAX_GROWTH_PER_FIELD, '{}\n'.length);
+    this.slots = fields.map(toSlot);
+    this.overhead = this.slots.reduce((sum, slot) => sum + slot.label.byteLength + MAX_GROWTH_PER_FIELD, '{}\n'.length);
   }
 
   get isFull(): boolean {
@@ -65,7 +70,9 @@ export class PageEncoder {
     output[at++] = OPEN_BRACE;
     for (const slot of this.slots) {
       const { label } = slot;
-      for (let index = 0; index < label.length; index++) output[at++] = label[index] as number;
+      const { outputView } = this;
+      for (let word = 0; word < label.length; word++) outputView.setInt32(at + 4 * word, label[word] as number, true);
+      at += slot.labelLength;
       const size = source.readInt32BE(from);
       from += 4;
       if (size < 0) {
@@ -113,6 +120,7 @@ export class PageEncoder {
     const likely = Math.min((1.1 * this.length * maxRows) / Math.max(this.count, 1), maxBytes, 16 * needed);
     const larger = Buffer.allocUnsafe(Math.ceil(Math.max(likely, 1.25 * needed)));
     this.output.copy(larger, 0, 0, at);
+    this.outputView = viewOf(larger);
     return (this.output = larger);
   }
 }
