@@ -33,7 +33,7 @@ function gather(pages: RowPage[]) {
   return { columns, lines, rows, pages, sizes: pages.map((page) => page.rows.count) };
 }
 
-const ajv = new Ajv({ allowUnionTypes: true, validateFormats: false, strictNumbers: false });
+const ajv = new Ajv({ strictTypes: false, validateFormats: false });
 
 function expectValid(columns: readonly Column[], rows: Record<string, unknown>[]): void {
   for (const { name, schema } of columns) {
