@@ -44,7 +44,9 @@ export default defineConfig(
   ]),
   layer(['src/core/**'], '/(api|cli|integrations|libs)/|^express$', 'The core is free of HTTP and of drivers.'),
   layer(['src/store/**'], '/(api|cli|core|integrations|libs)/', 'The store depends on no other layer.'),
-  layer(['libs/**'], '/(src|drivers)/|^@nestjs/', 'Libraries know nothing of the service or of single drivers.'),
+  layer(['libs/**'], '/(src|drivers)/|^@nestjs/', 'Libraries know nothing of the service or of single drivers.', [
+    'libs/driver-testkit/service-under-test.ts',
+  ]),
   layer(['libs/drivers/*/*.ts'], '^\\.\\./|^@nestjs/', 'A driver imports its own folder and the driver SDK.'),
   layer(['libs/drivers/*/*/*.ts'], '^\\.\\./\\.\\./|^@nestjs/', 'A driver imports its own folder and the driver SDK.'),
 );

@@ -2,6 +2,7 @@ import { type DynamicModule, Inject, Module, type OnApplicationShutdown } from '
 import { HttpAdapterHost } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import type { Driver } from 'datalake-connector/driver-sdk';
+import { builtInDrivers } from './built-in-drivers';
 import { type Environment, Settings } from './config/settings';
 import { createLogger } from './core/logger';
 import { createApp } from './create-app';
@@ -25,10 +26,10 @@ const CONNECTOR_APP = Symbol('ConnectorApp');
 export class ConnectorModule implements OnApplicationShutdown {
   constructor(@Inject(CONNECTOR_APP) private readonly app: NestExpressApplication) {}
 
-  static forRoot({ path = '/connector', drivers, settings: given }: ConnectorOptions = {}): DynamicModule {
+  static forRoot({ path = '/connector', drivers = [], settings: given }: ConnectorOptions = {}): DynamicModule {
     const mount = async ({ httpAdapter }: HttpAdapterHost): Promise<NestExpressApplication> => {
       const settings = new Settings({ ...process.env, ...given });
-      const app = await createApp(settings, createLogger(settings), drivers);
+      const app = await createApp(settings, createLogger(settings), [...builtInDrivers, ...drivers]);
       httpAdapter.use(path, app.getHttpAdapter().getInstance());
       return app;
     };

@@ -18,11 +18,10 @@ import { Store } from './store/store';
 export async function createApp(
   settings: Settings,
   logger: Logger,
-  addedDrivers: readonly Driver[] = [],
+  drivers: readonly Driver[] = builtInDrivers,
 ): Promise<NestExpressApplication> {
-  for (const driver of addedDrivers) assertDriver(driver, 'An added driver');
-  const drivers = [...builtInDrivers, ...addedDrivers, ...(await loadDrivers(settings.drivers))];
-  const types = new ConnectionTypes(drivers, settings);
+  for (const driver of drivers) assertDriver(driver, 'An added driver');
+  const types = new ConnectionTypes([...drivers, ...(await loadDrivers(settings.drivers))], settings);
   const keyring = loadKeyring(settings);
   const store = await Store.open(storeFile(settings), keyring);
 

@@ -125,13 +125,13 @@ export function withoutFolderMarkers(listed: readonly BlobInfo[]): Pick<BlobPage
  * A source that is checked by listing one blob, since a reader of blobs may not read the bucket's own properties.
  * Nothing in that request is the caller's, so a store that finds it invalid has been set up wrongly.
  */
-export function blobSource(blobs: BlobApi, classifyError: (error: unknown) => DriverError | undefined): Source {
+export function blobSource(blobs: BlobApi, classifyError?: (error: unknown) => DriverError | undefined): Source {
   return {
     blobs,
     classifyError,
     async check(call) {
       await blobs.list({ prefix: '', pageSize: 1 }, call).catch((error: unknown) => {
-        if (classifyError(error)?.kind !== 'invalid-request') throw error;
+        if (classifyError?.(error)?.kind !== 'invalid-request') throw error;
         throw new DriverError('misconfigured', 'The store refused a plain list. Check the endpoint and the names.');
       });
       return {};

@@ -1,11 +1,11 @@
-import { pino, type Logger as Pino } from 'pino';
+import { type DestinationStream, pino, type Logger as Pino } from 'pino';
 import type { Settings } from '../config/settings';
 
 export type Logger = Pino;
 export const LOGGER = Symbol('Logger');
 
 /** One JSON object a line, on standard output. */
-export function createLogger({ logLevel }: Settings): Logger {
+export function createLogger({ logLevel }: Settings, destination?: DestinationStream): Logger {
   return pino(
     {
       level: logLevel,
@@ -15,6 +15,6 @@ export function createLogger({ logLevel }: Settings): Logger {
       // An SDK's error can carry the whole request, credentials included, so only these parts are logged.
       serializers: { err: ({ name, message, stack }: Error) => ({ name, message, stack }) },
     },
-    pino.destination({ sync: false }),
+    destination ?? pino.destination({ sync: false }),
   );
 }

@@ -111,7 +111,9 @@ describe('every registered route', () => {
     const documented = Object.entries(api.document.paths).flatMap(([path, operations]) =>
       Object.keys(operations).map((verb) => `${verb.toUpperCase()} ${path.replace(/\{(\w+)\}/g, ':$1')}`),
     );
-    expect(registered.sort()).toEqual([...OPEN_ROUTES, ...Object.keys(CLOSED_ROUTES)].sort());
+    expect(registered.sort()).toEqual(
+      [...OPEN_ROUTES, 'GET /downloads/:fileName', ...Object.keys(CLOSED_ROUTES)].sort(),
+    );
     expect(documented.sort()).toEqual(registered);
   });
 
@@ -123,6 +125,10 @@ describe('every registered route', () => {
 
   it.each(OPEN_ROUTES)('%s needs no token', async (route) => {
     expect((await send(api.as(undefined), route)).status).toBe(200);
+  });
+
+  it('GET /downloads/:fileName needs a signature, for which no token stands in', async () => {
+    expect((await api.get('/downloads/a.bam')).code).toBe('invalid-download-url');
   });
 
   describe.each(Object.entries(CLOSED_ROUTES))('%s', (route, scope) => {

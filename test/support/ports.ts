@@ -1,11 +1,8 @@
 import { once } from 'node:events';
 import net from 'node:net';
+import { listen } from '../../libs/driver-testkit/listen';
 
-/** Starts a server on a free loopback port. */
-export async function listen(server: net.Server, port = 0): Promise<number> {
-  await once(server.listen(port, '127.0.0.1'), 'listening');
-  return (server.address() as net.AddressInfo).port;
-}
+export { listen };
 
 /** A loopback port that nothing listens on, for programs that cannot pick their own. */
 export async function freePort(wanted = 0): Promise<number> {

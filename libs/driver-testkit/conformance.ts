@@ -1,0 +1,35 @@
+import { APIS } from 'datalake-connector/driver-sdk';
+import { blobAccessChecks } from './checks/blob-access';
+import { blobListingChecks } from './checks/blob-listing';
+import { failureChecks, secrecyCheck } from './checks/failures';
+import { missingApiChecks } from './checks/missing-apis';
+import { searchChecks } from './checks/search';
+import { tableChecks } from './checks/tables';
+import type { Subject } from './subject';
+import { Trial } from './trial';
+
+/** `test` and `after` of node:test; `test` and `afterAll` of Jest or Vitest. */
+export interface TestRunner {
+  readonly test: (name: string, run: () => Promise<void>) => unknown;
+  readonly after: (run: () => Promise<void>) => unknown;
+}
+
+const API_CHECKS = { blobs: [...blobListingChecks, ...blobAccessChecks], tables: tableChecks, search: searchChecks };
+
+/** Declares the conformance tests of a driver. They run in order, through the real service, on one seeded backend. */
+export function runConformance({ test, after }: TestRunner, subject: Subject): void {
+  const { type, apis } = subject.driver;
+  const toStop: (() => unknown)[] = [];
+  let trial: Promise<Trial> | undefined;
+
+  const ofApis = APIS.flatMap((api) => (apis.includes(api) ? API_CHECKS[api] : missingApiChecks[api]));
+  for (const check of [...ofApis, ...failureChecks, secrecyCheck]) {
+    test(`${type} ${check.name}`, async () => {
+      trial ??= Trial.start(subject, (stop) => toStop.unshift(stop));
+      await check.run(await trial);
+    });
+  }
+  after(async () => {
+    for (const stop of toStop) await stop();
+  });
+}

@@ -1,0 +1,61 @@
+import { once } from 'node:events';
+import net from 'node:net';
+import { listen } from './listen';
+
+/** `cut` resets every link, open or new; `hang` keeps them open and passes nothing. */
+export type LinkMode = 'pass' | 'cut' | 'hang';
+
+export interface TcpProxy {
+  readonly port: number;
+  /** How many links it has accepted. */
+  readonly accepted: number;
+  setMode(mode: LinkMode): void;
+  stop(): Promise<void>;
+}
+
+/** Stands between a client and a loopback server, to break the link on demand. */
+export async function startTcpProxy(targetPort: number): Promise<TcpProxy> {
+  const sockets = new Set<net.Socket>();
+  let mode: LinkMode = 'pass';
+  let accepted = 0;
+
+  const forward = (from: net.Socket, to: net.Socket): void => {
+    sockets.add(from);
+    from.on('data', (chunk) => {
+      if (mode === 'pass' && !to.write(chunk)) from.pause();
+    });
+    to.on('drain', () => from.resume());
+    from.on('error', () => to.destroy());
+    from.on('close', () => {
+      sockets.delete(from);
+      to.destroySoon();
+    });
+  };
+  const server = net.createServer({ noDelay: true }, (client) => {
+    accepted++;
+    if (mode === 'cut') {
+      client.resetAndDestroy();
+      return;
+    }
+    const upstream = net.connect({ host: '127.0.0.1', port: targetPort, noDelay: true });
+    forward(client, upstream);
+    forward(upstream, client);
+  });
+  const dropAll = (): void => sockets.forEach((socket) => socket.destroy());
+
+  return {
+    port: await listen(server),
+    get accepted() {
+      return accepted;
+    },
+    setMode(next) {
+      // A link that has lost bytes cannot be resumed.
+      if (next === 'cut' || mode === 'hang') dropAll();
+      mode = next;
+    },
+    async stop() {
+      dropAll();
+      await once(server.close(), 'close');
+    },
+  };
+}

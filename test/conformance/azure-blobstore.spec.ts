@@ -1,0 +1,4 @@
+import { runConformance } from 'datalake-connector/driver-testkit';
+import { azureSubject } from '../support/conformance-subjects';
+
+runConformance({ test, after: afterAll }, azureSubject);
