@@ -12,24 +12,61 @@ export interface HttpRequest {
 }
 
 const REDIRECTS = new Set([300, 301, 302, 303, 307, 308]);
+const MAX_REDIRECTS = 5;
 const MAX_ANSWER_BYTES = 64 * 2 ** 20;
 
-/** One request under the egress rules, with no proxy, retry or decompression. A redirect is an error. */
-export function sendRequest(network: Network, { url, body, ...options }: HttpRequest): Promise<http.IncomingMessage> {
+function send(network: Network, { url, body, ...options }: HttpRequest): Promise<http.IncomingMessage> {
   return new Promise((resolve, reject) => {
     options.signal?.throwIfAborted();
     const target = new URL(url);
     const client = target.protocol === 'https:' ? https : http;
-    const request = client.request(target, { ...options, agent: network.agentFor(target) }, (response) => {
-      if (!REDIRECTS.has(response.statusCode ?? 0)) {
-        resolve(response);
-        return;
-      }
-      response.destroy();
-      reject(new DriverError('misconfigured', `${target.host} answered with a redirect. Check the endpoint.`));
+    const request = client.request(target, { ...options, agent: network.agentFor(target) }, resolve);
+    // Node would otherwise drop an unasked-for protocol switch without an answer or an error.
+    request.on('upgrade', (response, socket) => {
+      socket.destroy();
+      resolve(response);
     });
     request.on('error', reject).end(body);
   });
+}
+
+/** One request under the egress rules, with no proxy, retry or decompression. A redirect is an error. */
+export async function sendRequest(network: Network, request: HttpRequest): Promise<http.IncomingMessage> {
+  const response = await send(network, request);
+  if (!REDIRECTS.has(response.statusCode ?? 0)) return response;
+  response.destroy();
+  throw new DriverError('misconfigured', `${new URL(request.url).host} answered with a redirect. Check the endpoint.`);
+}
+
+/**
+ * A GET or HEAD that follows redirects, each under the egress rules, and gives the URL that answered. Every host on
+ * the way receives the headers, so they must hold no credentials.
+ */
+export async function sendPublicRequest(
+  network: Network,
+  request: Omit<HttpRequest, 'body'> & { readonly method?: 'GET' | 'HEAD' },
+): Promise<{ response: http.IncomingMessage; url: string }> {
+  let { url } = request;
+  for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
+    const response = await send(network, { ...request, url });
+    if (!REDIRECTS.has(response.statusCode ?? 0)) return { response, url };
+    if (request.method === 'HEAD') response.resume();
+    else response.destroy();
+    url = redirectTarget(new URL(url), response.headers.location);
+  }
+  throw new DriverError('backend-error', `The server redirected more than ${MAX_REDIRECTS} times.`);
+}
+
+/** The target is never quoted: it is often a signed URL. */
+function redirectTarget(from: URL, location = ''): string {
+  const refuse = (where: string): DriverError => new DriverError('backend-error', `The server redirected ${where}.`);
+  // Node reads each byte of a header as one character, and servers send file names as raw UTF-8.
+  const escaped = location.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+  const target = escaped && URL.canParse(escaped, from.href) ? new URL(escaped, from) : undefined;
+  if (!target || !/^https?:$/.test(target.protocol)) throw refuse('to something that is not an http or https URL');
+  if (target.username || target.password) throw refuse('to a URL that holds credentials');
+  if (from.protocol === 'https:' && target.protocol === 'http:') throw refuse('from https to plain http');
+  return target.href;
 }
 
 export async function readText(response: http.IncomingMessage): Promise<string> {

@@ -1,0 +1,83 @@
+import type { Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  assertUsableKey,
+  type BlobApi,
+  type BlobInfo,
+  type BlobListRequest,
+  type BlobPage,
+  type BlobReadRequest,
+  type Call,
+  type DriverContext,
+  DriverError,
+  type Source,
+} from 'datalake-connector/driver-sdk';
+import { Disk, type Opened } from './disk';
+import { classifyError } from './errors';
+import { FileStream } from './file-stream';
+import type { Configuration } from './index';
+import { PageWalk } from './page-walk';
+import { asFolder, toRaw } from './raw-names';
+import { Tree } from './tree';
+import { timestampStepMs, toBlobInfo, versionOf } from './versions';
+
+export function openFolder(configuration: Configuration, { filesystemRoots }: DriverContext): Source {
+  const blobs = new FolderBlobs(configuration, filesystemRoots);
+  return {
+    blobs,
+    classifyError,
+    async check(call) {
+      const { warnings } = await blobs.list({ prefix: asFolder(configuration.prefix ?? ''), pageSize: 1 }, call);
+      return { warnings };
+    },
+  };
+}
+
+class FolderBlobs implements BlobApi {
+  constructor(
+    private readonly configuration: Configuration,
+    private readonly roots: readonly string[],
+  ) {}
+
+  async list(request: BlobListRequest, { signal }: Call): Promise<BlobPage> {
+    return new PageWalk(await Tree.find(new Disk(signal), this.configuration, this.roots), request).run();
+  }
+
+  async stat(key: string, { signal }: Call): Promise<BlobInfo> {
+    const disk = new Disk(signal);
+    const { handle, stats } = await this.open(disk, key, signal);
+    await disk.close(handle);
+    return toBlobInfo(key, stats);
+  }
+
+  async read(key: string, { range, version }: BlobReadRequest, { signal }: Call): Promise<Readable> {
+    const disk = new Disk(signal);
+    const file = await this.open(disk, key, signal);
+    const size = Number(file.stats.size);
+    try {
+      if (version !== undefined && version !== versionOf(file.stats)) {
+        throw new DriverError('not-found', 'The blob no longer has this version.');
+      }
+      if (range && range.start >= size) {
+        throw new DriverError('invalid-request', 'The range starts after the end of the blob.');
+      }
+      return new FileStream(file, range?.start ?? 0, range ? Math.min(size, range.end + 1) : size);
+    } catch (error) {
+      await disk.close(file.handle);
+      throw error;
+    }
+  }
+
+  /** A file that has only just changed could change again under the same version, so that moment is waited out. */
+  private async open(disk: Disk, key: string, signal: AbortSignal): Promise<Opened> {
+    assertUsableKey(key, key.includes('\0') ? 'it holds a NUL character' : undefined);
+    const tree = await Tree.find(disk, this.configuration, this.roots);
+    const file = await tree.openFile(toRaw(key));
+    const stepMs = timestampStepMs(file.stats);
+    const ageMs = Date.now() - Number(file.stats.ctimeMs);
+    if (Math.abs(ageMs) >= stepMs) return file;
+    await disk.close(file.handle);
+    await sleep(stepMs - ageMs, undefined, { signal });
+    return tree.openFile(toRaw(key));
+  }
+}

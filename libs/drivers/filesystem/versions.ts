@@ -1,0 +1,28 @@
+import { createHash } from 'node:crypto';
+import type { BigIntStats } from 'node:fs';
+import type { BlobInfo } from 'datalake-connector/driver-sdk';
+
+/** Programs set the modification time back, as `rsync -t` does, but none can set the change time. */
+export function stampOf({ ino, size, mtimeNs, ctimeNs }: BigIntStats): string {
+  return `${ino} ${size} ${mtimeNs} ${ctimeNs}`;
+}
+
+/** For this long after a change, another may get the same timestamps: a kernel tick, or up to two whole seconds. */
+export function timestampStepMs({ ctimeNs }: BigIntStats): number {
+  return ctimeNs % 1_000_000_000n === 0n ? 2_000 : 20;
+}
+
+export function versionOf(stats: BigIntStats): string {
+  return createHash('sha256').update(stampOf(stats)).digest('hex').slice(0, 32);
+}
+
+export function toBlobInfo(key: string, stats: BigIntStats): BlobInfo {
+  const updatedTime = new Date(Number(stats.mtimeMs));
+  return {
+    key,
+    size: Number(stats.size),
+    version: versionOf(stats),
+    updatedTime: Number.isNaN(updatedTime.getTime()) ? undefined : updatedTime,
+    checksums: [],
+  };
+}

@@ -1,0 +1,22 @@
+import { classifyNetworkError, DriverError } from 'datalake-connector/driver-sdk';
+
+/** The server's own words are never passed on. */
+export function statusFailure(status = 0): DriverError {
+  const answered = `The server answered HTTP ${status}`;
+  if (status === 404 || status === 410) return new DriverError('not-found', `${answered}: there is no such file.`);
+  if (status === 401) return new DriverError('unauthenticated', `${answered}: the URL is not public.`);
+  if (status === 403) return new DriverError('denied', `${answered}: the URL is not public.`);
+  return new DriverError('backend-error', `${answered}.`, { retryable: [408, 429].includes(status) || status >= 500 });
+}
+
+export function asFailure(error: unknown): DriverError {
+  return classifyNetworkError(error) ?? new DriverError('backend-error', 'The server gave no usable answer.');
+}
+
+/** A failure of the whole source. A URL that the settings name and the server lacks is no fault of the caller's. */
+export function sourceFailure(summary: string, { kind, message, options }: DriverError): DriverError {
+  return new DriverError(kind === 'not-found' ? 'misconfigured' : kind, `${summary} ${message}`, options);
+}
+
+export const unknownSize = (): DriverError =>
+  new DriverError('backend-error', 'The server does not tell the size of the file.');

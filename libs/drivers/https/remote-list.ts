@@ -1,0 +1,71 @@
+import { isUtf8 } from 'node:buffer';
+import type { IncomingMessage } from 'node:http';
+import { DriverError } from 'datalake-connector/driver-sdk';
+import { statusFailure } from './errors';
+import { ask, type Link } from './transport';
+import { LINE_END, parseUrlList, type UrlList } from './url-list';
+
+const MAX_BYTES = 16 * 2 ** 20;
+const MAX_LINES = 200_000;
+
+const unusable = (message: string): DriverError => new DriverError('misconfigured', message);
+
+/** Relative lines are resolved against the URL that answered, as a browser resolves links. */
+export async function fetchUrlList(link: Link, listUrl: string): Promise<UrlList> {
+  const { response, url } = await ask(link, 'GET', listUrl);
+  try {
+    if (response.statusCode !== 200) throw statusFailure(response.statusCode);
+    const text = decode(await readBody(response), response.headers['content-type']);
+    // A body without a length ends quietly when its link is cut.
+    link.signal.throwIfAborted();
+    assertIsList(text);
+    return parseUrlList(text, url);
+  } finally {
+    response.destroy();
+  }
+}
+
+async function readBody(response: IncomingMessage): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of response as AsyncIterable<Buffer>) {
+    bytes += chunk.length;
+    if (bytes > MAX_BYTES) throw unusable('It is larger than 16 MB. Split it into several lists.');
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+/** Bytes that do not decode become U+FFFD, which makes their line a bad one. A code page is never guessed. */
+function decode(bytes: Buffer, contentType = ''): string {
+  const declared = /charset="?([\w-]+)/i.exec(contentType)?.[1];
+  // Servers declare a default charset for every file, so the bytes are believed first.
+  const encoding = markedEncoding(bytes) ?? (isUtf8(bytes) ? undefined : declared);
+  try {
+    return new TextDecoder(encoding).decode(bytes);
+  } catch {
+    return bytes.toString();
+  }
+}
+
+/** By the byte-order mark or, for UTF-16 without one, by where the zero bytes of ASCII characters fall. */
+function markedEncoding(bytes: Buffer): string | undefined {
+  const mark = bytes.toString('hex', 0, 3);
+  if (mark === 'efbbbf') return 'utf-8';
+  if (mark.startsWith('fffe')) return 'utf-16le';
+  if (mark.startsWith('feff')) return 'utf-16be';
+  const sample = bytes.subarray(0, 1024);
+  const mostlyZero = (parity: number): boolean =>
+    sample.filter((byte, index) => byte === 0 && index % 2 === parity).length > sample.length / 4;
+  if (mostlyZero(1)) return 'utf-16le';
+  return mostlyZero(0) ? 'utf-16be' : undefined;
+}
+
+/** Nearly any line is a valid relative URL, so a file of another kind has to be known by its look. */
+function assertIsList(text: string): void {
+  const start = text.trimStart();
+  if (start.startsWith('<')) throw unusable('It is an HTML or XML page, not a list. Use the URL of the raw text file.');
+  if (/^(\{|\[\s*["{\]])/.test(start)) throw unusable('It is JSON or rich text, not plain text with one URL a line.');
+  if (text.includes('\0')) throw unusable('It is not text in UTF-8 or UTF-16. Save it uncompressed, as UTF-8.');
+  if (text.split(LINE_END, MAX_LINES + 1).length > MAX_LINES) throw unusable('It has more than 200,000 lines.');
+}
