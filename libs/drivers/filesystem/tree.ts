@@ -1,6 +1,6 @@
 import { DriverError } from 'datalake-connector/driver-sdk';
 import type { Disk, Opened } from './disk';
-import { isAbsent, isForbidden, noSuchBlob } from './errors';
+import { DiskFailure, isAbsent, isForbidden, noSuchBlob } from './errors';
 import type { Configuration } from './index';
 import { asFolder, isPlainName, type Raw, toRaw } from './raw-names';
 
@@ -63,9 +63,12 @@ export class Tree {
 
   /** Undefined alike for a link that leads out, loops, dangles or ends at anything but a readable file. */
   async openLinkedFile(key: Raw): Promise<Opened | undefined> {
+    // A link to a broken mount elsewhere must not fail the list that it is in.
+    const target = await this.disk.realPath(this.pathOf(key)).catch((error: unknown) => {
+      if (!(error instanceof DiskFailure)) throw error;
+    });
+    if (!target?.startsWith(this.top + this.ownKey)) return undefined;
     try {
-      const target = await this.disk.realPath(this.pathOf(key));
-      if (!target.startsWith(this.top + this.ownKey)) return undefined;
       return (await this.disk.statsAt(target)).isFile() ? await this.disk.open(target, 'file') : undefined;
     } catch (error) {
       if (isAbsent(error) || isForbidden(error)) return undefined;
