@@ -15,7 +15,8 @@ const layer = (files, regex, message, ignores = []) => ({
 export default defineConfig(
   { ignores: ['dist', 'coverage', '.data'] },
   js.configs.recommended,
-  { languageOptions: { globals: { process: 'readonly', console: 'readonly', URL: 'readonly' } } },
+  { languageOptions: { globals: { process: 'readonly', console: 'readonly', URL: 'readonly', fetch: 'readonly' } } },
+  { files: ['**/*.cjs'], languageOptions: { sourceType: 'commonjs' } },
   {
     files: ['**/*.ts'],
     ignores: tests,

@@ -9,7 +9,7 @@ import { tourText } from './tour';
 const USUAL_PORT = 9110;
 const DAY_SECONDS = '86400';
 
-runWithServers(async (keep, interrupted) => {
+runWithServers(async ({ keep, interrupted }) => {
   console.log('Starting PostgreSQL, Azurite and the connector...');
   const port = process.env.CONNECTOR_PORT ?? String(await freePort(USUAL_PORT));
   const [postgres, azurite, service] = await Promise.all([

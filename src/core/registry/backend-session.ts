@@ -99,7 +99,7 @@ export class BackendSession {
 
   /** A backend that confirms a cancellation is working; one that stays silent past the deadline is not. */
   private afterAbort(error: unknown): Error {
-    const confirmed = error instanceof DriverError && error.kind === 'cancelled';
+    const confirmed = error instanceof DriverError && error.kind === 'cancelled' && !error.options.local;
     this.answered ||= confirmed;
     if (this.callerSignal.aborted) return callerLeft();
     const limit = `${this.deadlineMs / 1000} seconds`;

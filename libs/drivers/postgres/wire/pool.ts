@@ -25,6 +25,20 @@ export class Pool {
   /** A session on which `prepare` has just worked. Give it back with `release`. */
   async acquire(signal: AbortSignal, prepare: (session: Session) => Promise<unknown>): Promise<Session> {
     await this.takePlace(signal);
+    const lending = this.lend(prepare);
+    return new Promise((resolve, reject) => {
+      const leave = (): void => {
+        reject(abandoned());
+        // Sign-in ends within its own time limit, and its session is of no use to anyone then.
+        lending.then((late) => late.close().then(() => this.release(late))).catch(() => undefined);
+      };
+      signal.addEventListener('abort', leave);
+      if (signal.aborted) leave();
+      lending.finally(() => signal.removeEventListener('abort', leave)).then(resolve, reject);
+    });
+  }
+
+  private async lend(prepare: (session: Session) => Promise<unknown>): Promise<Session> {
     try {
       const session = (await this.reuse(prepare)) ?? (await this.prepared(await this.open(), prepare));
       this.lent.add(session);

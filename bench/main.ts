@@ -1,0 +1,27 @@
+import { availableParallelism, cpus } from 'node:os';
+import { runWithServers } from '../test/support/run-with-servers';
+import { blobListing } from './blobs';
+import { exportSpeed } from './export';
+import { fileListing } from './files';
+import { TABLE_HEAD, tableRow } from './measure';
+import { peakMemory } from './memory';
+import { overhead } from './overhead';
+
+const PARTS = { export: exportSpeed, memory: peakMemory, overhead, blobs: blobListing, files: fileListing };
+
+const asked = process.argv.slice(2);
+if (!asked.every((name) => name in PARTS)) {
+  console.error(`Name any of: ${Object.keys(PARTS).join(', ')}. With none, all run.`);
+  process.exit(2);
+}
+
+runWithServers(async ({ keep, stopAll }) => {
+  console.log(
+    `Node ${process.version} on ${availableParallelism()} cores of ${cpus()[0]?.model ?? 'an unknown CPU'}\n\n${TABLE_HEAD}`,
+  );
+  for (const [name, measure] of Object.entries(PARTS)) {
+    if (asked.length > 0 && !asked.includes(name)) continue;
+    for (const result of await measure(keep)) console.log(tableRow(result));
+    await stopAll();
+  }
+});
