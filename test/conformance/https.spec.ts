@@ -1,0 +1,26 @@
+import { encodeKey } from 'datalake-connector/driver-sdk';
+import { runConformance } from 'datalake-connector/driver-testkit';
+import driver from '../../libs/drivers/https';
+import { startFileServer } from '../support/file-server';
+
+runConformance(
+  { test, after: afterAll },
+  {
+    driver,
+    async start({ blobs, link }) {
+      const web = await startFileServer();
+      const origin = `http://127.0.0.1:${await link(web.port)}`;
+      const keyOf = (key) => `${origin}/${encodeKey(key)}`;
+      for (const { key, bytes } of blobs) web.put(`/${encodeKey(key)}`, bytes);
+      const [first, ...others] = blobs.map(({ key }) => keyOf(key));
+      web.put('/list.txt', others.join('\n'));
+      return {
+        configuration: { urls: `${first}\n@${origin}/list.txt` },
+        missing: { urls: `@${origin}/no-list.txt` },
+        isPublic: true,
+        keyOf,
+        stop: web.stop,
+      };
+    },
+  },
+);
