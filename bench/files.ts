@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
-import { closeSync, mkdirSync, mkdtempSync, openSync, rmSync } from 'node:fs';
+import { closeSync, mkdirSync, mkdtempSync, openSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
@@ -21,7 +22,7 @@ function plantTree(root: string): void {
 
 export async function fileListing(keep: Keep): Promise<Result[]> {
   const root = mkdtempSync(join(tmpdir(), 'connector-files-'));
-  await keep(Promise.resolve({ stop: () => Promise.resolve(rmSync(root, { recursive: true, force: true })) }));
+  await keep(Promise.resolve({ stop: () => rm(root, { recursive: true, force: true }) }));
   plantTree(root);
   const client = await keep(Client.start('filesystem', { path: root }, { CONNECTOR_FILESYSTEM_ROOTS: root }));
 

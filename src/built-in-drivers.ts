@@ -1,7 +1,9 @@
 import type { Driver } from 'datalake-connector/driver-sdk';
 import azureBlobstore from '../libs/drivers/azure-blobstore';
+import filesystem from '../libs/drivers/filesystem';
 import gcs from '../libs/drivers/gcs';
+import https from '../libs/drivers/https';
 import postgres from '../libs/drivers/postgres';
 
 /** The only file of the service that names a connection type. */
-export const builtInDrivers: readonly Driver[] = [azureBlobstore, gcs, postgres];
+export const builtInDrivers: readonly Driver[] = [azureBlobstore, filesystem, gcs, https, postgres];

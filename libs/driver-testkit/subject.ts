@@ -38,6 +38,6 @@ export interface Backend {
   /** A search that runs for minutes. Required with the `search` API. */
   readonly slowQuery?: string;
   /** Breaks a backend that has no `link`, and gives the function that mends it. */
-  outage?(): Promise<() => Promise<void>>;
+  readonly outage?: () => Promise<() => Promise<void>>;
   stop(): unknown;
 }

@@ -45,6 +45,7 @@ export class Settings {
       port: env.CONNECTOR_PORT ?? env.PORT,
       publicUrl: env.CONNECTOR_PUBLIC_URL,
       downloadUrl: env.CONNECTOR_DOWNLOAD_URL,
+      frontendOrigins: env.CONNECTOR_FRONTEND_URLS,
       trustedProxies: env.CONNECTOR_TRUSTED_PROXIES,
     };
     this.logLevel = env.CONNECTOR_LOG_LEVEL;

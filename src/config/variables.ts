@@ -23,6 +23,10 @@ const list = <Item>(item: z.ZodType<Item, string>) =>
     .pipe(z.array(item));
 
 const baseUrl = endpointUrl().transform((url) => new URL(url).href.replace(/\/+$/, ''));
+const origin = baseUrl.refine(
+  (url) => /^https?:\/\/[\w.:[\]-]+$/.test(url),
+  'must be origins, such as https://publisher.example.org, without a path',
+);
 const uri = z.url('must be a URL');
 
 const egressRule = z.string().superRefine((rule, context) => {
@@ -81,6 +85,7 @@ export const variables = z.object({
   PORT: whole(0, 65_535).default(9110),
   CONNECTOR_PUBLIC_URL: baseUrl.optional(),
   CONNECTOR_DOWNLOAD_URL: baseUrl.optional(),
+  CONNECTOR_FRONTEND_URLS: list(origin).default([]),
   CONNECTOR_TRUSTED_PROXIES: list(proxyRange).default([]),
   CONNECTOR_LOG_LEVEL: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info'),
 
