@@ -1,0 +1,63 @@
+import http from 'node:http';
+import https from 'node:https';
+import { Readable } from 'node:stream';
+import { classifyNetworkError, encodeKey, type Network, readText } from 'datalake-connector/driver-sdk';
+import { Refusal } from './errors';
+
+interface SdkRequest {
+  readonly protocol: string;
+  readonly hostname: string;
+  readonly port?: number;
+  readonly method: string;
+  readonly path: string;
+  readonly query?: Readonly<Record<string, string>>;
+  readonly headers: http.OutgoingHttpHeaders;
+  readonly body?: string | Uint8Array;
+}
+
+interface SdkResponse {
+  readonly statusCode: number;
+  readonly headers: http.IncomingHttpHeaders;
+  readonly body: Readable;
+}
+
+/**
+ * Sends the SDK's requests under the egress rules, and throws `Refusal` unless they succeed. `signal` is for requests
+ * that the SDK makes of its own accord.
+ */
+export function guardedHandler(network: Network, signal?: AbortSignal) {
+  return {
+    handle: (request: SdkRequest, options?: { abortSignal?: AbortSignal }): Promise<{ response: SdkResponse }> =>
+      exchange(network, request, options?.abortSignal ?? signal).catch((error: unknown) => {
+        // The SDK drops the code of an error from another realm, as Node's own are under a test runner.
+        throw classifyNetworkError(error) ?? error;
+      }),
+  };
+}
+
+async function exchange(network: Network, request: SdkRequest, signal?: AbortSignal) {
+  const answer = await send(network, request, signal);
+  const { statusCode = 0, headers } = answer;
+  if (statusCode >= 300) throw new Refusal(statusCode, headers, await readText(answer));
+  // The SDK would collect a document of any size.
+  const isDocument = request.method === 'POST' || request.query?.['list-type'] !== undefined;
+  const body = isDocument ? Readable.from([Buffer.from(await readText(answer))]) : answer;
+  return { response: { statusCode, headers, body } };
+}
+
+/** Unlike `sendRequest`, this hands back a redirect, which is how S3 names a bucket's region. */
+function send(network: Network, request: SdkRequest, signal?: AbortSignal): Promise<http.IncomingMessage> {
+  const { protocol, hostname, port, method, headers, body } = request;
+  const query = Object.entries(request.query ?? {})
+    .map(([name, value]) => `${name}=${encodeKey(value).replaceAll('/', '%2F')}`)
+    .join('&');
+  const path = query ? `${request.path}?${query}` : request.path;
+  const origin = `${protocol}//${hostname}`;
+  return new Promise((resolve, reject) => {
+    signal?.throwIfAborted();
+    (protocol === 'https:' ? https : http)
+      .request(origin, { port, method, path, headers, signal, agent: network.agentFor(origin) }, resolve)
+      .on('error', reject)
+      .end(body);
+  });
+}
