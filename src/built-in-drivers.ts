@@ -4,6 +4,7 @@ import filesystem from '../libs/drivers/filesystem';
 import gcs from '../libs/drivers/gcs';
 import https from '../libs/drivers/https';
 import postgres from '../libs/drivers/postgres';
+import s3 from '../libs/drivers/s3';
 
 /** The only file of the service that names a connection type. */
-export const builtInDrivers: readonly Driver[] = [azureBlobstore, filesystem, gcs, https, postgres];
+export const builtInDrivers: readonly Driver[] = [azureBlobstore, filesystem, gcs, https, postgres, s3];

@@ -32,14 +32,14 @@ export function assertDriver(value: unknown, origin: string): asserts value is D
   }
 }
 
-/** Paths and packages are looked for from the working folder first, then beside the service itself. */
-function locate(specifier: string): string {
+/** A package is looked for from the working folder first, and then beside the service itself. */
+async function locate(specifier: string): Promise<string> {
+  const workingFolder = pathToFileURL(join(process.cwd(), '/'));
   const isPath = /^\.{0,2}[/\\]/.test(specifier) || (/\.[cm]?js$/.test(specifier) && existsSync(specifier));
+  if (isPath) return pathToFileURL(createRequire(workingFolder).resolve(resolve(specifier))).href;
   try {
-    return pathToFileURL(createRequire(join(process.cwd(), '/')).resolve(isPath ? resolve(specifier) : specifier)).href;
-  } catch (error) {
-    if (isPath) throw error;
-    // Also a package that only `import` can resolve.
+    return (await import('import-meta-resolve')).resolve(specifier, workingFolder.href);
+  } catch {
     return specifier;
   }
 }
@@ -48,7 +48,7 @@ async function loadDriver(specifier: string): Promise<Driver> {
   const origin = `CONNECTOR_DRIVERS: ${specifier}`;
   let exported: unknown;
   try {
-    exported = ((await import(locate(specifier))) as { default?: unknown }).default;
+    exported = ((await import(await locate(specifier))) as { default?: unknown }).default;
   } catch (error) {
     throw new StartupError(`${origin} cannot be loaded: ${messageOf(error).split('\n')[0] ?? ''}`);
   }

@@ -1,0 +1,58 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { variables } from '../src/config/variables';
+import { ERRORS } from '../src/core/errors';
+
+const read = (path) => readFileSync(path, 'utf8');
+const pages = [
+  'README.md',
+  ...readdirSync('docs')
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
+const linksOf = (page) =>
+  [...read(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].map(([, file, anchor]) => ({
+    file: file ? join(dirname(page), file) : page,
+    anchor,
+  }));
+
+it('lists every error code with its status', () => {
+  const documented = [...read('docs/errors.md').matchAll(/^\| (\d+) +\| `(.+?)`/gm)].map(([, status, code]) => [
+    code,
+    Number(status),
+  ]);
+  expect(Object.fromEntries(documented)).toEqual(
+    Object.fromEntries(Object.entries(ERRORS).map(([code, [status]]) => [code, status])),
+  );
+});
+
+it('lists every setting with its default, and names none that does not exist', () => {
+  const names = Object.keys(variables.shape).filter((name) => name !== 'PORT');
+  const rows = read('docs/settings.md').split('\n');
+  for (const [name, value] of Object.entries({
+    ...Object.fromEntries(names.map((one) => [one, []])),
+    ...variables.parse({}),
+  })) {
+    if (name === 'PORT') continue;
+    const row = rows.find((line) => line.split('|')[1]?.includes(`\`${name}\``));
+    expect([name, row]).toEqual([name, expect.stringContaining(Array.isArray(value) ? name : `\`${value}\``)]);
+  }
+  expect(
+    pages.flatMap((page) => read(page).match(/CONNECTOR_[A-Z_]+/g) ?? []).filter((name) => !names.includes(name)),
+  ).toEqual([]);
+});
+
+it('has no broken link, and no page that nothing links to', () => {
+  const anchorsOf = (file) =>
+    [...read(file).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const links = pages.flatMap(linksOf);
+  expect(
+    links.filter(({ file, anchor }) => !existsSync(file) || (anchor && !anchorsOf(file).includes(anchor))),
+  ).toEqual([]);
+  expect(pages.slice(1).filter((page) => !links.some(({ file }) => file === page))).toEqual([]);
+});
