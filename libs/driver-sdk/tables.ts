@@ -85,6 +85,8 @@ export type Filter =
 export interface SearchRequest extends PageLimits {
   readonly query: string;
   readonly parameters: readonly ExactJson[];
+  /** The query came by GA4GH Data Connect. A driver may translate that standard's functions, or run it as it is. */
+  readonly dialect?: 'data-connect';
 }
 
 export interface CursorPage {

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { ExactJson, Filter, JsonValue, TableInfo, TablePage } from 'datalake-connector/driver-sdk';
+import type { Filter, JsonValue, PageLimits, SearchRequest, TableInfo, TablePage } from 'datalake-connector/driver-sdk';
 import type { Connection } from '../../store/connections.repository';
 import type { Requester } from '../auth/caller';
 import { abbreviate, ServiceError } from '../errors';
@@ -14,10 +14,7 @@ export interface TableSelection {
   readonly limit?: number;
 }
 
-export interface Search {
-  readonly query: string;
-  readonly parameters: readonly ExactJson[];
-}
+export type Search = Omit<SearchRequest, keyof PageLimits>;
 
 /** How many of the tables make a page of about the largest size. */
 function countThatFits(tables: readonly TableInfo[]): number {
