@@ -90,7 +90,7 @@ export function classifyError(error: unknown, { region, anonymous }: Configurati
   if (status !== 401 && status !== 403) return failed;
   const advice = anonymous
     ? 'The bucket is not public. Let everyone list and read it, or sign in.'
-    : 'Grant s3:ListBucket and s3:GetObject. A Requester Pays bucket also needs requesterPays.';
+    : 'Check that the credentials are right and have s3:ListBucket and s3:GetObject. A Requester Pays bucket also needs requesterPays.';
   return new DriverError('denied', `The store refused access. ${advice}`);
 }
 

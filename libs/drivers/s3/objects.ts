@@ -2,6 +2,7 @@ import type { HeadObjectOutput, ListObjectsV2Output } from '@aws-sdk/client-s3';
 import { type BlobInfo, type BlobPage, withoutFolderMarkers, z } from 'datalake-connector/driver-sdk';
 import { senselessAnswer } from './errors';
 import type { Configuration } from './index';
+import { trueToken } from './list-xml';
 
 /** Stores differ in whether a list quotes an ETag as its header does. */
 export const versionOf = (etag: string): string => etag.replace(/^(?:W\/)?"(.*)"$/, '$1');
@@ -34,7 +35,7 @@ function decodeName(name: string): string {
 export function parseObjectList(answer: ListObjectsV2Output, marker: string | undefined): BlobPage {
   const page = objectList.safeParse(answer).data;
   if (!page) throw senselessAnswer();
-  const next = page.NextContinuationToken || undefined;
+  const next = trueToken(page.NextContinuationToken);
   // A store that knows only the first version of the list API would lose its other pages, or repeat one for ever.
   if (next === undefined ? page.IsTruncated : next === marker) throw senselessAnswer();
 

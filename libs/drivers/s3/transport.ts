@@ -3,6 +3,7 @@ import https from 'node:https';
 import { Readable } from 'node:stream';
 import { classifyNetworkError, encodeKey, type Network, readText } from 'datalake-connector/driver-sdk';
 import { Refusal } from './errors';
+import { protectList } from './list-xml';
 
 interface SdkRequest {
   readonly protocol: string;
@@ -39,10 +40,11 @@ async function exchange(network: Network, request: SdkRequest, signal?: AbortSig
   const answer = await send(network, request, signal);
   const { statusCode = 0, headers } = answer;
   if (statusCode >= 300) throw new Refusal(statusCode, headers, await readText(answer));
+  const isList = request.query?.['list-type'] !== undefined;
+  if (!isList && request.method !== 'POST') return { response: { statusCode, headers, body: answer } };
   // The SDK would collect a document of any size.
-  const isDocument = request.method === 'POST' || request.query?.['list-type'] !== undefined;
-  const body = isDocument ? Readable.from([Buffer.from(await readText(answer))]) : answer;
-  return { response: { statusCode, headers, body } };
+  const text = await readText(answer);
+  return { response: { statusCode, headers, body: Readable.from([Buffer.from(isList ? protectList(text) : text)]) } };
 }
 
 /** Unlike `sendRequest`, this hands back a redirect, which is how S3 names a bucket's region. */
