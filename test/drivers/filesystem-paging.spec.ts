@@ -1,9 +1,10 @@
-import { mkdirSync, rmSync } from 'node:fs';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import fs from 'node:fs/promises';
 import { pageOfKeys } from 'datalake-connector/driver-sdk';
 import { patientCall } from 'datalake-connector/driver-testkit';
 import fc from 'fast-check';
 import driver from '../../libs/drivers/filesystem';
+import { PackedNames } from '../../libs/drivers/filesystem/large-folder';
 import { closeBlobSources, openBlobs, withClockAhead } from '../support/blob-sources';
 import { putFile, removeScratchFolders, scratchFolder } from '../support/scratch-folders';
 
@@ -79,6 +80,14 @@ it('spends as much on the last page of a tree as on the first', async () => {
   expect(Math.max(...pages.map(({ readdir }) => readdir))).toBeLessThanOrEqual(8);
 });
 
+/** Folders seem to have these stats, whatever the file system under the test reports. */
+function pretend(stats) {
+  const { open: openFile } = fs;
+  jest
+    .spyOn(fs, 'open')
+    .mockImplementation(async (...given) => Object.assign(await openFile(...given), { stat: async () => stats }));
+}
+
 describe('one large folder', () => {
   const keys = numbered(1_200, (digits) => `${digits.slice(0, 2)}-${digits.slice(2)}`);
 
@@ -90,6 +99,20 @@ describe('one large folder', () => {
       expect(await costs(source, { pageSize: 100, delimiter: '-' })).toEqual([{ lstat: 12, readdir: 0 }]);
       expect(await costs(source, { pageSize: 100, prefix: '07-5' })).toEqual([{ lstat: 10, readdir: 0 }]);
     });
+  });
+
+  it('is read off the event loop, once for all who ask together, with every name exact', async () => {
+    const all = [...keys, 'é', '🧬'];
+    const path = scratchFolder(all);
+    writeFileSync(Buffer.from(`${path}/\xff`, 'latin1'), '');
+    const source = await open(path);
+    pretend({ ...(await fs.stat(path, { bigint: true })), size: 2n ** 20n });
+    const [inThread, onLoop] = [jest.spyOn(PackedNames, 'read'), jest.spyOn(fs, 'readdir')];
+
+    const lists = await withClockAhead(HOUR_MS, () => Promise.all([source.keys(), source.keys(), source.pages()]));
+    expect(lists).toMatchObject([all, all, [{}, { warnings: [{ detail: expect.stringContaining('UTF-8') }] }]]);
+    expect([inThread.mock.calls.length, onLoop.mock.calls.length]).toEqual([1, 0]);
+    await expect(PackedNames.read(`${path}/none`)).rejects.toMatchObject({ code: 'ENOENT' });
   });
 
   it('is read again when it changes', async () => {
@@ -106,11 +129,7 @@ describe('one large folder', () => {
   it('shows a file that came within the same timestamp, and in the end one that left no trace', async () => {
     const path = scratchFolder(keys);
     const source = await open(path);
-    const frozen = await fs.stat(path, { bigint: true });
-    const { open: openFile } = fs;
-    jest
-      .spyOn(fs, 'open')
-      .mockImplementation(async (...given) => Object.assign(await openFile(...given), { stat: async () => frozen }));
+    pretend(await fs.stat(path, { bigint: true }));
 
     expect(await source.keys({ prefix: 'new' })).toEqual([]);
     putFile(path, 'new-1', '');

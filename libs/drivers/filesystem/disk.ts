@@ -1,6 +1,7 @@
 import { type BigIntStats, constants, existsSync } from 'node:fs';
 import fs, { type FileHandle } from 'node:fs/promises';
 import { DiskFailure, MOVED } from './errors';
+import { isLarge, type Names, PackedNames } from './large-folder';
 import { bytesOf, RAW, type Raw } from './raw-names';
 
 /**
@@ -75,8 +76,10 @@ export class Disk {
   }
 
   /** Names alone: where a server gives no entry types, as NFS may not, `opendir` fetches them on the event loop. */
-  namesIn({ pinnedPath }: Opened): Promise<Raw[]> {
-    return inTurn(this.signal, () => fs.readdir(bytesOf(pinnedPath), RAW));
+  namesIn({ pinnedPath, stats }: Opened): Promise<Names> {
+    return inTurn<Names>(this.signal, async () =>
+      isLarge(stats) ? PackedNames.read(pinnedPath) : (await fs.readdir(bytesOf(pinnedPath), RAW)).sort(),
+    );
   }
 
   async read(handle: FileHandle, position: number, length: number): Promise<Buffer> {

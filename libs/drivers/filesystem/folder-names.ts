@@ -1,18 +1,19 @@
 import { CLOCK_SKEW_MS } from 'datalake-connector/driver-sdk';
 import { LRUCache } from 'lru-cache';
 import type { Disk, Opened } from './disk';
+import { isLarge, type Names, PackedNames } from './large-folder';
 import type { Raw } from './raw-names';
 import { stampOf, timestampStepMs } from './versions';
 
 /** A smaller folder costs less to read again than the files of one page do. */
 const MIN_NAMES_KEPT = 1_000;
 const MAX_BYTES_KEPT = 256 * 2 ** 20;
-const BYTES_PER_NAME = 32;
+const TYPICAL_STRING_BYTES = 100;
 /** Some mounts, such as those of object stores, never change a folder's timestamps. */
 const MAX_AGE_MS = 60_000;
 
 interface Listing {
-  readonly names: readonly Raw[];
+  readonly names: Names;
   readonly stamp: string;
   /** When this stamp was first seen, by our own clock: a file server's may differ. */
   readonly seenAt: number;
@@ -24,11 +25,26 @@ interface Listing {
 /** Shared by all connections, so that the bound holds for the process. Each caller has opened the folder itself. */
 const listings = new LRUCache<string, Listing>({
   maxSize: MAX_BYTES_KEPT,
-  sizeCalculation: ({ names }) => names.reduce((bytes, name) => bytes + name.length + BYTES_PER_NAME, 0),
+  sizeCalculation: ({ names }) =>
+    names instanceof PackedNames ? names.byteLength : names.length * TYPICAL_STRING_BYTES,
 });
 
-/** The names in a folder, in byte order. */
-export async function sortedNames(disk: Disk, folder: Opened, realPath: Raw): Promise<readonly Raw[]> {
+const largeReads = new Map<Raw, Promise<unknown>>();
+
+/** Calls take turns at a large folder, so that each can use what the one before it read. */
+export async function sortedNames(disk: Disk, folder: Opened, realPath: Raw): Promise<Names> {
+  if (!isLarge(folder.stats)) return keptOrRead(disk, folder, realPath);
+  const read = (): Promise<Names> => keptOrRead(disk, folder, realPath);
+  const mine = largeReads.get(realPath)?.then(read, read) ?? read();
+  largeReads.set(realPath, mine);
+  try {
+    return await mine;
+  } finally {
+    if (largeReads.get(realPath) === mine) largeReads.delete(realPath);
+  }
+}
+
+async function keptOrRead(disk: Disk, folder: Opened, realPath: Raw): Promise<Names> {
   const { stats } = folder;
   const stamp = `${stats.dev} ${stampOf(stats)}`;
   const now = Date.now();
@@ -36,8 +52,7 @@ export async function sortedNames(disk: Disk, folder: Opened, realPath: Raw): Pr
   const current = kept?.stamp === stamp ? kept : undefined;
   if (current?.isSettled && Math.abs(now - current.readAt) < MAX_AGE_MS) return current.names;
 
-  // libuv has sorted them off the event loop, though it does not promise to, so this is a single pass.
-  const names = (await disk.namesIn(folder)).sort();
+  const names = await disk.namesIn(folder);
   const seenAt = current?.seenAt ?? now;
   const isSettled = now - seenAt > timestampStepMs(stats) || now - Number(stats.ctimeMs) > CLOCK_SKEW_MS;
   if (names.length < MIN_NAMES_KEPT) listings.delete(realPath);
@@ -46,11 +61,11 @@ export async function sortedNames(disk: Disk, folder: Opened, realPath: Raw): Pr
 }
 
 /** The index of the first name, from `start` on, that is not `before`. Those that are must all come first. */
-export function firstNotBefore(names: readonly Raw[], start: number, before: (name: Raw) => boolean): number {
+export function firstNotBefore(names: Names, start: number, before: (name: Raw) => boolean): number {
   let [low, high] = [start, names.length];
   while (low < high) {
     const middle = (low + high) >>> 1;
-    if (before(names[middle] ?? '')) low = middle + 1;
+    if (before(names.at(middle) ?? '')) low = middle + 1;
     else high = middle;
   }
   return low;

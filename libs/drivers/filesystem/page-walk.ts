@@ -9,6 +9,7 @@ import {
 import type { Opened } from './disk';
 import { failedWith, isAbsent, isForbidden } from './errors';
 import { firstNotBefore, sortedNames } from './folder-names';
+import type { Names } from './large-folder';
 import { hasPassed, type Position, positionOf, toState } from './position';
 import { isText, type Raw, toRaw, toText } from './raw-names';
 import type { Tree } from './tree';
@@ -68,12 +69,12 @@ export class PageWalk {
     }
   }
 
-  private async visitAll(folder: Opened, folderKey: Raw, names: readonly Raw[]): Promise<void> {
+  private async visitAll(folder: Opened, folderKey: Raw, names: Names): Promise<void> {
     const stem = this.prefix.slice(folderKey.length);
     const isBehind = (name: Raw): boolean => name < stem || hasPassed(this.position, folderKey, name);
     for (let index = 0; !this.hasMore; index++) {
-      if (isBehind(names[index] ?? '')) index = firstNotBefore(names, index, isBehind);
-      const name = names[index];
+      if (isBehind(names.at(index) ?? '')) index = firstNotBefore(names, index, isBehind);
+      const name = names.at(index);
       if (!name?.startsWith(stem)) return;
       if (this.isFull()) this.hasMore = true;
       else await this.visit(folderKey + name, `${folder.pinnedPath}/${name}`);
