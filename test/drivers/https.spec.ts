@@ -4,7 +4,9 @@ import { gzipSync } from 'node:zlib';
 import { patientCall } from 'datalake-connector/driver-testkit';
 import driver from '../../libs/drivers/https';
 import { closeBlobSources, openBlobs } from '../support/blob-sources';
+import { createAuthority } from '../support/certificates';
 import { answering, startFileServer, staticFile } from '../support/file-server';
+import { serve } from '../support/loopback-http';
 
 const IMPATIENT = { connectTimeoutMs: 400 };
 const hanging = () => undefined;
@@ -111,6 +113,30 @@ describe('redirects', () => {
     expect(message).not.toContain('planted');
     expect(new Set(web.requests)).toEqual(new Set(['GET /a']));
   });
+});
+
+it('checks certificates, and is not redirected from https to http', async () => {
+  const authority = await createAuthority();
+  const downgrade = answering(302, { location: web.put('/plain', 'plain') });
+  const secure = await serve(
+    (request, response) => (request.url === '/a' ? staticFile('a') : downgrade)(request, response),
+    await authority.issue('127.0.0.1'),
+  );
+  const urls = [`${secure.url}/a`, `${secure.url}/b`];
+  const trusting = (settings, context) => {
+    context.network.httpsAgent.options.ca = authority.cert;
+    return driver.open(settings, context);
+  };
+  try {
+    const wary = await open(urls);
+    expect((await wary.failureOf(wary.keys())).message).toContain('TLS failed');
+    const source = await openBlobs({ ...driver, open: trusting }, { urls: urls.join('\n') });
+    expect(String(await source.bytes(urls[0]))).toBe('a');
+    expect(detailsOf(await source.pages())).toEqual([expect.stringContaining('from https to plain http')]);
+    expect(web.requests).toEqual([]);
+  } finally {
+    await secure.stop();
+  }
 });
 
 describe('dead URLs', () => {
