@@ -6,8 +6,16 @@ import { fileListing } from './files';
 import { TABLE_HEAD, tableRow } from './measure';
 import { peakMemory } from './memory';
 import { overhead } from './overhead';
+import { scanMemory } from './scan';
 
-const PARTS = { export: exportSpeed, memory: peakMemory, overhead, blobs: blobListing, files: fileListing };
+const PARTS = {
+  export: exportSpeed,
+  memory: peakMemory,
+  overhead,
+  blobs: blobListing,
+  files: fileListing,
+  scan: scanMemory,
+};
 
 const asked = process.argv.slice(2);
 if (!asked.every((name) => name in PARTS)) {

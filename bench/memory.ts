@@ -12,7 +12,7 @@ const MB = 1024 * 1024;
 const LEAST_ROW_BYTES = 150;
 
 /** The kernel's own high-water mark, so no peak falls between samples. Linux only. */
-function peakMegabytes(pid: number | undefined): number {
+export function peakMegabytes(pid: number | undefined): number {
   return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${String(pid)}/status`, 'utf8'))?.[1]) / 1024;
 }
 

@@ -44,7 +44,10 @@ export function leased<Value>(
   };
 }
 
-const grantedToken = z.object({ access_token: z.string().regex(/^[!-~]+$/), expires_in: z.coerce.number() });
+const grantedToken = z.object({
+  access_token: z.string().regex(/^[!-~]+$/),
+  expires_in: z.coerce.number().default(300),
+});
 const refusedGrant = z.object({ error: z.string().regex(/^[a-z_]{1,40}$/) });
 
 /** Trades an OAuth 2.0 grant for an access token. `advice` says what to fix when the grant is refused. */

@@ -1,7 +1,9 @@
 import { Module } from '@nestjs/common';
 import { APP_FILTER, APP_GUARD, DiscoveryModule } from '@nestjs/core';
+import { AuditController } from './audit/audit.controller';
 import { BlobsController } from './blobs/blobs.controller';
 import { DownloadsController } from './blobs/downloads.controller';
+import { ChangesController } from './changes/changes.controller';
 import { ConnectionTypesController } from './connection-types/connection-types.controller';
 import { ConnectionsController } from './connections/connections.controller';
 import { ChecksController } from './health/checks.controller';
@@ -11,8 +13,8 @@ import { ErrorFilter } from './http/error.filter';
 import { OpenApiController } from './openapi/openapi.controller';
 import { SearchController } from './search/search.controller';
 import { ServiceInfoController } from './service-info/service-info.controller';
-import { RowsResponder } from './tables/rows.responder';
 import { TablesController } from './tables/tables.controller';
+import { TablesResponder } from './tables/tables.responder';
 
 /** The Publisher Connector SPI, and the routes that surround it. */
 @Module({
@@ -26,11 +28,13 @@ import { TablesController } from './tables/tables.controller';
     SearchController,
     HealthController,
     ChecksController,
+    ChangesController,
+    AuditController,
     ServiceInfoController,
     OpenApiController,
   ],
   providers: [
-    RowsResponder,
+    TablesResponder,
     { provide: APP_GUARD, useClass: AuthGuard },
     { provide: APP_FILTER, useClass: ErrorFilter },
   ],

@@ -21,6 +21,11 @@ it('holds an outside issuer to Wallet rules unless told otherwise', () => {
   ]);
 });
 
+it('names the part of the change feed sign-in that is missing', () => {
+  const partial = { CONNECTOR_CHANGE_FEED_URL: 'https://example.org', CONNECTOR_CHANGE_FEED_CLIENT_ID: 'connector' };
+  expect(() => new Settings(partial)).toThrow(/^CONNECTOR_CHANGE_FEED_TOKEN_URL/);
+});
+
 it.each([
   ['127.0.0.1', true],
   ['localhost', true],
@@ -44,6 +49,9 @@ it.each([
   ['CONNECTOR_AUTH_ISSUERS', JSON.stringify([{ ...issuer, audiences: [] }])],
   ['CONNECTOR_AUTH_ISSUERS', JSON.stringify([issuer, issuer])],
   ['CONNECTOR_EGRESS_DENY', '10.0.0.0/33'],
+  ['CONNECTOR_FRONTEND_URLS', 'https://publisher.example.org/app'],
+  ['CONNECTOR_FILESYSTEM_ROOTS', 'package.json'],
+  ['CONNECTOR_CHANGE_FEED_URL', 'ftp://example.org'],
   ['CONNECTOR_TRUSTED_PROXIES', 'everyone'],
   ['CONNECTOR_QUERY_TIMEOUT_SECONDS', '0'],
   ['CONNECTOR_MAX_URL_SECONDS', '604801'],

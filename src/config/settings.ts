@@ -20,6 +20,24 @@ function parse(environment: Environment) {
   throw new StartupError(`${String(name)}${field && ` (${field})`}: ${issue?.message ?? 'is not valid'}`);
 }
 
+function changeFeedOf(env: ReturnType<typeof parse>) {
+  const {
+    CONNECTOR_CHANGE_FEED_URL: url,
+    CONNECTOR_CHANGE_FEED_TOKEN_URL: tokenUrl,
+    CONNECTOR_CHANGE_FEED_CLIENT_ID: clientId,
+    CONNECTOR_CHANGE_FEED_CLIENT_SECRET: clientSecret,
+    CONNECTOR_CHANGE_FEED_SCOPE: scope,
+    CONNECTOR_CHANGE_FEED_RESOURCE: resource,
+  } = env;
+  if (url && tokenUrl && clientId && clientSecret)
+    return { url, oauth: { tokenUrl, clientId, clientSecret, scope, resource } };
+  if (!tokenUrl && !clientId && !clientSecret) return url === undefined ? undefined : { url };
+  const missing = !url ? 'URL' : !tokenUrl ? 'TOKEN_URL' : !clientId ? 'CLIENT_ID' : 'CLIENT_SECRET';
+  throw new StartupError(`CONNECTOR_CHANGE_FEED_${missing}: is required with the change feed's other sign-in settings`);
+}
+
+export type ChangeFeedSetting = NonNullable<ReturnType<typeof changeFeedOf>>;
+
 function isLoopback(host: string): boolean {
   return host === 'localhost' || (ipaddr.isValid(host) && ipaddr.process(host).range() === 'loopback');
 }
@@ -29,6 +47,7 @@ export class Settings {
   readonly http;
   readonly logLevel;
   readonly store;
+  readonly changeFeed;
   readonly auth;
   readonly egress;
   readonly ambientCredentials;
@@ -54,7 +73,10 @@ export class Settings {
       encryptionKeys: env.CONNECTOR_ENCRYPTION_KEYS,
       maxCallRecords: env.CONNECTOR_CALL_LOG_MAX_RECORDS,
       maxCallDays: env.CONNECTOR_CALL_LOG_MAX_DAYS,
+      maxChangeDays: env.CONNECTOR_CHANGES_MAX_DAYS,
+      maxAuditDays: env.CONNECTOR_AUDIT_MAX_DAYS,
     };
+    this.changeFeed = changeFeedOf(env);
     this.auth = { issuers: env.CONNECTOR_AUTH_ISSUERS, resourceUri: env.CONNECTOR_RESOURCE_URI };
     this.egress = new EgressPolicy({
       allow: env.CONNECTOR_EGRESS_ALLOW,

@@ -27,6 +27,7 @@ const origin = baseUrl.refine(
   (url) => /^https?:\/\/[\w.:[\]-]+$/.test(url),
   'must be origins, such as https://publisher.example.org, without a path',
 );
+const httpUrl = z.url({ protocol: /^https?$/, error: 'must be an http or https URL' });
 const uri = z.url('must be a URL');
 
 const egressRule = z.string().superRefine((rule, context) => {
@@ -59,7 +60,7 @@ const folder = z.string().transform((path, context) => {
 
 const issuer = z.strictObject({
   issuer: z.string().min(1),
-  jwksUri: z.url({ protocol: /^https?$/, error: 'must be an http or https URL' }),
+  jwksUri: httpUrl,
   audiences: z.array(z.string().min(1)).min(1, 'must name at least one audience'),
   authorization: z.enum(['wallet', 'scope']).default('wallet'),
 });
@@ -94,6 +95,15 @@ export const variables = z.object({
   CONNECTOR_ENCRYPTION_KEYS: encryptionKeys.optional(),
   CONNECTOR_CALL_LOG_MAX_RECORDS: whole(1, 10_000_000).default(10_000),
   CONNECTOR_CALL_LOG_MAX_DAYS: whole(1, 36_500).default(30),
+  CONNECTOR_CHANGES_MAX_DAYS: whole(1, 36_500).default(90),
+  CONNECTOR_AUDIT_MAX_DAYS: whole(1, 36_500).optional(),
+
+  CONNECTOR_CHANGE_FEED_URL: httpUrl.optional(),
+  CONNECTOR_CHANGE_FEED_TOKEN_URL: httpUrl.optional(),
+  CONNECTOR_CHANGE_FEED_CLIENT_ID: z.string().optional(),
+  CONNECTOR_CHANGE_FEED_CLIENT_SECRET: z.string().optional(),
+  CONNECTOR_CHANGE_FEED_SCOPE: z.string().default('write:topic'),
+  CONNECTOR_CHANGE_FEED_RESOURCE: uri.optional(),
 
   CONNECTOR_AUTH_ISSUERS: issuers.optional(),
   CONNECTOR_RESOURCE_URI: uri.transform((text) => text.replace(/\/+$/, '')).default('http://dlcon.local'),

@@ -1,13 +1,22 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { Settings } from '../config/settings';
+import { AuditRepository } from '../store/audit.repository';
 import { CallsRepository } from '../store/calls.repository';
+import { ChangesRepository } from '../store/changes.repository';
 import { ConnectionsRepository } from '../store/connections.repository';
+import { GroupCommit } from '../store/group-commit';
 import { Keyring } from '../store/keyring';
+import { OutboxRepository } from '../store/outbox.repository';
 import { Store } from '../store/store';
+import { AuditTrail } from './audit/audit-trail';
 import { Authenticator } from './auth/authenticator';
 import { BlobsService } from './blobs/blobs.service';
 import { DownloadLinks } from './blobs/download-links';
 import { DownloadsService } from './blobs/downloads.service';
+import { ChangeDelivery } from './changes/change-delivery';
+import { ChangesService } from './changes/changes.service';
+import { Scanner } from './changes/scanner';
+import { ScansService } from './changes/scans.service';
 import { ConnectionsService } from './connections/connections.service';
 import { CallLog } from './health/call-log';
 import { ChecksService } from './health/checks.service';
@@ -18,6 +27,7 @@ import { PageTokens } from './paging/page-tokens';
 import { ConnectionTypes } from './registry/connection-types';
 import { ConnectorRegistry } from './registry/connector-registry';
 import { SourcePool } from './registry/source-pool';
+import { Retention } from './retention';
 import { OpenQueries } from './tables/open-queries';
 import { RowPager } from './tables/row-pager';
 import { RowStreamer } from './tables/row-streamer';
@@ -32,7 +42,15 @@ export interface Foundations {
   readonly types: ConnectionTypes;
 }
 
-const internal = [ConnectionsRepository, CallsRepository, SourcePool, CallLog, OpenQueries, DownloadLinks];
+const repositories = [
+  GroupCommit,
+  ConnectionsRepository,
+  CallsRepository,
+  AuditRepository,
+  ChangesRepository,
+  OutboxRepository,
+];
+const internal = [SourcePool, CallLog, OpenQueries, DownloadLinks, Scanner, ChangeDelivery, Retention];
 const services = [
   Authenticator,
   PageTokens,
@@ -45,6 +63,9 @@ const services = [
   TablesService,
   RowPager,
   RowStreamer,
+  AuditTrail,
+  ScansService,
+  ChangesService,
   Lifecycle,
 ];
 
@@ -60,6 +81,7 @@ export class CoreModule {
         { provide: Keyring, useValue: keyring },
         { provide: Store, useValue: store },
         { provide: ConnectionTypes, useValue: types },
+        ...repositories,
         ...internal,
         ...services,
       ],

@@ -1,8 +1,11 @@
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
+import { GroupCommit } from '../store/group-commit';
 import { Store } from '../store/store';
+import { ChangeDelivery } from './changes/change-delivery';
+import { ScansService } from './changes/scans.service';
 import { ServiceError } from './errors';
-import { CallLog } from './health/call-log';
 import { SourcePool } from './registry/source-pool';
+import { Retention } from './retention';
 import { OpenQueries } from './tables/open-queries';
 
 /** Knows whether the service can work, and closes its parts in the order in which they depend on each other. */
@@ -11,7 +14,10 @@ export class Lifecycle implements OnApplicationShutdown {
   constructor(
     private readonly queries: OpenQueries,
     private readonly sources: SourcePool,
-    private readonly callLog: CallLog,
+    private readonly scans: ScansService,
+    private readonly delivery: ChangeDelivery,
+    private readonly retention: Retention,
+    private readonly commits: GroupCommit,
     private readonly store: Store,
   ) {}
 
@@ -23,9 +29,9 @@ export class Lifecycle implements OnApplicationShutdown {
   }
 
   async onApplicationShutdown(): Promise<void> {
-    await this.queries.closeAll();
+    await Promise.all([this.queries.closeAll(), this.scans.stop(), this.delivery.stop(), this.retention.stop()]);
     await this.sources.closeAll();
-    await this.callLog.close();
+    await this.commits.settled();
     await this.store.close();
   }
 }

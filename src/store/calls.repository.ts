@@ -1,8 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import type { Transaction } from 'kysely';
 import { Settings } from '../config/settings';
-import type { Schema } from './schema';
-import { Store } from './store';
+import { GroupCommit } from './group-commit';
+import { type Db, Store } from './store';
 
 /** How many calls the ring buffer holds, and so how many decide a connection's health. */
 const RING_SIZE = 5;
@@ -23,11 +22,6 @@ export interface CallRecord {
   readonly warnings?: readonly { readonly code: string; readonly detail: string }[];
 }
 
-export interface ConnectionCall {
-  readonly connectionId: string;
-  readonly record: CallRecord;
-}
-
 export interface CallFilter {
   readonly success?: boolean;
   readonly purpose?: string;
@@ -39,14 +33,13 @@ export interface CallFilter {
 export class CallsRepository {
   constructor(
     private readonly store: Store,
+    private readonly commits: GroupCommit,
     private readonly settings: Settings,
   ) {}
 
-  /** Adds calls to the log and the ring buffer, in one commit. */
-  append(calls: readonly ConnectionCall[]): Promise<void> {
-    return this.store.db.transaction().execute(async (transaction) => {
-      for (const call of calls) await this.appendOne(transaction, call);
-    });
+  /** Adds a call to the log and to the ring buffer. */
+  append(connectionId: string, record: CallRecord): Promise<void> {
+    return this.commits.add((db) => this.write(db, connectionId, record));
   }
 
   /** The ring buffer, newest first. The log's retention does not touch it. */
@@ -79,7 +72,7 @@ export class CallsRepository {
     await this.store.db.deleteFrom('calls').where('ended_at', '<', time.toISOString()).execute();
   }
 
-  private async appendOne(db: Transaction<Schema>, { connectionId, record }: ConnectionCall): Promise<void> {
+  private async write(db: Db, connectionId: string, record: CallRecord): Promise<void> {
     const counted = await db
       .updateTable('connections')
       .set((eb) => ({ call_count: eb('call_count', '+', 1) }))

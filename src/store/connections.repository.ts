@@ -1,7 +1,8 @@
 import { Injectable } from '@nestjs/common';
+import { appendAuditEvent, type AuditEvent } from './audit.repository';
 import { Keyring, Sealer } from './keyring';
 import type { Schema } from './schema';
-import { Store } from './store';
+import { type Db, Store } from './store';
 
 export type Configuration = Record<string, unknown>;
 
@@ -17,6 +18,7 @@ export interface ConnectionFields {
   readonly configurationVersion: number;
   /** Without the secrets. */
   readonly configuration: Configuration;
+  readonly monitor: { readonly intervalSeconds: number } | null;
   readonly createdAt: string;
   readonly createdBy: string;
   readonly updatedAt: string;
@@ -66,39 +68,56 @@ export class ConnectionsRepository {
   }
 
   /** Undefined when the id is or ever was in use. */
-  insert(fields: ConnectionFields, secrets: Secrets): Promise<Connection | undefined> {
-    const row = { ...this.toRow(fields, secrets), call_count: 0 };
-    return this.store.db.transaction().execute(async (transaction) => {
-      const claim = await transaction
+  async insert(fields: ConnectionFields, secrets: Secrets, event: AuditEvent): Promise<Connection | undefined> {
+    const row = { ...this.toRow(fields, secrets), call_count: 0, scan_due_at: fields.monitor && fields.updatedAt };
+    const inserted = await this.audited(event, async (db) => {
+      const claim = await db
         .insertInto('connection_ids')
         .values({ id: row.id })
         .onConflict((conflict) => conflict.doNothing())
         .executeTakeFirst();
-      if (!claim.numInsertedOrUpdatedRows) return undefined;
-      await transaction.insertInto('connections').values(row).execute();
-      return this.fromRow(row);
+      if (!claim.numInsertedOrUpdatedRows) return false;
+      await db.insertInto('connections').values(row).execute();
+      return true;
+    });
+    return inserted ? this.fromRow(row) : undefined;
+  }
+
+  /**
+   * Compares the version and writes in one statement; false when the stored version is another. A monitored connection
+   * that is edited is scanned at once.
+   */
+  replace(expectedVersion: number, fields: ConnectionFields, secrets: Secrets, event: AuditEvent): Promise<boolean> {
+    const { id, ...changes } = this.toRow(fields, secrets);
+    return this.audited(event, async (db) => {
+      const { numUpdatedRows } = await db
+        .updateTable('connections')
+        .set({ ...changes, scan_due_at: fields.monitor && fields.updatedAt })
+        .where('id', '=', id)
+        .where('version', '=', expectedVersion)
+        .executeTakeFirst();
+      return numUpdatedRows > 0;
     });
   }
 
-  /** Compares the version and writes in one statement. False when the stored version is another. */
-  async replace(expectedVersion: number, fields: ConnectionFields, secrets: Secrets): Promise<boolean> {
-    const { id, ...changes } = this.toRow(fields, secrets);
-    const { numUpdatedRows } = await this.store.db
-      .updateTable('connections')
-      .set(changes)
-      .where('id', '=', id)
-      .where('version', '=', expectedVersion)
-      .executeTakeFirst();
-    return numUpdatedRows > 0;
+  delete(id: string, expectedVersion: number | undefined, event: AuditEvent): Promise<boolean> {
+    return this.audited(event, async (db) => {
+      let query = db.deleteFrom('connections').where('id', '=', id);
+      if (expectedVersion !== undefined) query = query.where('version', '=', expectedVersion);
+      return (await query.executeTakeFirst()).numDeletedRows > 0;
+    });
   }
 
-  async delete(id: string, expectedVersion?: number): Promise<boolean> {
-    let query = this.store.db.deleteFrom('connections').where('id', '=', id);
-    if (expectedVersion !== undefined) query = query.where('version', '=', expectedVersion);
-    return (await query.executeTakeFirst()).numDeletedRows > 0;
+  /** A change and its audit event commit together, or neither does. */
+  private audited(event: AuditEvent, change: (db: Db) => Promise<boolean>): Promise<boolean> {
+    return this.store.db.transaction().execute(async (db) => {
+      const changed = await change(db);
+      if (changed) await appendAuditEvent(db, event);
+      return changed;
+    });
   }
 
-  private toRow(fields: ConnectionFields, secrets: Secrets): Omit<Row, 'call_count'> {
+  private toRow(fields: ConnectionFields, secrets: Secrets): Omit<Row, 'call_count' | 'scan_due_at'> {
     return {
       id: fields.id,
       type: fields.type,
@@ -109,6 +128,7 @@ export class ConnectionsRepository {
       secret_pointers: JSON.stringify(Object.keys(secrets)),
       secrets: this.sealer.seal(JSON.stringify(secrets), fields.id),
       key_id: this.keyring.currentId,
+      monitor_seconds: fields.monitor?.intervalSeconds ?? null,
       created_at: fields.createdAt,
       created_by: fields.createdBy,
       updated_at: fields.updatedAt,
@@ -125,6 +145,7 @@ export class ConnectionsRepository {
       configurationVersion: row.configuration_version,
       configuration: JSON.parse(row.configuration) as Configuration,
       secretPointers: JSON.parse(row.secret_pointers) as string[],
+      monitor: row.monitor_seconds === null ? null : { intervalSeconds: row.monitor_seconds },
       createdAt: row.created_at,
       createdBy: row.created_by,
       updatedAt: row.updated_at,

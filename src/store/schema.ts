@@ -19,6 +19,8 @@ export interface Schema {
     secrets: string;
     key_id: string;
     call_count: number;
+    monitor_seconds: number | null;
+    scan_due_at: string | null;
     created_at: string;
     created_by: string;
     updated_at: string;
@@ -37,4 +39,28 @@ export interface Schema {
 
   /** A ring buffer for each connection: a call overwrites the slot that its sequence number falls on. */
   recent_calls: { connection_id: string; slot: number; sequence: number; record: string };
+
+  counters: { name: 'audit_events'; value: number };
+
+  /** Not tied to `connections`, since events outlive them. `bytes` is the size of `record`. */
+  audit_events: {
+    sequence: number;
+    at: string;
+    action: string;
+    principal: string;
+    connection_id: string | null;
+    bytes: number;
+    record: string;
+  };
+
+  /** `scan` numbers the connection's scans, `position` is that of its latest change, and `last_scan` is JSON. */
+  feeds: { connection_id: string; scan: number; has_baseline: number; position: number; last_scan: string | null };
+
+  /** What scans have found. `scan` is the latest one that saw the item. */
+  seen_items: { connection_id: string; kind: string; name: string; fingerprint: string; scan: number };
+
+  changes: { connection_id: string; position: number; at: string; record: string };
+
+  /** Not tied to `connections`: a message is delivered even if its connection is deleted first. */
+  outbox: { destination: string; stream: string; position: number; message: string };
 }

@@ -6,6 +6,7 @@ import { sql } from 'kysely';
 import { Settings } from '../config/settings';
 import { CallsRepository } from './calls.repository';
 import { ConnectionsRepository } from './connections.repository';
+import { GroupCommit } from './group-commit';
 import { Keyring } from './keyring';
 import { migrations } from './migrations';
 import { Store } from './store';
@@ -19,11 +20,13 @@ const fields = (id) => ({
   version: 1,
   configurationVersion: 1,
   configuration: {},
+  monitor: null,
   createdAt: time,
   createdBy: 'a',
   updatedAt: time,
   updatedBy: 'a',
 });
+const event = { timestamp: time, action: 'connection.update', principal: 'a', connectionId: 'one' };
 
 let folder;
 let path;
@@ -34,7 +37,7 @@ beforeEach(async () => {
   path = join(folder, 'store.db');
   store = await Store.open(path, keyring);
   connections = new ConnectionsRepository(store, keyring);
-  await connections.insert(fields('one'), { '/password': 'first' });
+  await connections.insert(fields('one'), { '/password': 'first' }, event);
 });
 afterEach(async () => {
   await store.close();
@@ -63,28 +66,53 @@ it('names a file that is not a store', async () => {
 });
 
 it("does not decrypt secrets that were moved to another connection's row", async () => {
-  await connections.insert(fields('two'), {});
+  await connections.insert(fields('two'), {}, event);
   await sql`UPDATE connections SET secrets = (SELECT secrets FROM connections WHERE id = 'one')`.execute(store.db);
   expect((await connections.find('two')).revealSecrets).toThrow('do not decrypt');
 });
 
 it('writes only over the version that was read', async () => {
-  const writes = ['a', 'b'].map((name) => connections.replace(1, { ...fields('one'), name, version: 2 }, {}));
+  const writes = ['a', 'b'].map((name) => connections.replace(1, { ...fields('one'), name, version: 2 }, {}, event));
   expect(await Promise.all(writes)).toEqual([true, false]);
-  expect(await connections.delete('one', 1)).toBe(false);
+  expect(await connections.delete('one', 1, event)).toBe(false);
 });
 
 it('keeps the last five calls when the log is pruned, and drops both with the connection', async () => {
-  const calls = new CallsRepository(store, new Settings({}));
-  const record = (id) => ({ connectionId: 'one', record: { id, timestamp: time, purpose: 'check', success: true } });
-  await calls.append([1, 2, 3, 4, 5, 6, 7].map(record));
+  const calls = new CallsRepository(store, new GroupCommit(store), new Settings({}));
+  const append = (id) => calls.append('one', { id, timestamp: time, purpose: 'check', success: true });
+  await Promise.all([1, 2, 3, 4, 5, 6, 7].map(append));
   await calls.deleteOlderThan(new Date(time));
   expect(await calls.list('one', {}, 10)).toHaveLength(7);
   await calls.deleteOlderThan(new Date('2026-01-02'));
   expect(await calls.list('one', {}, 10)).toEqual([]);
   expect((await calls.recent('one')).map(({ id }) => id)).toEqual([7, 6, 5, 4, 3]);
 
-  await connections.delete('one');
-  await calls.append([record(8)]);
+  await connections.delete('one', 1, event);
+  await append(8);
   expect(await calls.recent('one')).toEqual([]);
+});
+
+it('upgrades a store of the first format, and keeps its connections', async () => {
+  const old = await Store.open(join(folder, 'old.db'), keyring, migrations.slice(0, 1));
+  const { monitor_seconds, scan_due_at, ...row } = await store.db
+    .selectFrom('connections')
+    .selectAll()
+    .executeTakeFirst();
+  await old.db.insertInto('connections').values(row).execute();
+  await old.close();
+
+  const upgraded = await Store.open(join(folder, 'old.db'), keyring);
+  const connection = await new ConnectionsRepository(upgraded, keyring).find('one');
+  await upgraded.close();
+  expect([connection, connection.revealSecrets()]).toMatchObject([fields('one'), { '/password': 'first' }]);
+});
+
+it('commits writes that arrive together as one, and goes on after a group that fails', async () => {
+  const commits = new GroupCommit(store);
+  const transactions = [];
+  const note = async (db) => void transactions.push(db);
+  await Promise.all([commits.add(note), commits.add(note)]);
+  await expect(commits.add(() => Promise.reject(new Error('disk full')))).rejects.toThrow('disk full');
+  await commits.add(note);
+  expect([transactions.length, new Set(transactions).size]).toEqual([3, 2]);
 });

@@ -6,7 +6,8 @@ import { type Migration, migrations } from './migrations';
 import type { Schema } from './schema';
 import { sqliteDialect } from './sqlite';
 
-type Db = Kysely<Schema>;
+/** The database, or a transaction on it. */
+export type Db = Kysely<Schema>;
 
 async function formatVersion(db: Db): Promise<number> {
   const tables = await db.introspection.getTables();

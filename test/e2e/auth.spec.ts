@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
 import { Settings } from '../../src/config/settings';
 import { SCOPES } from '../../src/core/auth/scopes';
+import { blobReference } from '../../src/core/blobs/blob-reference';
 import { createLogger } from '../../src/core/logger';
 import { createApp } from '../../src/create-app';
 import { Api, eventually, UNCONTACTED } from '../support/api';
@@ -15,6 +16,7 @@ const OPEN_ROUTES = [
   'GET /connection-types/:type/icon.svg',
   'GET /docs',
   'GET /docs/:file',
+  'GET /ga4gh/drs/v1/service-info',
   'GET /livez',
   'GET /openapi.json',
   'GET /readyz',
@@ -42,6 +44,19 @@ const CLOSED_ROUTES = {
   'POST /connections/:connectionId/search': 'dlcon:table:data',
   'GET /connections/:connectionId/search': 'dlcon:table:data',
   'DELETE /connections/:connectionId/search': 'dlcon:table:data',
+  'POST /connections/:connectionId/scan': 'dlcon:connection:write',
+  'GET /connections/:connectionId/changes': 'dlcon:connection:read',
+  'GET /audit': 'dlcon:audit:read',
+  'GET /connections/:connectionId/data-connect/service-info': 'dlcon:table:info',
+  'GET /connections/:connectionId/data-connect/tables': 'dlcon:table:info',
+  'GET /connections/:connectionId/data-connect/table/:tableName/info': 'dlcon:table:info',
+  'GET /connections/:connectionId/data-connect/table/:tableName/data': 'dlcon:table:data',
+  'DELETE /connections/:connectionId/data-connect/table/:tableName/data': 'dlcon:table:data',
+  'POST /connections/:connectionId/data-connect/search': 'dlcon:table:data',
+  'GET /connections/:connectionId/data-connect/search': 'dlcon:table:data',
+  'DELETE /connections/:connectionId/data-connect/search': 'dlcon:table:data',
+  'GET /ga4gh/drs/v1/objects/:objectId': 'dlcon:blob:info',
+  'GET /ga4gh/drs/v1/objects/:objectId/access/:accessId': 'dlcon:blob:data',
 };
 
 async function newKey(kid, alg = 'RS256') {
@@ -120,7 +135,12 @@ describe('every registered route', () => {
   const send = (client, route, connection = mine) => {
     const [method, template] = route.split(' ');
     const path = template.replace('/connections/:connectionId', connection).replace(':type', 'postgres');
-    return client.send(method, path.replace(':tableName', 'samples').replace(':file', 'start.js'));
+    const objectId = blobReference({ id: connection.split('/').at(-1), configuration: {} }, { key: 'a.vcf' });
+    const values = { tableName: 'samples', file: 'start.js', objectId, accessId: 'https' };
+    return client.send(
+      method,
+      path.replace(/:(\w+)/g, (_, name) => values[name]),
+    );
   };
 
   it.each(OPEN_ROUTES)('%s needs no token', async (route) => {
@@ -139,7 +159,7 @@ describe('every registered route', () => {
 
     it(`answers 403, naming ${scope}, to a token with every other scope`, async () => {
       const { status, body } = await send(await as({ scope: SCOPES.filter((one) => one !== scope) }), route);
-      expect([status, body.message]).toEqual([403, expect.stringContaining(scope)]);
+      expect([status, body.message ?? body.msg]).toEqual([403, expect.stringContaining(scope)]);
     });
 
     it('gives nothing of a connection to a token for another one', async () => {
@@ -150,7 +170,9 @@ describe('every registered route', () => {
 
     it('lets that one scope through', async () => {
       const spare = await api.connect('postgres', UNCONTACTED);
-      const client = await as({ iss: 'https://wallet.example.org', scope, actions: { [`${BASE}/`]: [scope] } });
+      // Changes name tables, so they need that scope too.
+      const scopes = route.endsWith('/changes') ? [scope, 'dlcon:table:info'] : [scope];
+      const client = await as({ iss: 'https://wallet.example.org', scope: scopes, actions: { [`${BASE}/`]: scopes } });
       expect([401, 403]).not.toContain((await send(client, route, spare)).status);
     });
   });

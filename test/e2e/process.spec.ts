@@ -2,11 +2,11 @@ import { randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync, renameSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { decodeJwt } from 'jose';
-import Database from 'libsql';
 import manifest from '../../package.json';
 import { Api, eventually, UNCONTACTED } from '../support/api';
 import { startPostgres } from '../support/postgres-server';
 import { runCommand } from '../support/service-process';
+import { alterStore } from '../support/store-file';
 
 let api: Api;
 let postgres;
@@ -69,11 +69,6 @@ describe('the command line', () => {
 
 describe('the store', () => {
   const storePath = () => join(api.service.dataDir, 'store.db');
-  const onStore = (sql) => {
-    const database = new Database(storePath());
-    database.exec(`${sql}; PRAGMA wal_checkpoint(TRUNCATE)`);
-    database.close();
-  };
 
   /** Starts the stopped service, which must refuse and leave its files as they are. */
   async function expectRefusal(env, message) {
@@ -156,7 +151,7 @@ describe('the store', () => {
   it('refuses a store from a newer version, and changes nothing', async () => {
     api = await Api.start();
     await api.service.kill();
-    onStore(`UPDATE store_meta SET value = '999' WHERE name = 'format_version'`);
+    alterStore(api.service, `UPDATE store_meta SET value = '999' WHERE name = 'format_version'`);
     await expectRefusal({}, 'newer version');
   });
 
@@ -164,7 +159,7 @@ describe('the store', () => {
     api = await Api.start();
     const path = await api.connect('postgres', UNCONTACTED);
     await api.service.kill();
-    onStore(`UPDATE connections SET type = 'vanished'`);
+    alterStore(api.service, `UPDATE connections SET type = 'vanished'`);
     await api.service.restart();
 
     const reason = expect.stringContaining('No driver for the type "vanished"');

@@ -37,6 +37,7 @@ async function exercise(type, configuration) {
 
   const path = await api.connect(type, configuration);
   await api.post(`${path}/check`);
+  await api.post(`${path}/scan`);
   await api.post(`${path}/search`, { query: 'SELECT * FROM nothing' });
   await api.post(`${path}/blobs/access/https`, { ids: ['a.vcf'] });
   for (const field of Object.keys(configuration).map((name) => `/configuration/${name}`)) {
@@ -44,7 +45,16 @@ async function exercise(type, configuration) {
     await api.patch(path, [{ op: 'test', path: field, value: 'guess' }]);
     await api.patch(path, [{ op: 'remove', path: `${field}/nothing` }]);
   }
-  for (const route of ['', '/blobs?pageSize=1', '/tables', '/table/t/info', '/table/t/data', '/health', '/logs'])
+  for (const route of [
+    '',
+    '/blobs?pageSize=1',
+    '/tables',
+    '/table/t/info',
+    '/table/t/data',
+    '/health',
+    '/logs',
+    '/changes',
+  ])
     await api.get(path + route);
 }
 
@@ -74,6 +84,7 @@ it('finds planted secrets in no answer, log line or store file', async () => {
     bucket: 'absent',
   });
   await api.get('/connections');
+  await api.get('/audit');
 
   // Killed, so that the write-ahead log is still there to be searched.
   await api.service.kill('SIGKILL');

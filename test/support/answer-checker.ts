@@ -52,7 +52,8 @@ export function answerChecker(document) {
     if (mediaType !== 'application/json') return;
 
     conform('paths', template, verb, 'responses', status, 'content', mediaType, 'schema');
-    if (status >= 400) return documented.description.includes(body.errors[0].code) || fail('with an undocumented code');
+    if (status >= 400)
+      return !body.errors || documented.description.includes(body.errors[0].code) || fail('with an undocumented code');
     if (body.errors) fail('but has errors');
     for (const item of [body].flat()) {
       const missing = SPI_FIELDS[`${verb} ${template}`]?.find((field) => !(field in item));

@@ -2,7 +2,6 @@
 import { type BlobInfo, z } from 'datalake-connector/driver-sdk';
 import { lookup } from 'mime-types';
 import type { AccessUrl } from '../../core/blobs/blobs.service';
-import type { DownloadLink } from '../../core/blobs/download-links';
 import { paginationSchema, warningsSchema } from '../http/paging';
 
 const MAX_IDS = 1000;
@@ -10,6 +9,7 @@ const MAX_IDS = 1000;
 const blobSchema = z
   .object({
     id: z.string().describe("The key below the connection's prefix, unchanged."),
+    drsId: z.string().describe('The GA4GH DRS id of this version of the blob.'),
     name: z.string(),
     size: z.int(),
     mimeType: z.string(),
@@ -59,7 +59,7 @@ function guessMimeType(name: string): string {
   return (name.includes('.') && lookup(name)) || 'application/octet-stream';
 }
 
-export function presentBlob(blob: BlobInfo): z.output<typeof blobSchema> {
+export function presentBlob(blob: BlobInfo): Omit<z.output<typeof blobSchema>, 'drsId'> {
   const name = blob.name ?? blob.key.slice(blob.key.lastIndexOf('/') + 1);
   return {
     id: blob.key,
@@ -76,12 +76,12 @@ export function presentBlob(blob: BlobInfo): z.output<typeof blobSchema> {
 
 export function presentAccessUrls(
   urls: readonly AccessUrl[],
-  served: (link: DownloadLink) => string,
+  absolute: (url: AccessUrl['url']) => string,
 ): z.output<typeof accessUrlsSchema> {
   return {
     accessUrls: urls.map(({ id, url, expiresAt }) => ({
       id,
-      url: typeof url === 'string' ? url : served(url),
+      url: absolute(url),
       expiresAt: expiresAt?.toISOString() ?? null,
     })),
   };

@@ -1,13 +1,14 @@
 import { Controller } from '@nestjs/common';
 import { z } from 'datalake-connector/driver-sdk';
 import { Settings } from '../../config/settings';
+import { blobReference } from '../../core/blobs/blob-reference';
 import { BlobsService } from '../../core/blobs/blobs.service';
 import { BACKEND_CALL_ERRORS } from '../../core/registry/backend-errors';
 import { Input, type InputOf } from '../http/input';
 import { LINK_HEADER, linkNextPage, pageParameters, presentWarnings } from '../http/paging';
-import { defineRoute, pathOf, Route } from '../http/route';
+import { defineRoute, Route } from '../http/route';
 import { accessRequestSchema, accessUrlsSchema, blobListSchema, presentAccessUrls, presentBlob } from './blob-shapes';
-import { download } from './downloads.controller';
+import { absoluteUrl } from './downloads.controller';
 
 const list = defineRoute({
   operationId: 'listBlobs',
@@ -34,7 +35,7 @@ const access = defineRoute({
   scope: 'dlcon:blob:data',
   body: { schema: accessRequestSchema },
   answers: [{ status: 200, description: 'The URLs, in the order asked.', schema: accessUrlsSchema }],
-  errors: ['invalid-blob-id', 'blob-not-found', ...BACKEND_CALL_ERRORS],
+  errors: ['invalid-blob-id', 'blob-not-found', 'audit-unavailable', ...BACKEND_CALL_ERRORS],
 });
 
 @Controller()
@@ -49,7 +50,7 @@ export class BlobsController {
     const { requester, connection, query } = input;
     const page = await this.blobs.list(requester, connection, { ...query, delimiter: query.delimiter || undefined });
     return {
-      blobList: page.blobs.map(presentBlob),
+      blobList: page.blobs.map((blob) => ({ ...presentBlob(blob), drsId: blobReference(connection, blob) })),
       prefixes: page.prefixes,
       pagination: linkNextPage(input, page.nextToken),
       warnings: presentWarnings(page.warnings),
@@ -60,12 +61,8 @@ export class BlobsController {
   async access(
     @Input() { requester, connection, body, links }: InputOf<typeof access>,
   ): Promise<z.output<typeof accessUrlsSchema>> {
-    const ids = body.ids ?? [body.id ?? ''];
-    const urls = await this.blobs.sign(requester, connection, ids, body.expiresInSeconds);
-    const base = this.settings.http.downloadUrl ?? links.to('');
-    return presentAccessUrls(
-      urls,
-      ({ fileName, signature }) => `${base}${pathOf(download, { fileName })}?signature=${signature}`,
-    );
+    const wanted = (body.ids ?? [body.id ?? '']).map((id) => ({ id }));
+    const urls = await this.blobs.sign(requester, connection, wanted, body.expiresInSeconds);
+    return presentAccessUrls(urls, (url) => absoluteUrl(url, links, this.settings));
   }
 }

@@ -1,16 +1,19 @@
 import { Controller, Res } from '@nestjs/common';
 import { type BlobInfo, type BlobReadRequest, z } from 'datalake-connector/driver-sdk';
 import type { Request, Response } from 'express';
+import type { Settings } from '../../config/settings';
+import type { AccessUrl } from '../../core/blobs/blobs.service';
 import { DownloadsService } from '../../core/blobs/downloads.service';
 import { ServiceError } from '../../core/errors';
 import { BACKEND_CALL_ERRORS } from '../../core/registry/backend-errors';
 import { Input, type InputOf } from '../http/input';
-import { defineRoute, Route } from '../http/route';
+import type { Links } from '../http/links';
+import { defineRoute, pathOf, Route } from '../http/route';
 
 const OCTET_STREAM = 'application/octet-stream';
 const otherMedia = { [OCTET_STREAM]: z.string() };
 
-export const download = defineRoute({
+const download = defineRoute({
   operationId: 'download',
   method: 'GET',
   path: '/downloads/{fileName}',
@@ -23,8 +26,20 @@ export const download = defineRoute({
     { status: 200, description: 'The blob.', otherMedia },
     { status: 206, description: 'The range.', otherMedia },
   ],
-  errors: ['invalid-download-url', 'blob-not-found', 'range-not-satisfiable', ...BACKEND_CALL_ERRORS],
+  errors: [
+    'invalid-download-url',
+    'blob-not-found',
+    'range-not-satisfiable',
+    'audit-unavailable',
+    ...BACKEND_CALL_ERRORS,
+  ],
 });
+
+/** A backend's own URL as it is, or the URL of a link that the service serves. */
+export function absoluteUrl(url: AccessUrl['url'], links: Links, { http }: Settings): string {
+  if (typeof url === 'string') return url;
+  return `${http.downloadUrl ?? links.to('')}${pathOf(download, { fileName: url.fileName })}?signature=${url.signature}`;
+}
 
 /** The URL is the credential and no cookie counts, so any page may read it, as a genome browser must. */
 const FOR_ANY_ORIGIN = {

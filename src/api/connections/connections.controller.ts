@@ -40,7 +40,7 @@ export class ConnectionsController {
   ): Promise<ConnectionView> {
     // Before the write, since a bad Host header refuses the request.
     const base = links.to('');
-    const created = await this.connections.create(requester.caller, body);
+    const created = await this.connections.create(requester, body);
     exchange.response.set({ ETag: entityTag(created.version), Location: base + connectionPath(created.id) });
     return this.connections.view(created);
   }
@@ -63,13 +63,13 @@ export class ConnectionsController {
       throw new ServiceError('version-required', "Send the connection's version, which is its ETag, in If-Match.");
     }
     const location = links.to(connectionPath(connection.id));
-    const version = await this.connections.patch(requester.caller, connection, versions, body);
+    const version = await this.connections.patch(requester, connection, versions, body);
     exchange.response.set({ ETag: entityTag(version), 'Content-Location': location });
   }
 
   @Route(deleteConnection)
-  async delete(@Input() { connection, exchange }: InputOf<typeof deleteConnection>): Promise<object> {
-    await this.connections.delete(connection, versionsIn(exchange.request.headers['if-match']));
+  async delete(@Input() { requester, connection, exchange }: InputOf<typeof deleteConnection>): Promise<object> {
+    await this.connections.delete(requester, connection, versionsIn(exchange.request.headers['if-match']));
     return {};
   }
 }

@@ -1,5 +1,5 @@
 import { z } from 'datalake-connector/driver-sdk';
-import { connectionName, connectionViewSchema } from '../../core/connections/connection-view';
+import { connectionName, connectionViewSchema, monitorSchema } from '../../core/connections/connection-view';
 import { jsonPatchSchema } from '../../core/connections/json-patch';
 import { LINK_HEADER, pageSize, pageToken } from '../http/paging';
 import { defineRoute } from '../http/route';
@@ -43,6 +43,7 @@ export const createConnection = defineRoute({
       // Clients that serialize a whole object send null for what they leave to the service.
       name: connectionName.nullish().describe("Defaults to the type's name."),
       configuration: configurationSchema,
+      monitor: monitorSchema.optional(),
       id: z.guid('must be a UUID').nullish().describe('Generated when absent.'),
     }),
   },

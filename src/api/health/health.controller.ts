@@ -3,7 +3,7 @@ import { z } from 'datalake-connector/driver-sdk';
 import { type Health, HEALTH_STATUSES, HealthService } from '../../core/health/health.service';
 import type { CallRecord } from '../../store/calls.repository';
 import { Input, type InputOf } from '../http/input';
-import { countParameter, LINK_HEADER, linkNextPage, pageToken } from '../http/paging';
+import { countParameter, LINK_HEADER, linkNextPage, pageToken, withTimeRange } from '../http/paging';
 import { defineRoute, Route } from '../http/route';
 import { purposeSchema, recentCallSchema } from './call-shape';
 
@@ -26,31 +26,20 @@ const health = defineRoute({
   errors: ['connection-busy'],
 });
 
-const instant = z.iso
-  .datetime({ offset: true, error: 'must be a time such as 2026-01-31T12:00:00Z, with a + written as %2B' })
-  .transform((text) => new Date(text).toISOString());
-
 const logs = defineRoute({
   ...common,
   operationId: 'getLogs',
   path: '/connections/{connectionId}/logs',
   summary: "List a connection's calls, newest first",
-  query: z
-    .strictObject({
-      limit: countParameter(1, 1000).prefault(100),
-      success: z
-        .enum(['true', 'false'])
-        .transform((text) => text === 'true')
-        .optional(),
-      purpose: purposeSchema.optional(),
-      since: instant.optional().describe('Calls that ended at or after this time.'),
-      until: instant.optional().describe('Calls that ended at or before this time.'),
-      pageToken: pageToken.optional(),
-    })
-    .refine(({ since, until }) => !since || !until || since <= until, {
-      path: ['since'],
-      error: 'must not be after until',
-    }),
+  query: withTimeRange({
+    limit: countParameter(1, 1000).prefault(100),
+    success: z
+      .enum(['true', 'false'])
+      .transform((text) => text === 'true')
+      .optional(),
+    purpose: purposeSchema.optional(),
+    pageToken: pageToken.optional(),
+  }),
   answers: [{ status: 200, description: 'The calls.', schema: z.array(recentCallSchema), headers: LINK_HEADER }],
   errors: ['no-call-records'],
 });

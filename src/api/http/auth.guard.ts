@@ -14,9 +14,10 @@ export class AuthGuard implements CanActivate {
   async canActivate(context: ExecutionContext): Promise<boolean> {
     const route = routeOf(context.getHandler());
     if (!route) throw new ServiceError('forbidden', 'This route is closed.');
+    const exchange = exchangeOf(context.getArgByIndex<Response>(1));
+    exchange.route = route;
     if (route.scope === 'open') return true;
 
-    const exchange = exchangeOf(context.getArgByIndex<Response>(1));
     const { headers, params } = exchange.request;
     const token = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1];
     if (token === undefined) {
@@ -25,9 +26,10 @@ export class AuthGuard implements CanActivate {
     }
     exchange.caller = await this.authenticator.authenticate(token);
 
-    const { connectionId } = params;
+    exchange.connectionId =
+      typeof params.connectionId === 'string' ? params.connectionId.toLowerCase() : route.connectionOf?.(params);
     const resource =
-      typeof connectionId === 'string' ? connectionPath(connectionId.toLowerCase()) : pathOf(route, params);
+      exchange.connectionId === undefined ? pathOf(route, params) : connectionPath(exchange.connectionId);
     exchange.caller.require(route.scope, resource, { orBeneath: route.filtersByToken });
     return true;
   }

@@ -1,6 +1,7 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, Inject, NotFoundException } from '@nestjs/common';
 import { z } from 'datalake-connector/driver-sdk';
 import type { Response } from 'express';
+import { AuditTrail } from '../../core/audit/audit-trail';
 import { abbreviate, type ErrorCode, ERRORS, ServiceError } from '../../core/errors';
 import { LOGGER, type Logger } from '../../core/logger';
 import { type Exchange, exchangeOf } from './exchange';
@@ -29,16 +30,31 @@ export function errorBody({ code, message, problems }: ServiceError, requestId: 
 
 @Catch()
 export class ErrorFilter implements ExceptionFilter {
-  constructor(@Inject(LOGGER) private readonly logger: Logger) {}
+  constructor(
+    private readonly auditTrail: AuditTrail,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {}
 
-  catch(thrown: unknown, host: ArgumentsHost): void {
+  async catch(thrown: unknown, host: ArgumentsHost): Promise<void> {
     const response = host.switchToHttp().getResponse<Response>();
     const exchange = exchangeOf(response);
     const error = thrown instanceof ServiceError ? thrown : this.explain(thrown, exchange);
     exchange.errorCode = error.code;
+    if (error.status === 403) await this.auditDenial(error, exchange);
+
+    const body = exchange.route?.errorFormat?.body(error, exchange) ?? errorBody(error, exchange.requestId);
     // Breaking the stream keeps a part from passing for the whole.
     if (response.headersSent) response.destroy();
-    else response.status(error.status).set(error.headers).type('json').json(errorBody(error, exchange.requestId));
+    else response.status(error.status).set(error.headers).type('json').json(body);
+  }
+
+  private async auditDenial(
+    { message }: ServiceError,
+    { caller, requestId, connectionId, request }: Exchange,
+  ): Promise<void> {
+    if (!caller) return;
+    const details = { method: request.method, path: abbreviate(request.path, 2000), reason: abbreviate(message, 2000) };
+    await this.auditTrail.recordDenial({ caller, requestId }, connectionId && abbreviate(connectionId, 36), details);
   }
 
   private explain(thrown: unknown, { request, requestId }: Exchange): ServiceError {

@@ -3,10 +3,14 @@ import type { Request, RequestHandler, Response } from 'express';
 import type { Caller } from '../../core/auth/caller';
 import type { ErrorCode } from '../../core/errors';
 import type { Logger } from '../../core/logger';
+import type { RouteSpec } from './route';
 
 /** What the stages of one request share. */
 export class Exchange {
   readonly requestId: string;
+  route?: RouteSpec;
+  /** The connection that the route names, which may not exist. */
+  connectionId?: string;
   caller?: Caller;
   errorCode?: ErrorCode;
   private controller?: AbortController;

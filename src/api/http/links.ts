@@ -16,9 +16,9 @@ export class Links {
   }
 
   /** The same request, at another page. */
-  page(pageToken: string): string {
-    const kept = queryEntries(this.request.url).filter(([name]) => name !== 'pageToken');
-    const query = new URLSearchParams([...kept, ['pageToken', pageToken]]);
+  page(position: string, parameter = 'pageToken'): string {
+    const kept = queryEntries(this.request.url).filter(([name]) => name !== parameter);
+    const query = new URLSearchParams([...kept, [parameter, position]]);
     return this.to(`${pathOf(this.route, this.request.params)}?${query.toString()}`);
   }
 

@@ -10,6 +10,28 @@ export function countParameter(min: number, max: number) {
   return z.preprocess(digits, z.int(error).min(min, error).max(max, error));
 }
 
+const instant = z.iso
+  .datetime({ offset: true, error: 'must be a time such as 2026-01-31T12:00:00Z, with a + written as %2B' })
+  .transform((text) => new Date(text).toISOString());
+
+function isInOrder({ since, until }: { since?: unknown; until?: unknown }): boolean {
+  return typeof since !== 'string' || typeof until !== 'string' || since <= until;
+}
+
+/** Strict parameters, with `since` and `until`. A misspelt filter that was ignored would give the wrong records. */
+export function withTimeRange<Shape extends z.ZodRawShape>(shape: Shape) {
+  return z
+    .strictObject({
+      ...shape,
+      since: instant.optional().describe('At or after this time.'),
+      until: instant.optional().describe('At or before this time.'),
+    })
+    .refine(isInOrder, {
+      path: ['since'],
+      error: 'must not be after until',
+    });
+}
+
 export const pageSize = countParameter(1, MAX_PAGE_SIZE).describe('The most items on a page; a page may be shorter.');
 export const pageToken = z.string().describe('From a next URL.');
 export const pageParameters = { pageSize: pageSize.prefault(DEFAULT_PAGE_SIZE), pageToken: pageToken.optional() };
@@ -24,9 +46,10 @@ export const paginationSchema = z
 export function linkNextPage(
   { links, exchange }: { links: Links; exchange: Exchange },
   nextToken: string | undefined,
+  parameter?: string,
 ): z.output<typeof paginationSchema> {
   if (nextToken === undefined) return {};
-  const url = links.page(nextToken);
+  const url = links.page(nextToken, parameter);
   exchange.response.setHeader('Link', `<${url}>; rel="next"`);
   return { nextPageUrl: url, next_page_url: url };
 }

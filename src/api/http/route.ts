@@ -1,7 +1,8 @@
 import { applyDecorators, HttpCode, RequestMapping, RequestMethod, SetMetadata } from '@nestjs/common';
 import type { z } from 'datalake-connector/driver-sdk';
 import type { Scope } from '../../core/auth/scopes';
-import type { ErrorCode } from '../../core/errors';
+import type { ErrorCode, ServiceError } from '../../core/errors';
+import type { Exchange } from './exchange';
 
 export interface Answer {
   readonly status: number;
@@ -22,6 +23,12 @@ export interface BodySpec<Schema extends z.ZodType = z.ZodType> {
   readonly exactNumbers?: boolean;
 }
 
+/** How a standard other than the SPI wants its errors. */
+export interface ErrorFormat {
+  readonly schema: z.ZodType;
+  body(error: ServiceError, exchange: Pick<Exchange, 'requestId' | 'connectionId'>): object;
+}
+
 /** All that is known about a route, in one value: it drives routing, authorization, validation and OpenAPI. */
 export interface RouteSpec {
   readonly operationId: string;
@@ -31,6 +38,8 @@ export interface RouteSpec {
   readonly tag: string;
   readonly summary: string;
   readonly scope: Scope | 'open';
+  /** For a route that names its connection in another way than by `{connectionId}`. */
+  readonly connectionOf?: (params: Readonly<Record<string, unknown>>) => string | undefined;
   /** The route lists connections, and shows only those that the token covers. */
   readonly filtersByToken?: boolean;
   readonly query?: z.ZodObject;
@@ -41,6 +50,7 @@ export interface RouteSpec {
   readonly answers: readonly [Answer, ...Answer[]];
   /** Beside those that follow from the fields above. */
   readonly errors?: readonly ErrorCode[];
+  readonly errorFormat?: ErrorFormat;
 }
 
 export const ROUTE_SPEC = Symbol('RouteSpec');

@@ -46,7 +46,7 @@ function errorAnswers(route: RouteSpec): Answer[] {
       .filter((code) => ERRORS[code][0] === status)
       .map((code) => `\`${code}\``)
       .join(', '),
-    schema: errorSchema,
+    schema: route.errorFormat?.schema ?? errorSchema,
   }));
 }
 

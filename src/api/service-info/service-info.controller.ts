@@ -1,23 +1,10 @@
 import { Controller } from '@nestjs/common';
 import { z } from 'datalake-connector/driver-sdk';
-import { PACKAGE } from '../../config/package-info';
 import { Settings } from '../../config/settings';
 import { Lifecycle } from '../../core/lifecycle';
 import { Input, type InputOf } from '../http/input';
 import { defineRoute, Route } from '../http/route';
-
-const serviceSchema = z
-  .object({
-    id: z.string(),
-    name: z.string(),
-    type: z.object({ group: z.string(), artifact: z.string(), version: z.string() }),
-    description: z.string(),
-    organization: z.object({ name: z.string(), url: z.url() }),
-    contactUrl: z.url().optional(),
-    documentationUrl: z.url(),
-    version: z.string(),
-  })
-  .meta({ id: 'Service' });
+import { describeService, type Service, serviceSchema } from './service-shape';
 
 const okSchema = z.object({ status: z.literal('ok') });
 const common = { method: 'GET', tag: 'Service', scope: 'open' } as const;
@@ -55,18 +42,8 @@ export class ServiceInfoController {
   ) {}
 
   @Route(serviceInfo)
-  info(@Input() { links }: InputOf<typeof serviceInfo>): z.output<typeof serviceSchema> {
-    const { id, name, organizationName, organizationUrl, contactUrl } = this.settings.service;
-    return {
-      id,
-      name,
-      type: { group: 'com.dnastack', artifact: 'datalake', version: '1.0.0' },
-      description: PACKAGE.description,
-      organization: { name: organizationName, url: organizationUrl ?? links.to('/') },
-      contactUrl,
-      documentationUrl: links.to('/docs'),
-      version: PACKAGE.version,
-    };
+  info(@Input() { links }: InputOf<typeof serviceInfo>): Service {
+    return describeService(this.settings, links, { group: 'com.dnastack', artifact: 'datalake', version: '1.0.0' });
   }
 
   @Route(liveness)

@@ -1,7 +1,7 @@
 import { type Column, type TableInfo, z } from 'datalake-connector/driver-sdk';
 import { paginationSchema, warningsSchema } from '../http/paging';
 
-const dataModelSchema = z
+export const dataModelSchema = z
   .looseObject({})
   .meta({ id: 'DataModel', description: 'JSON Schema draft-07 of a row, in column order.' });
 
@@ -35,12 +35,26 @@ export function dataModelJson(columns: readonly Column[]): string {
   return `{"$schema":"http://json-schema.org/draft-07/schema#","type":"object","properties":{${properties.join(',')}}}`;
 }
 
-export function tableJson({ name, flatName, description, rowCount, rowCountIsEstimate, columns }: TableInfo): string {
-  const head = JSON.stringify({ name, flat_unique_name: flatName, description, rowCount, rowCountIsEstimate });
-  return `${head.slice(0, -1)},"dataModel":${dataModelJson(columns)}}`;
+/** How one standard writes the answers of the table routes. */
+export interface Spelling {
+  readonly dataModel: string;
+  /** A table's members, before its model. */
+  table(table: TableInfo): object;
+  /** A page's members, after its list. */
+  pageEnd(end: Pick<z.output<typeof tableListSchema>, 'pagination' | 'warnings'>): object;
+  /** Whether a page must have a model even before the query's columns are known. */
+  readonly needsEarlyModel: boolean;
 }
 
-/** The members that end a page, to follow a list that is written by hand. */
-export function pageEndJson(end: Pick<z.output<typeof tableListSchema>, 'pagination' | 'warnings'>): string {
-  return `],${JSON.stringify(end).slice(1)}`;
-}
+export const SPI_SPELLING: Spelling = {
+  dataModel: 'dataModel',
+  table: ({ name, flatName, description, rowCount, rowCountIsEstimate }) => ({
+    name,
+    flat_unique_name: flatName,
+    description,
+    rowCount,
+    rowCountIsEstimate,
+  }),
+  pageEnd: (end) => end,
+  needsEarlyModel: true,
+};

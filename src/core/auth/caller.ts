@@ -72,10 +72,14 @@ export class Caller {
   }
 }
 
-/** Who is asking, on behalf of which request. */
-export interface Requester {
-  readonly caller: Caller;
+/** Who does something, as records name them: a token's subject, a download's signer, or the service itself. */
+export interface Actor {
+  readonly caller: Pick<Caller, 'subject'>;
   readonly requestId: string;
+}
+
+export interface Requester extends Actor {
+  readonly caller: Caller;
   /** Aborts when the caller hangs up. */
   readonly signal: AbortSignal;
 }

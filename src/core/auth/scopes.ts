@@ -7,6 +7,7 @@ export const SCOPES = [
   'dlcon:blob:data',
   'dlcon:table:info',
   'dlcon:table:data',
+  'dlcon:audit:read',
 ] as const;
 
 export type Scope = (typeof SCOPES)[number];

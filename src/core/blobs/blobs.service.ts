@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import {
-  type BlobApi,
   type BlobInfo,
   type Call,
   DriverError,
   type JsonValue,
   mapConcurrently,
+  type Source,
   toDriverError,
   unsafeKeyReason,
   type Warning,
@@ -17,7 +17,8 @@ import { abbreviate, ServiceError } from '../errors';
 import { type Paged, type PageRequest, PageTokens } from '../paging/page-tokens';
 import { ConnectionTypes } from '../registry/connection-types';
 import { apiOf, ConnectorRegistry } from '../registry/connector-registry';
-import { blobRoot } from './blob-root';
+import { blobReference } from './blob-reference';
+import { blobRoot, listWithinRoot } from './blob-root';
 import { type DownloadLink, DownloadLinks } from './download-links';
 
 const DEFAULT_URL_SECONDS = 900;
@@ -35,6 +36,12 @@ export interface BlobList {
   readonly warnings?: readonly Warning[];
 }
 
+export interface WantedBlob {
+  readonly id: string;
+  /** Only the version that this `blobReference` names will do. */
+  readonly reference?: string;
+}
+
 export interface AccessUrl {
   readonly id: string;
   /** The backend's own URL, or a link for the service to serve. */
@@ -43,6 +50,23 @@ export interface AccessUrl {
 }
 
 const missing = (id: string): string => `Blob ${abbreviate(id, 1024)} does not exist.`;
+
+async function find(
+  source: Source,
+  connection: Connection,
+  { id, reference }: WantedBlob,
+  call: Call,
+): Promise<BlobInfo> {
+  const found = await apiOf(source, 'blobs')
+    .stat(blobRoot(connection.configuration) + id, call)
+    .catch((error: unknown) => {
+      const failure = toDriverError(error, source);
+      throw failure.kind === 'not-found' ? new DriverError('not-found', missing(id), failure.options) : failure;
+    });
+  const blob = { ...found, key: id };
+  if (reference === undefined || reference === blobReference(connection, blob)) return blob;
+  throw new DriverError('not-found', `Blob ${abbreviate(id, 1024)} has changed since this id was given out.`);
+}
 
 @Injectable()
 export class BlobsService {
@@ -65,55 +89,55 @@ export class BlobsService {
     if (this.types.lacks(connection.type, 'blobs')) return { blobs: [] };
 
     const root = blobRoot(connection.configuration);
-    const page = await this.registry.call(
+    const { next, ...page } = await this.registry.call(
       connection,
       { purpose: 'list-blobs', target: prefix, requester },
-      (source, call) => apiOf(source, 'blobs').list({ prefix: root + prefix, delimiter, pageSize, state }, call),
+      (source, call) => listWithinRoot(apiOf(source, 'blobs'), root, { prefix, delimiter, pageSize, state }, call),
     );
-    // Confinement does not rest on the backend having honoured the prefix.
-    const inside = (key: string): boolean => key.startsWith(root + prefix) && key !== root;
-    return {
-      blobs: page.blobs.filter(({ key }) => inside(key)).map((blob) => ({ ...blob, key: blob.key.slice(root.length) })),
-      prefixes:
-        delimiter === undefined ? undefined : (page.prefixes ?? []).filter(inside).map((key) => key.slice(root.length)),
-      warnings: page.warnings,
-      nextToken: paging.seal(page.next),
-    };
+    return { ...page, nextToken: paging.seal(next) };
+  }
+
+  /** The blob's key is relative, as in a list. */
+  describe(requester: Requester, connection: Connection, wanted: WantedBlob): Promise<BlobInfo> {
+    this.refuseUnusable(connection, wanted);
+    return this.registry.call(connection, { purpose: 'describe-blob', target: wanted.id, requester }, (source, call) =>
+      find(source, connection, wanted, call),
+    );
   }
 
   /** All or nothing, in the order asked. */
-  async sign(
+  sign(
     requester: Requester,
     connection: Connection,
-    ids: readonly string[],
+    wanted: readonly WantedBlob[],
     seconds?: number,
   ): Promise<AccessUrl[]> {
     const expiresAt = this.expiry(seconds);
-    for (const id of ids) {
-      const reason = unsafeKeyReason(id);
-      if (reason) throw new ServiceError('invalid-blob-id', `The blob id "${abbreviate(id)}" is refused: ${reason}.`);
-    }
-    const [first = ''] = ids;
-    if (this.types.lacks(connection.type, 'blobs')) throw new ServiceError('blob-not-found', missing(first));
+    for (const one of wanted) this.refuseUnusable(connection, one);
 
-    const root = blobRoot(connection.configuration);
-    const { id: connectionId, configurationVersion } = connection;
+    const { id: connectionId, configurationVersion, configuration } = connection;
     const grant = { connectionId, configurationVersion, subject: requester.caller.subject, expiresAtMs: +expiresAt };
-    const signOne = async (blobs: BlobApi, id: string, call: Call): Promise<AccessUrl> => {
+    const signOne = async (source: Source, one: WantedBlob, call: Call): Promise<AccessUrl> => {
       // No store checks at signing that the blob exists.
-      await blobs.stat(root + id, call);
-      const signed = await blobs.sign?.(root + id, { expiresAt }, call);
-      return { id, ...(signed ?? { url: this.links.sign({ ...grant, id }), expiresAt }) };
+      const { key: id, version } = await find(source, connection, one, call);
+      const signed = await apiOf(source, 'blobs').sign?.(blobRoot(configuration) + id, { expiresAt }, call);
+      return {
+        id,
+        ...(signed ?? { url: this.links.sign({ ...grant, id, version: one.reference && version }), expiresAt }),
+      };
     };
-    const target = ids.length > 1 ? `${first} and ${ids.length - 1} more` : first;
-    return this.registry.call(connection, { purpose: 'sign-blobs', target, requester }, (source, call) =>
-      mapConcurrently(ids, SIGNING_CONCURRENCY, call, (id, each) =>
-        signOne(apiOf(source, 'blobs'), id, each).catch((error: unknown) => {
-          const failure = toDriverError(error, source);
-          throw failure.kind === 'not-found' ? new DriverError('not-found', missing(id), failure.options) : failure;
-        }),
-      ),
+    const ids = wanted.map(({ id }) => id);
+    const target = ids.length > 1 ? `${String(ids[0])} and ${ids.length - 1} more` : ids[0];
+    const deed = { action: 'blob.sign', details: { ids, expiresAt } } as const;
+    return this.registry.call(connection, { purpose: 'sign-blobs', target, requester, deed }, (source, call) =>
+      mapConcurrently(wanted, SIGNING_CONCURRENCY, call, (one, each) => signOne(source, one, each)),
     );
+  }
+
+  private refuseUnusable(connection: Connection, { id }: WantedBlob): void {
+    const reason = unsafeKeyReason(id);
+    if (reason) throw new ServiceError('invalid-blob-id', `The blob id "${abbreviate(id)}" is refused: ${reason}.`);
+    if (this.types.lacks(connection.type, 'blobs')) throw new ServiceError('blob-not-found', missing(id));
   }
 
   /** Whole seconds, as signatures state them. */

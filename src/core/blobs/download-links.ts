@@ -7,6 +7,8 @@ export interface DownloadGrant {
   readonly connectionId: string;
   readonly configurationVersion: number;
   readonly id: string;
+  /** Serves only this version of the blob. */
+  readonly version?: string;
   /** Who asked for the URL: the call log names them for each download. */
   readonly subject: string;
   readonly expiresAtMs: number;
@@ -37,11 +39,10 @@ export class DownloadLinks {
     return { fileName, signature: this.sealer.seal(JSON.stringify(grant), fileName) };
   }
 
+  /** Checks the signature only. */
   verify({ fileName, signature }: DownloadLink): DownloadGrant {
     const text = this.sealer.open(signature, fileName);
     if (text === undefined) throw linkRefused('is not as it was signed');
-    const grant = JSON.parse(text) as DownloadGrant;
-    if (Date.now() >= grant.expiresAtMs) throw linkRefused('has expired');
-    return grant;
+    return JSON.parse(text) as DownloadGrant;
   }
 }

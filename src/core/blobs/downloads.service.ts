@@ -3,6 +3,7 @@ import { pipeline } from 'node:stream/promises';
 import { Injectable } from '@nestjs/common';
 import { type BlobInfo, type BlobReadRequest, DriverError } from 'datalake-connector/driver-sdk';
 import { ConnectionsRepository } from '../../store/connections.repository';
+import { AuditTrail } from '../audit/audit-trail';
 import type { Requester } from '../auth/caller';
 import { callerLeft } from '../errors';
 import { apiOf, ConnectorRegistry } from '../registry/connector-registry';
@@ -34,6 +35,7 @@ export class DownloadsService {
     private readonly links: DownloadLinks,
     private readonly connections: ConnectionsRepository,
     private readonly registry: ConnectorRegistry,
+    private readonly auditTrail: AuditTrail,
   ) {}
 
   /** `answer` sees the blob as it is now, and chooses what to send of it, if anything. */
@@ -42,35 +44,48 @@ export class DownloadsService {
     link: DownloadLink,
     answer: (blob: BlobInfo, send: SendBytes) => Promise<void>,
   ): Promise<void> {
-    const { connectionId, configurationVersion, id, subject } = this.links.verify(link);
-    const connection = await this.connections.find(connectionId);
-    if (connection?.configurationVersion !== configurationVersion) {
-      throw linkRefused('belongs to a connection that has since been changed or deleted');
-    }
-    const key = blobRoot(connection.configuration) + id;
+    const { connectionId, configurationVersion, id, version, subject, expiresAtMs } = this.links.verify(link);
     const { requestId, signal } = request;
     const requester = { caller: { subject }, requestId, signal };
+    const connection = await this.connections.find(connectionId);
+    const hasExpired = Date.now() >= expiresAtMs;
+    if (hasExpired || connection?.configurationVersion !== configurationVersion) {
+      const refusal = linkRefused(
+        hasExpired ? 'has expired' : 'belongs to a connection that has since been changed or deleted',
+      );
+      await this.auditTrail.recordDenial(requester, connectionId, { id, reason: refusal.message });
+      throw refusal;
+    }
 
-    await this.registry.session(connection, { purpose: 'read-blob', target: id, requester }, async (session) => {
-      const blob = await session.step((source, call) => apiOf(source, 'blobs').stat(key, call));
-      await answer(blob, async (range, begin) => {
-        const bytes = await session.step(
-          (source, call) => apiOf(source, 'blobs').read(key, { range, version: blob.version }, call),
-          { discard: (late) => late.destroy() },
-        );
-        let broken: unknown;
-        bytes.on('error', (error) => (broken ??= signal.aborted ? undefined : error));
-        const stop = (): void => void bytes.destroy();
-        signal.addEventListener('abort', stop);
-        try {
-          await pipeline(exactly(range ? range.end - range.start + 1 : blob.size, bytes), begin());
-        } catch (error) {
-          const failure = broken ?? (error instanceof DriverError ? error : undefined);
-          throw failure === undefined ? callerLeft() : session.classify(failure);
-        } finally {
-          stop();
-        }
-      });
-    });
+    const key = blobRoot(connection.configuration) + id;
+    const deed = { action: 'blob.download', details: { id } } as const;
+    await this.registry.session(
+      connection,
+      { purpose: 'read-blob', target: id, requester, deed },
+      async (session, audit) => {
+        const blob = await session.step((source, call) => apiOf(source, 'blobs').stat(key, call));
+        if (version !== undefined && blob.version !== version)
+          throw new DriverError('not-found', 'The blob has changed.');
+        await audit();
+        await answer(blob, async (range, begin) => {
+          const bytes = await session.step(
+            (source, call) => apiOf(source, 'blobs').read(key, { range, version: blob.version }, call),
+            { discard: (late) => late.destroy() },
+          );
+          let broken: unknown;
+          bytes.on('error', (error) => (broken ??= signal.aborted ? undefined : error));
+          const stop = (): void => void bytes.destroy();
+          signal.addEventListener('abort', stop);
+          try {
+            await pipeline(exactly(range ? range.end - range.start + 1 : blob.size, bytes), begin());
+          } catch (error) {
+            const failure = broken ?? (error instanceof DriverError ? error : undefined);
+            throw failure === undefined ? callerLeft() : session.classify(failure);
+          } finally {
+            stop();
+          }
+        });
+      },
+    );
   }
 }

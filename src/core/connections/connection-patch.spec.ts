@@ -46,7 +46,7 @@ function patch(...operations) {
       updatedAt: time,
       updatedBy: 'a',
     },
-    ...{ configuration: shown, secretPointers: Object.keys(secrets), revealSecrets: () => secrets },
+    ...{ monitor: null, configuration: shown, secretPointers: Object.keys(secrets), revealSecrets: () => secrets },
   };
   return new ConnectionPatch(type, connection, viewOf(connection, type)).apply(operations).configuration;
 }

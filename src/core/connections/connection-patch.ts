@@ -5,14 +5,21 @@ import { ServiceError } from '../errors';
 import { isContainer, isWithin, type Path, toPath, toPointer, valueAt } from '../json-pointer';
 import type { ConnectionType } from '../registry/connection-type';
 import { validate } from '../validation';
-import { connectionName, type ConnectionView, inConnection } from './connection-view';
+import { connectionName, type ConnectionView, inConnection, monitorSchema } from './connection-view';
 import { jsonEquals, PatchedDocument, type PatchOperation } from './json-patch';
 import { withSecrets } from './secrets';
 
-const editable = z.strictObject({ name: connectionName.optional(), configuration: z.looseObject({}) });
+const editable = z.strictObject({
+  name: connectionName.optional(),
+  monitor: monitorSchema.default(null),
+  configuration: z.looseObject({}),
+});
 
 export interface PatchResult {
   readonly name?: string;
+  readonly monitor: Connection['monitor'];
+  /** Pointers to the secrets that the patch left alone. */
+  readonly keptSecrets: readonly string[];
   /** Valid, and with its secrets. */
   readonly configuration: Configuration;
 }
@@ -42,13 +49,13 @@ export class ConnectionPatch {
 
   apply(operations: readonly PatchOperation[]): PatchResult {
     operations.forEach((operation, index) => this.applyOne(operation, index));
-    const { name, configuration: masked } = this.editableFields();
+    const { name, monitor, configuration: masked } = this.editableFields();
 
     const kept = Object.entries(this.type.secrets.valuesIn(masked)).filter(([, value]) => this.placeholders.has(value));
     const revealed = mapValues(Object.fromEntries(kept), (placeholder) => this.placeholders.get(placeholder));
     const configuration = this.type.parse(withSecrets(masked, revealed), 'invalid-patch-result');
     this.refuseRedirectedSecrets(configuration, Object.keys(revealed));
-    return { name, configuration };
+    return { name, monitor, configuration, keptSecrets: Object.keys(revealed) };
   }
 
   private applyOne(operation: PatchOperation, index: number): void {
@@ -114,7 +121,7 @@ export class ConnectionPatch {
   }
 
   private editableFields(): z.output<typeof editable> {
-    const { name, configuration, ...readOnly } = this.view;
+    const { name, monitor, configuration, ...readOnly } = this.view;
     const patched = this.document.value;
     const problems = Object.entries(readOnly)
       .filter(([field, value]) => !jsonEquals(value, valueAt(patched, [field])))

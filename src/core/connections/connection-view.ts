@@ -4,6 +4,17 @@ import type { ConnectionType } from '../registry/connection-type';
 
 export const connectionName = z.string().trim().min(1).max(200);
 
+export const monitorSchema = z
+  .strictObject({
+    intervalSeconds: z
+      .int()
+      .min(1)
+      .max(366 * 86_400)
+      .describe('From the end of one scan to the next.'),
+  })
+  .nullable()
+  .describe('Scans the connection for changes. Null turns that off.');
+
 /** A connection as callers see it, and as their patches address it. */
 export const connectionViewSchema = z
   .object({
@@ -13,6 +24,7 @@ export const connectionViewSchema = z
     apis: z.array(z.enum(APIS)),
     configuration: z.looseObject({}).describe('Without its secrets.'),
     secretsSet: z.array(z.string()).describe('JSON pointers to the secrets that hold a value.'),
+    monitor: monitorSchema,
     version: z.string().describe('Changes with every edit. Send it as If-Match.'),
     createdAt: z.iso.datetime(),
     createdBy: z.string(),
@@ -39,6 +51,7 @@ export function viewOf(connection: Connection, type: ConnectionType | undefined)
     apis: [...(type?.driver.apis ?? [])],
     configuration: connection.configuration,
     secretsSet: connection.secretPointers.map(inConnection),
+    monitor: connection.monitor,
     version: String(connection.version),
     createdAt: connection.createdAt,
     createdBy: connection.createdBy,

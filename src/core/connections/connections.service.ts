@@ -1,14 +1,16 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { type Connection, ConnectionsRepository } from '../../store/connections.repository';
-import type { Caller } from '../auth/caller';
+import { auditEvent } from '../audit/audit-trail';
+import type { Actor, Caller } from '../auth/caller';
 import { abbreviate, ServiceError } from '../errors';
 import { PageTokens, type Paged } from '../paging/page-tokens';
 import { ConnectionTypes } from '../registry/connection-types';
 import { ConnectorRegistry } from '../registry/connector-registry';
 import { ConnectionPatch } from './connection-patch';
 import { type ConnectionView, missingDriver, viewOf } from './connection-view';
-import { jsonEquals, type PatchOperation } from './json-patch';
+import { editedFields } from './edited-fields';
+import type { PatchOperation } from './json-patch';
 
 const STORE_BATCH = 1000;
 
@@ -17,6 +19,7 @@ export interface NewConnection {
   readonly type: string;
   readonly name?: string | null;
   readonly configuration: unknown;
+  readonly monitor?: Connection['monitor'];
 }
 
 export interface ConnectionListRequest {
@@ -67,7 +70,7 @@ export class ConnectionsService {
   }
 
   /** Does not contact the backend. */
-  async create(caller: Caller, request: NewConnection): Promise<Connection> {
+  async create(actor: Actor, request: NewConnection): Promise<Connection> {
     const type = this.types.find(request.type);
     if (!type)
       throw new ServiceError('invalid-field', [{ detail: this.types.unknown(request.type), pointer: '/type' }]);
@@ -81,19 +84,25 @@ export class ConnectionsService {
       version: 1,
       configurationVersion: 1,
       configuration,
+      monitor: request.monitor ?? null,
       createdAt: now,
-      createdBy: caller.subject,
+      createdBy: actor.caller.subject,
       updatedAt: now,
-      updatedBy: caller.subject,
+      updatedBy: actor.caller.subject,
     };
-    const created = await this.repository.insert(fields, secrets);
+    const given = editedFields({ configuration: {}, monitor: null }, fields, Object.keys(secrets));
+    const deed = {
+      action: 'connection.create',
+      details: { type: fields.type, name: fields.name, fields: given },
+    } as const;
+    const created = await this.repository.insert(fields, secrets, auditEvent(actor, id, deed, 200));
     if (!created) throw new ServiceError('id-in-use', [{ detail: `The id ${id} is or was in use.`, pointer: '/id' }]);
     return created;
   }
 
   /** All or nothing. `versions` are those that the caller accepts; resolves with the version afterwards. */
   async patch(
-    caller: Caller,
+    actor: Actor,
     connection: Connection,
     versions: readonly string[],
     operations: readonly PatchOperation[],
@@ -106,25 +115,41 @@ export class ConnectionsService {
     if (operations.every(({ op }) => op === 'test')) return connection.version;
 
     const { configuration, secrets } = type.split(result.configuration);
-    const reconfigured = !jsonEquals([configuration, secrets], [connection.configuration, connection.revealSecrets()]);
+    const edited = { name: result.name ?? type.driver.name, monitor: result.monitor, configuration };
+    // A secret that was given counts as changed. Comparing it with the old one would confirm a guess.
+    const touched = [...connection.secretPointers, ...Object.keys(secrets)].filter(
+      (one) => !result.keptSecrets.includes(one),
+    );
+    const changed = editedFields(connection, edited, touched);
+    const reconfigured = changed.some((pointer) => pointer.startsWith('/configuration/'));
     const fields = {
       ...connection,
-      name: result.name ?? type.driver.name,
-      configuration,
+      ...edited,
       version: connection.version + 1,
       configurationVersion: connection.configurationVersion + Number(reconfigured),
       updatedAt: new Date().toISOString(),
-      updatedBy: caller.subject,
+      updatedBy: actor.caller.subject,
     };
-    if (!(await this.repository.replace(connection.version, fields, secrets))) throw await this.conflict(connection.id);
+    const deed = {
+      action: 'connection.update',
+      details: { version: String(fields.version), fields: changed },
+    } as const;
+    const replaced = await this.repository.replace(
+      connection.version,
+      fields,
+      secrets,
+      auditEvent(actor, connection.id, deed, 204),
+    );
+    if (!replaced) throw await this.conflict(connection.id);
     if (reconfigured) this.registry.retire(connection.id);
     return fields.version;
   }
 
-  async delete(connection: Connection, versions?: readonly string[]): Promise<void> {
-    const accepted = !versions || versions.includes(String(connection.version));
-    const deleted = accepted && (await this.repository.delete(connection.id, versions && connection.version));
-    if (!deleted) throw await this.conflict(connection.id);
+  async delete(actor: Actor, connection: Connection, versions?: readonly string[]): Promise<void> {
+    const { id, type, name, version } = connection;
+    const event = auditEvent(actor, id, { action: 'connection.delete', details: { type, name } }, 200);
+    const accepted = !versions || versions.includes(String(version));
+    if (!accepted || !(await this.repository.delete(id, versions && version, event))) throw await this.conflict(id);
     this.registry.retire(connection.id);
   }
 

@@ -3,6 +3,7 @@ import { type Call, DriverError, type Source, type Warning } from 'datalake-conn
 import { callerLeft, ServiceError } from '../errors';
 import type { OpenSource } from './open-source';
 
+const MAX_KEPT_WARNINGS = 20;
 const RETRY_DELAYS_MS = [100, 400];
 /** How long an aborted driver has to stop its work, and to hear from the backend that it did. */
 const CANCEL_GRACE_MS = 2000;
@@ -38,7 +39,8 @@ export class BackendSession {
     try {
       const result = await this.withinDeadline(work, options);
       this.answered = true;
-      this.warnings.push(...((result as { warnings?: readonly Warning[] }).warnings ?? []));
+      const { warnings = [] } = result as { warnings?: readonly Warning[] };
+      this.warnings.push(...warnings.slice(0, MAX_KEPT_WARNINGS - this.warnings.length));
       return result;
     } finally {
       release?.();

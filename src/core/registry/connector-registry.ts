@@ -4,7 +4,8 @@ import { Injectable } from '@nestjs/common';
 import { DriverError, type Source } from 'datalake-connector/driver-sdk';
 import { Settings } from '../../config/settings';
 import type { Connection } from '../../store/connections.repository';
-import type { Caller, Requester } from '../auth/caller';
+import { AuditTrail, type Deed } from '../audit/audit-trail';
+import type { Actor } from '../auth/caller';
 import { abbreviate, ServiceError } from '../errors';
 import { CallLog } from '../health/call-log';
 import { BackendError, isCallersFault } from './backend-errors';
@@ -13,18 +14,24 @@ import type { SourceSettings } from './open-source';
 import { type Purpose, PURPOSES } from './purposes';
 import { type Lease, SourcePool } from './source-pool';
 
-const MAX_RECORDED_WARNINGS = 20;
-
 export interface CallSpec {
   readonly purpose: Purpose;
   /** What the call is about: a prefix, a blob, a table or a query. */
   readonly target?: string;
   /** The table to name when the backend fails; otherwise the connection is named. */
   readonly table?: string;
-  readonly requester: Omit<Requester, 'caller'> & { readonly caller: Pick<Caller, 'subject'> };
+  readonly requester: Actor & { readonly signal: AbortSignal };
+  /** For a call that reaches data: what the audit trail says of it. */
+  readonly deed?: Deed;
 }
 
-/** The only way to a backend. It applies the limits, retries and deadlines, and leaves one call record. */
+/** `audit` stores the call's audit event at once. Await it before sending anything from inside the operation. */
+export type Operation<Result> = (session: BackendSession, audit: () => Promise<void>) => Promise<Result>;
+
+const statusOf = (error: unknown): number =>
+  error === undefined ? 200 : error instanceof ServiceError ? error.status : 500;
+
+/** The only way to a backend. It applies the limits, retries and deadlines, and leaves the call's records. */
 @Injectable()
 export class ConnectorRegistry {
   private readonly events = new EventEmitter<{ retired: [connectionId: string] }>();
@@ -32,6 +39,7 @@ export class ConnectorRegistry {
   constructor(
     private readonly pool: SourcePool,
     private readonly callLog: CallLog,
+    private readonly auditTrail: AuditTrail,
     private readonly settings: Settings,
   ) {}
 
@@ -39,21 +47,27 @@ export class ConnectorRegistry {
     return this.session(connection, spec, (session) => session.step(work));
   }
 
-  /** For an operation of several steps, such as a stream. The record is stored before this resolves. */
-  async session<Result>(connection: Connection, spec: CallSpec, run: (session: BackendSession) => Promise<Result>) {
+  /** For an operation of several steps, such as a stream. Its records are stored before this resolves. */
+  async session<Result>(connection: Connection, spec: CallSpec, run: Operation<Result>) {
     const lease = this.pool.lease(connection);
     const session = this.begin(lease, spec);
     const startedAt = performance.now();
     let failure: unknown;
+    let audited: Promise<void> | undefined;
+    const audit = async (): Promise<void> => {
+      await (audited ??=
+        spec.deed && this.auditTrail.record(spec.requester, connection.id, spec.deed, statusOf(failure)));
+    };
     try {
-      return await run(session);
+      return await run(session, audit);
     } catch (error) {
       failure =
         error instanceof DriverError ? new BackendError(error, spec.purpose, spec.table ?? connection.id) : error;
       throw failure;
     } finally {
       lease.release();
-      await this.record(connection, spec, session, performance.now() - startedAt, failure);
+      // A failure is audited too, since a backend's error can quote data.
+      await Promise.all([this.record(connection, spec, session, performance.now() - startedAt, failure), audit()]);
     }
   }
 
@@ -97,19 +111,19 @@ export class ConnectorRegistry {
     // What was refused or abandoned before the backend had its say is no evidence of health, either way.
     if (!failed && !answered) return;
 
-    const refusal = error instanceof ServiceError ? error : new ServiceError('internal-error', 'The connector failed.');
+    const message = error instanceof ServiceError ? error.message : 'The connector failed.';
     await this.callLog.record(connection.id, {
       id: randomUUID(),
       timestamp: new Date().toISOString(),
       purpose: spec.purpose,
       target: spec.target && abbreviate(spec.target, 2000),
       success: !failed,
-      status: error === undefined ? 200 : refusal.status,
+      status: statusOf(error),
       durationMs: Math.round(ms),
       principal: spec.requester.caller.subject,
       requestId: spec.requester.requestId,
-      error: error === undefined ? undefined : refusal.message,
-      warnings: session.warnings.length > 0 ? session.warnings.slice(0, MAX_RECORDED_WARNINGS) : undefined,
+      error: error === undefined ? undefined : message,
+      warnings: session.warnings.length > 0 ? session.warnings : undefined,
     });
   }
 }

@@ -10,18 +10,17 @@ interface PurposeRules {
   readonly notFound: ErrorCode;
 }
 
+const whole = { isQuery: false, invalid: 'backend-error', notFound: 'backend-misconfigured' } as const;
 const blobs = { isQuery: false, invalid: 'invalid-blob-id', notFound: 'blob-not-found' } as const;
 const tables = { isQuery: false, invalid: 'invalid-query', notFound: 'table-not-found' } as const;
 
 /** The kinds of call that reach a backend. */
 export const PURPOSES = {
-  check: {
-    scope: 'dlcon:connection:read',
-    isQuery: false,
-    invalid: 'backend-error',
-    notFound: 'backend-misconfigured',
-  },
+  check: { ...whole, scope: 'dlcon:connection:read' },
+  // Its warnings name blobs.
+  scan: { ...whole, scope: 'dlcon:blob:info' },
   'list-blobs': { ...blobs, scope: 'dlcon:blob:info', invalid: 'invalid-parameter' },
+  'describe-blob': { ...blobs, scope: 'dlcon:blob:info' },
   'sign-blobs': { ...blobs, scope: 'dlcon:blob:data' },
   'read-blob': { ...blobs, scope: 'dlcon:blob:data' },
   'list-tables': { ...tables, scope: 'dlcon:table:info' },

@@ -1,4 +1,5 @@
 import type { Column, Cursor, RowPage } from 'datalake-connector/driver-sdk';
+import type { CallSpec } from '../registry/connector-registry';
 
 /** The latest page that was asked for, on its way or ready. It is kept, so asking for it again works. */
 interface Latest {
@@ -18,8 +19,8 @@ export class OpenQuery {
 
   constructor(
     readonly connectionId: string,
-    /** For the call log: a search's next URL does not repeat its text. */
-    readonly target: string | undefined,
+    /** For the records of later pages: a search's next URL does not repeat its text. */
+    readonly subject: Pick<CallSpec, 'target' | 'deed'>,
   ) {}
 
   /** Aborts when the query is closed. */

@@ -1,7 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import type { Column, Cursor, PageLimits, RowPage, Rows, Warning } from 'datalake-connector/driver-sdk';
 import { Settings } from '../../config/settings';
-import { callerLeft, ServiceError } from '../errors';
+import type { Deed } from '../audit/audit-trail';
+import { abbreviate, callerLeft, ServiceError } from '../errors';
 import { MAX_PAGE_BYTES, type Paged, type PageRequest, PageTokens, type Paging } from '../paging/page-tokens';
 import type { StepOptions, Work } from '../registry/backend-session';
 import { ConnectorRegistry } from '../registry/connector-registry';
@@ -28,6 +29,12 @@ type Position = Bookmark | QueryPosition;
 /** What a page token is bound to, beside the caller and the connection. */
 export interface PagedRead extends RowRead {
   readonly request: unknown;
+}
+
+/** A later page's event repeats only the start of a long query; the first page's has all of it. */
+function continued({ action, details }: Deed): Deed {
+  const query = 'query' in details && typeof details.query === 'string' ? abbreviate(details.query, 2000) : undefined;
+  return { action, details: { ...details, query, continued: true } };
 }
 
 function gone(): ServiceError {
@@ -80,8 +87,16 @@ export class RowPager {
   }
 
   private start(read: RowRead, from: Bookmark | undefined, limits: PageLimits, onSlot: (release: () => void) => void) {
-    const query = new OpenQuery(read.connection.id, read.spec.target);
-    this.fetch(read, query, 0, (source, call) => read.fetch(source, limits, from, call), { onSlot });
+    const { target, deed } = read.spec;
+    const later = { target, deed: deed && continued(deed) };
+    const query = new OpenQuery(read.connection.id, later);
+    this.fetch(
+      from ? { ...read, spec: { ...read.spec, ...later } } : read,
+      query,
+      0,
+      (source, call) => read.fetch(source, limits, from, call),
+      { onSlot },
+    );
     return query;
   }
 
@@ -104,7 +119,13 @@ export class RowPager {
     used?: Cursor,
   ) {
     const { caller, requestId } = read.spec.requester;
-    const spec = { ...read.spec, target: query.target, requester: { caller, requestId, signal: query.signal } };
+    const subject = index === 0 ? read.spec : query.subject;
+    const spec = {
+      ...read.spec,
+      target: subject.target,
+      deed: subject.deed,
+      requester: { caller, requestId, signal: query.signal },
+    };
     const page = this.registry.session(read.connection, spec, async (session) => {
       let cursor = used;
       try {
@@ -124,7 +145,10 @@ export class RowPager {
       ({ cursor, rows }) => {
         if (!cursor) this.queries.finish(query, rows.ndjson.length);
       },
-      () => this.queries.finish(query, 0),
+      () => {
+        void closeQuietly(query.takeCursor());
+        this.queries.finish(query, 0);
+      },
     );
   }
 

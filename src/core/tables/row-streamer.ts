@@ -20,7 +20,7 @@ export class RowStreamer {
   ) {}
 
   stream(read: RowRead, sink: RowSink): Promise<void> {
-    return this.registry.session(read.connection, read.spec, async (session) => {
+    return this.registry.session(read.connection, read.spec, async (session, audit) => {
       const discard = (late: RowPage): void => void closeQuietly(late.cursor);
       const fetch = (cursor?: Cursor, from?: Bookmark): Promise<RowPage> =>
         cursor
@@ -39,7 +39,7 @@ export class RowStreamer {
           bookmark = bookmarkAfter(page, bookmark);
           lastCursor = page.cursor ?? lastCursor;
           if (page.cursor) leavePlace ??= this.queries.takePlace(read.connection);
-          await sent;
+          await Promise.all([sent, audit()]);
           sent = sink(page.rows.ndjson);
         } while (page.cursor ?? bookmark);
       } finally {

@@ -58,9 +58,10 @@ export class TablesService {
   tableRead(requester: Requester, connection: Connection, table: string, selection: TableSelection): PagedRead {
     this.requireTables(connection, table);
     const { columns, filters, limit } = selection;
+    const details = { table, columns, filters: filters.map(({ column, operator }) => ({ column, operator })), limit };
     return {
       connection,
-      spec: { purpose: 'read-table', target: table, table, requester },
+      spec: { purpose: 'read-table', target: table, table, requester, deed: { action: 'table.read', details } },
       request: ['data', table, columns, filters, limit],
       fetch: (source, limits, from, call) => {
         const remaining = limit === undefined ? undefined : limit - (from?.served ?? 0);
@@ -77,9 +78,10 @@ export class TablesService {
     if (this.types.lacks(connection.type, 'search')) {
       throw new ServiceError('search-not-supported', `Connections of type ${connection.type} do not support search.`);
     }
+    const details = { query: search?.query, parameterCount: search?.parameters.length, dialect: search?.dialect };
     return {
       connection,
-      spec: { purpose: 'search', target: search?.query, requester },
+      spec: { purpose: 'search', target: search?.query, requester, deed: { action: 'search', details } },
       request: 'search',
       fetch: (source, limits, _from, call) => {
         if (!search) throw new ServiceError('invalid-page-token', 'The page token does not continue a search.');

@@ -1,0 +1,53 @@
+import { Controller } from '@nestjs/common';
+import { z } from 'datalake-connector/driver-sdk';
+import { AUDIT_ACTIONS, AuditTrail } from '../../core/audit/audit-trail';
+import { Input, type InputOf } from '../http/input';
+import { LINK_HEADER, linkNextPage, pageParameters, paginationSchema, withTimeRange } from '../http/paging';
+import { defineRoute, Route } from '../http/route';
+
+const eventSchema = z
+  .object({
+    id: z.string(),
+    timestamp: z.iso.datetime(),
+    action: z.enum(AUDIT_ACTIONS),
+    principal: z.string(),
+    connectionId: z.string().optional(),
+    requestId: z.string(),
+    status: z.int().describe('What the caller was answered.'),
+    details: z.looseObject({}).describe('What was changed or read; it depends on the action.'),
+  })
+  .meta({ id: 'AuditEvent' });
+
+const list = defineRoute({
+  operationId: 'listAuditEvents',
+  method: 'GET',
+  path: '/audit',
+  tag: 'Audit',
+  summary: 'List configuration changes, data access and refusals, newest first',
+  scope: 'dlcon:audit:read',
+  query: withTimeRange({
+    connectionId: z.string().toLowerCase().optional().describe('The connection may have been deleted.'),
+    principal: z.string().optional(),
+    action: z.enum(AUDIT_ACTIONS).optional(),
+    ...pageParameters,
+  }),
+  answers: [
+    {
+      status: 200,
+      description: 'A page of events.',
+      schema: z.object({ events: z.array(eventSchema), pagination: paginationSchema }),
+      headers: LINK_HEADER,
+    },
+  ],
+});
+
+@Controller()
+export class AuditController {
+  constructor(private readonly auditTrail: AuditTrail) {}
+
+  @Route(list)
+  async list(@Input() input: InputOf<typeof list>): Promise<object> {
+    const { events, nextToken } = await this.auditTrail.list(input.requester.caller, input.query);
+    return { events, pagination: linkNextPage(input, nextToken) };
+  }
+}

@@ -1,0 +1,128 @@
+import { Injectable } from '@nestjs/common';
+import type { ExactJson, Rows, SearchRequest, TableInfo } from 'datalake-connector/driver-sdk';
+import type { Response } from 'express';
+import { Settings } from '../../config/settings';
+import { ServiceError } from '../../core/errors';
+import type { PageRequest } from '../../core/paging/page-tokens';
+import { type PagedRead, RowPager } from '../../core/tables/row-pager';
+import { RowStreamer } from '../../core/tables/row-streamer';
+import { TablesService } from '../../core/tables/tables.service';
+import type { InputOf } from '../http/input';
+import { linkNextPage, presentWarnings } from '../http/paging';
+import { pacedSink, sendJsonParts } from '../http/send';
+import type { cancelSearch, getSearchPage, search } from '../search/search.routes';
+import { dataModelJson, type Spelling } from './table-shapes';
+import { type cancelTableData, type getTableData, type getTableInfo, type listTables, NDJSON } from './tables.routes';
+
+const NEWLINE = 0x0a;
+const COMMA = 0x2c;
+
+type PageInput = Pick<InputOf<typeof listTables>, 'links' | 'exchange'> & { readonly query: PageRequest };
+
+/** Turns lines into list items in place, which is safe to do twice. */
+function asListItems({ ndjson }: Rows): Buffer {
+  for (let end = ndjson.indexOf(NEWLINE); end !== -1; end = ndjson.indexOf(NEWLINE, end + 1)) ndjson[end] = COMMA;
+  return ndjson.subarray(0, Math.max(0, ndjson.length - 1));
+}
+
+function tableJson(table: TableInfo, spelling: Spelling): string {
+  return `${JSON.stringify(spelling.table(table)).slice(0, -1)},"${spelling.dataModel}":${dataModelJson(table.columns)}}`;
+}
+
+/** Closes a page's list, and adds what follows it. */
+function pageEndJson(
+  input: PageInput,
+  page: Partial<Awaited<ReturnType<RowPager['page']>>>,
+  spelling: Spelling,
+): string {
+  const end = { pagination: linkNextPage(input, page.nextToken), warnings: presentWarnings(page.warnings) };
+  return `],${JSON.stringify(spelling.pageEnd(end)).slice(1)}`;
+}
+
+/** Answers the table and search routes, in the spelling of the SPI or of another standard. */
+@Injectable()
+export class TablesResponder {
+  constructor(
+    private readonly tables: TablesService,
+    private readonly pager: RowPager,
+    private readonly streamer: RowStreamer,
+    private readonly settings: Settings,
+  ) {}
+
+  async list(input: InputOf<typeof listTables>, response: Response, spelling: Spelling): Promise<void> {
+    const page = await this.tables.list(input.requester, input.connection, input.query);
+    const tables = page.tables.map((table) => tableJson(table, spelling));
+    sendJsonParts(response, ['{"tables":[', tables.join(','), pageEndJson(input, page, spelling)]);
+  }
+
+  async info(
+    { requester, connection, params }: InputOf<typeof getTableInfo>,
+    response: Response,
+    spelling: Spelling,
+  ): Promise<void> {
+    sendJsonParts(response, [tableJson(await this.tables.describe(requester, connection, params.tableName), spelling)]);
+  }
+
+  data(input: InputOf<typeof getTableData>, response: Response, spelling: Spelling): Promise<void> {
+    return this.rows(input, response, this.tableRead(input), spelling);
+  }
+
+  cancelData(input: InputOf<typeof cancelTableData>): Promise<void> {
+    return this.pager.cancel(this.tableRead(input), input.query.pageToken);
+  }
+
+  search(
+    input: InputOf<typeof search>,
+    response: Response,
+    spelling: Spelling,
+    dialect?: SearchRequest['dialect'],
+  ): Promise<void> {
+    const request = { query: input.body.query, parameters: (input.body.parameters ?? []) as ExactJson[], dialect };
+    return this.rows(input, response, this.tables.searchRead(input.requester, input.connection, request), spelling);
+  }
+
+  searchPage(input: InputOf<typeof getSearchPage>, response: Response, spelling: Spelling): Promise<void> {
+    return this.rows(input, response, this.tables.searchRead(input.requester, input.connection), spelling);
+  }
+
+  cancelSearch({ requester, connection, query }: InputOf<typeof cancelSearch>): Promise<void> {
+    return this.pager.cancel(this.tables.searchRead(requester, connection), query.pageToken);
+  }
+
+  private tableRead({
+    requester,
+    connection,
+    params,
+    query,
+  }: InputOf<typeof getTableData> | InputOf<typeof cancelTableData>): PagedRead {
+    const { columns, filter: filters = [], limit } = query;
+    return this.tables.tableRead(requester, connection, params.tableName, { columns, filters, limit });
+  }
+
+  private async rows(input: PageInput, response: Response, read: PagedRead, spelling: Spelling): Promise<void> {
+    if (input.exchange.request.accepts('application/json', NDJSON) === NDJSON)
+      return this.stream(input, response, read);
+
+    const page = await this.pager.page(read, input.query);
+    if (page.pending) response.setHeader('Retry-After', '1');
+    const hasModel = !page.pending || page.columns.length > 0 || spelling.needsEarlyModel;
+    const model = hasModel ? `"${spelling.dataModel}":${dataModelJson(page.columns)},` : '';
+    sendJsonParts(response, [`{${model}"data":[`, asListItems(page.rows), pageEndJson(input, page, spelling)]);
+  }
+
+  private async stream(
+    { query, exchange: { request } }: PageInput,
+    response: Response,
+    read: PagedRead,
+  ): Promise<void> {
+    if (query.pageToken !== undefined) {
+      const detail = `A stream holds all rows, so it takes no pageToken. Fetch a next URL without "Accept: ${NDJSON}".`;
+      throw new ServiceError('invalid-parameter', [{ detail, parameter: 'pageToken' }]);
+    }
+    // Without chunked encoding, a stream that breaks looks like one that ends.
+    if (request.httpVersion === '1.0') throw new ServiceError('malformed-request', 'A stream needs HTTP/1.1 or later.');
+    response.setHeader('Content-Type', NDJSON);
+    await this.streamer.stream(read, pacedSink(response, this.settings.timeoutsMs.queryIdle));
+    response.end();
+  }
+}

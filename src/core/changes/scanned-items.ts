@@ -1,0 +1,73 @@
+import { createHash } from 'node:crypto';
+import type { Api, Call, JsonValue, Source, TableInfo } from 'datalake-connector/driver-sdk';
+import type { ItemKind } from '../../store/changes.repository';
+import type { Connection } from '../../store/connections.repository';
+import type { SeenItem } from '../../store/scan-ledger';
+import { blobRoot, listWithinRoot } from '../blobs/blob-root';
+import { apiOf } from '../registry/connector-registry';
+
+const BLOB_PAGE_SIZE = 1000;
+/** A table comes with all its columns. */
+const TABLE_PAGE_SIZE = 200;
+
+/** How a scan lists one kind of item, and looks up one of them. */
+export interface ScannedItems {
+  readonly kind: ItemKind;
+  readonly api: Api;
+  list(
+    source: Source,
+    state: JsonValue | undefined,
+    call: Call,
+  ): Promise<{ items: SeenItem[]; next?: JsonValue; isWhole: boolean }>;
+  find(source: Source, name: string, call: Call): Promise<object>;
+}
+
+/** The columns' names, order and types. A comment or a row count is no part of the shape. */
+function shapeOf({ columns }: TableInfo): string {
+  const shape = JSON.stringify(columns, (key, value: unknown) =>
+    key === 'description' && typeof value === 'string' ? undefined : value,
+  );
+  return createHash('sha256').update(shape).digest('base64url');
+}
+
+export function scannedItems({ configuration }: Connection): ScannedItems[] {
+  const root = blobRoot(configuration);
+  return [
+    {
+      kind: 'blob',
+      api: 'blobs',
+      async list(source, state, call) {
+        const { blobs, next, warnings } = await listWithinRoot(
+          apiOf(source, 'blobs'),
+          root,
+          { prefix: '', pageSize: BLOB_PAGE_SIZE, state },
+          call,
+        );
+        const items = blobs.map(({ key, size, version }) => ({
+          name: key,
+          fingerprint: `${size}:${version}`,
+          size,
+          version,
+        }));
+        return { items, next, isWhole: !warnings?.length };
+      },
+      find: (source, name, call) => apiOf(source, 'blobs').stat(root + name, call),
+    },
+    {
+      kind: 'table',
+      api: 'tables',
+      async list(source, state, call) {
+        const { tables, next, warnings } = await apiOf(source, 'tables').list(
+          { pageSize: TABLE_PAGE_SIZE, state },
+          call,
+        );
+        return {
+          items: tables.map((table) => ({ name: table.name, fingerprint: shapeOf(table) })),
+          next,
+          isWhole: !warnings?.length,
+        };
+      },
+      find: (source, name, call) => apiOf(source, 'tables').describe(name, call),
+    },
+  ];
+}

@@ -1,0 +1,101 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Injectable } from '@nestjs/common';
+import { DriverError, type JsonValue } from 'datalake-connector/driver-sdk';
+import { Settings } from '../../config/settings';
+import type { Change, ScanReport } from '../../store/changes.repository';
+import type { Connection } from '../../store/connections.repository';
+import { ScanLedger, ScanOutdated } from '../../store/scan-ledger';
+import { Store } from '../../store/store';
+import type { Actor } from '../auth/caller';
+import { ERRORS, ServiceError } from '../errors';
+import type { BackendSession } from '../registry/backend-session';
+import { ConnectionTypes } from '../registry/connection-types';
+import { ConnectorRegistry } from '../registry/connector-registry';
+import { changeMessage } from './change-message';
+import { type ScannedItems, scannedItems } from './scanned-items';
+
+function explain(error: unknown): never {
+  if (!(error instanceof ScanOutdated)) throw error;
+  throw new ServiceError('scan-interrupted', 'The connection was changed or deleted during the scan.');
+}
+
+/** Only the backend's own word counts: an item that cannot be looked up may well be there. */
+async function isGone(session: BackendSession, items: ScannedItems, name: string): Promise<boolean> {
+  try {
+    await session.step((source, call) => items.find(source, name, call));
+    return false;
+  } catch (error) {
+    if (!(error instanceof DriverError)) throw error;
+    return error.kind === 'not-found';
+  }
+}
+
+/** Gives whether the listing was whole, which it is not when the driver warned that it left something out. */
+async function seeAll(session: BackendSession, ledger: ScanLedger, items: ScannedItems): Promise<boolean> {
+  let isWhole = true;
+  let state: JsonValue | undefined;
+  do {
+    const page = await session.step((source, call) => items.list(source, state, call));
+    await ledger.see(items.kind, page.items);
+    isWhole &&= page.isWhole;
+    state = page.next;
+    await nextTurn();
+  } while (state !== undefined);
+  return isWhole;
+}
+
+async function removeUnseen(
+  session: BackendSession,
+  ledger: ScanLedger,
+  items: ScannedItems,
+  isWhole: boolean,
+): Promise<void> {
+  for await (const names of ledger.unseen(items.kind)) {
+    const gone = [];
+    for (const name of names) if (isWhole || (await isGone(session, items, name))) gone.push(name);
+    await ledger.remove(items.kind, gone);
+    await nextTurn();
+  }
+}
+
+/** Compares what a connection lists with what the last scan saw. It works for any driver, through its lists. */
+@Injectable()
+export class Scanner {
+  constructor(
+    private readonly store: Store,
+    private readonly types: ConnectionTypes,
+    private readonly registry: ConnectorRegistry,
+    private readonly settings: Settings,
+  ) {}
+
+  /** One call in the connection's log. Removals are reported only after every list has reached its end. */
+  async scan(actor: Actor, connection: Connection, signal: AbortSignal): Promise<ScanReport> {
+    const messagesFor = (change: Change) => (this.settings.changeFeed ? [changeMessage(connection.id, change)] : []);
+    const ledger = await ScanLedger.begin(this.store, connection, messagesFor).catch(explain);
+    const startedAt = new Date().toISOString();
+    const end = async (error?: string): Promise<ScanReport> => {
+      const outcome = { success: error === undefined, baseline: ledger.isBaseline, ...ledger.counts, error };
+      const report = { startedAt, endedAt: new Date().toISOString(), ...outcome };
+      await ledger.end(report);
+      return report;
+    };
+
+    const kinds = scannedItems(connection).filter(({ api }) => !this.types.lacks(connection.type, api));
+    const compare = async (session: BackendSession): Promise<void> => {
+      const listed = [];
+      for (const items of kinds) listed.push({ items, isWhole: await seeAll(session, ledger, items) });
+      for (const { items, isWhole } of listed) await removeUnseen(session, ledger, items, isWhole);
+    };
+    const requester = { caller: actor.caller, requestId: actor.requestId, signal };
+    try {
+      await this.registry.session(connection, { purpose: 'scan', requester }, (session) =>
+        compare(session).catch(explain),
+      );
+    } catch (error) {
+      if (signal.aborted) await end('The service stopped during the scan.');
+      else await end(error instanceof ServiceError ? error.message : ERRORS['internal-error'][1]);
+      throw error;
+    }
+    return end();
+  }
+}

@@ -1,0 +1,104 @@
+import { messageOf } from 'datalake-connector/driver-sdk';
+import type { OutboxEntry, OutboxRepository } from '../../store/outbox.repository';
+import type { Logger } from '../logger';
+import { Periodic } from '../periodic';
+
+const TICK_MS = 250;
+const MAX_STREAMS_AT_ONCE = 8;
+/** After this many messages a stream gives way, so that one backlog does not hold up the others. */
+const MESSAGES_A_TURN = 1000;
+const BACKOFF_MS = { first: 500, longest: 60_000, longestAsked: 3_600_000 };
+
+export interface Receiver {
+  /** Resolves once the message has been accepted. */
+  deliver(message: string, signal: AbortSignal): Promise<void>;
+  close(): void;
+}
+
+export class DeliveryRefused extends Error {
+  constructor(
+    message: string,
+    readonly retryAfterMs: number,
+  ) {
+    super(message);
+  }
+}
+
+/** Delivers one destination's messages from the outbox: at least once, and in order within each stream. */
+export class Courier {
+  private readonly sending = new Map<string, Promise<void>>();
+  /** Streams that must wait after a failure. */
+  private readonly resting = new Map<string, { failures: number; untilMs: number }>();
+  private readonly attempts = new Set<AbortController>();
+  private readonly polling: Periodic;
+  private isStopping = false;
+
+  constructor(
+    private readonly destination: string,
+    private readonly receiver: Receiver,
+    private readonly outbox: OutboxRepository,
+    private readonly timeoutMs: number,
+    private readonly logger: Logger,
+  ) {
+    this.polling = new Periodic('Reading the outbox', () => this.startWaiting(), logger);
+  }
+
+  start(): void {
+    this.polling.start(TICK_MS);
+  }
+
+  async stop(): Promise<void> {
+    this.isStopping = true;
+    for (const attempt of this.attempts) attempt.abort();
+    await this.polling.stop();
+    await Promise.all(this.sending.values());
+    this.receiver.close();
+  }
+
+  private async startWaiting(): Promise<void> {
+    for await (const { stream } of this.outbox.heads(this.destination)) {
+      if (this.sending.has(stream) || (this.resting.get(stream)?.untilMs ?? 0) > Date.now()) continue;
+      if (this.sending.size >= MAX_STREAMS_AT_ONCE) await Promise.race(this.sending.values());
+      if (this.isStopping) return;
+      const turn = this.send(stream).catch((error: unknown) => this.backOff(stream, error));
+      this.sending.set(
+        stream,
+        turn.finally(() => this.sending.delete(stream)),
+      );
+    }
+  }
+
+  private async send(stream: string): Promise<void> {
+    for (let sent = 0; sent < MESSAGES_A_TURN; sent++) {
+      const entry = await this.outbox.head(this.destination, stream);
+      if (!entry || this.isStopping) return;
+      await this.attempt(entry);
+      await this.outbox.remove(entry);
+      this.resting.delete(stream);
+    }
+  }
+
+  private async attempt({ message }: OutboxEntry): Promise<void> {
+    const attempt = new AbortController();
+    const deadline = setTimeout(() => attempt.abort(), this.timeoutMs);
+    this.attempts.add(attempt);
+    await this.receiver.deliver(message, attempt.signal).finally(() => {
+      clearTimeout(deadline);
+      this.attempts.delete(attempt);
+    });
+  }
+
+  /** A message is never given up, since the ones after it may not pass it. */
+  private backOff(stream: string, error: unknown): void {
+    if (this.isStopping) return;
+    const failures = (this.resting.get(stream)?.failures ?? 0) + 1;
+    const backoff = Math.min(BACKOFF_MS.first * 2 ** (failures - 1), BACKOFF_MS.longest) * (0.75 + Math.random() / 2);
+    const asked = error instanceof DeliveryRefused ? Math.min(error.retryAfterMs, BACKOFF_MS.longestAsked) : 0;
+    const retryInMs = Math.round(Math.max(backoff, asked));
+    this.resting.set(stream, { failures, untilMs: Date.now() + retryInMs });
+    this.logger.warn(
+      { destination: this.destination, stream, failures, retryInMs, reason: messageOf(error) },
+      'A delivery failed',
+    );
+  }
+}

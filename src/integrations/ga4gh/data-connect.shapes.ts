@@ -1,0 +1,41 @@
+import { z } from 'datalake-connector/driver-sdk';
+import { errorBody, errorSchema } from '../../api/http/error.filter';
+import { warningsSchema } from '../../api/http/paging';
+import type { ErrorFormat } from '../../api/http/route';
+import { dataModelSchema, type Spelling } from '../../api/tables/table-shapes';
+
+const pageEnd = { pagination: z.object({ next_page_url: z.url().optional() }), warnings: warningsSchema };
+
+export const tableSchema = z
+  .object({ name: z.string(), description: z.string().optional(), data_model: dataModelSchema })
+  .meta({ id: 'DataConnectTable' });
+
+export const tableListSchema = z.object({ tables: z.array(tableSchema), ...pageEnd });
+
+export const tableDataSchema = z
+  .object({ data_model: dataModelSchema.optional(), data: z.array(z.looseObject({})), ...pageEnd })
+  .meta({ id: 'DataConnectTableData' });
+
+export const DATA_CONNECT_SPELLING: Spelling = {
+  dataModel: 'data_model',
+  table: ({ name, description }) => ({ name, description }),
+  pageEnd: ({ pagination: { next_page_url }, warnings }) => ({ pagination: { next_page_url }, warnings }),
+  // DNAstack's client keeps the first model that it sees.
+  needsEarlyModel: false,
+};
+
+/** DNAstack's client reads `details` where the standard has `detail`. The standard's `source` is only ever a table. */
+export const DATA_CONNECT_ERRORS: ErrorFormat = {
+  schema: errorSchema
+    .extend({ errors: z.array(errorSchema.shape.errors.element.extend({ details: z.string() })) })
+    .meta({ id: 'DataConnectError' }),
+  body(error, { requestId, connectionId }) {
+    const body = errorBody(error, requestId);
+    const errors = body.errors.map((one) => ({
+      ...one,
+      details: one.detail,
+      source: one.source === connectionId ? undefined : one.source,
+    }));
+    return { ...body, errors };
+  },
+};

@@ -1,0 +1,98 @@
+import { Injectable } from '@nestjs/common';
+import type { Connection } from './connections.repository';
+import { Store } from './store';
+
+export type ItemKind = 'blob' | 'table';
+
+export interface Change {
+  /** Counts the connection's changes from 1, with no gaps. */
+  readonly position: number;
+  readonly timestamp: string;
+  readonly type: `${ItemKind}.${'added' | 'changed' | 'removed'}`;
+  /** A blob's id, or a table's name. */
+  readonly subject: string;
+  readonly size?: number;
+  readonly version?: string;
+}
+
+export interface ScanReport {
+  readonly startedAt: string;
+  readonly endedAt: string;
+  readonly success: boolean;
+  /** It only noted what is there. */
+  readonly baseline: boolean;
+  readonly seen: number;
+  readonly added: number;
+  readonly changed: number;
+  readonly removed: number;
+  readonly error?: string;
+}
+
+/** Reads the change feed, and keeps the schedule of scans. `ScanLedger` writes the feed. */
+@Injectable()
+export class ChangesRepository {
+  constructor(private readonly store: Store) {}
+
+  async feed(connectionId: string): Promise<{ latestPosition: number; lastScan?: ScanReport }> {
+    const row = await this.store.db
+      .selectFrom('feeds')
+      .select(['position', 'last_scan'])
+      .where('connection_id', '=', connectionId)
+      .executeTakeFirst();
+    return {
+      latestPosition: row?.position ?? 0,
+      lastScan: row?.last_scan ? (JSON.parse(row.last_scan) as ScanReport) : undefined,
+    };
+  }
+
+  async list(
+    connectionId: string,
+    { after, upTo, limit }: { after: number; upTo: number; limit: number },
+  ): Promise<Change[]> {
+    const rows = await this.store.db
+      .selectFrom('changes')
+      .select('record')
+      .where('connection_id', '=', connectionId)
+      .where((eb) => eb.between('position', after + 1, upTo))
+      .orderBy('position')
+      .limit(limit)
+      .execute();
+    return rows.map(({ record }) => JSON.parse(record) as Change);
+  }
+
+  /** Drops each feed's beginning, never its middle, even if the clock was once set back. */
+  async deleteOlderThan(time: Date): Promise<void> {
+    const { db } = this.store;
+    const ends = await db
+      .selectFrom('changes')
+      .select((eb) => ['connection_id', eb.fn.max('position').as('last')])
+      .where('at', '<', time.toISOString())
+      .groupBy('connection_id')
+      .execute();
+    for (const { connection_id, last } of ends) {
+      await db.deleteFrom('changes').where('connection_id', '=', connection_id).where('position', '<=', last).execute();
+    }
+  }
+
+  /** The monitored connections whose time has come, longest overdue first. */
+  async due(limit: number): Promise<string[]> {
+    const rows = await this.store.db
+      .selectFrom('connections')
+      .select('id')
+      .where('scan_due_at', '<=', new Date().toISOString())
+      .orderBy('scan_due_at')
+      .limit(limit)
+      .execute();
+    return rows.map(({ id }) => id);
+  }
+
+  /** Does nothing if the connection has been edited since, which makes it due again. */
+  async postpone({ id, version, monitor }: Connection): Promise<void> {
+    if (!monitor) return;
+    await this.store.db
+      .updateTable('connections')
+      .set({ scan_due_at: new Date(Date.now() + monitor.intervalSeconds * 1000).toISOString() })
+      .where((eb) => eb.and({ id, version }))
+      .execute();
+  }
+}

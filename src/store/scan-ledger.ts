@@ -1,0 +1,192 @@
+import type { Change, ItemKind, ScanReport } from './changes.repository';
+import type { Connection } from './connections.repository';
+import { enqueue, type OutboxEntry } from './outbox.repository';
+import type { Store, Db } from './store';
+
+/** Rows a statement: small enough to keep the event loop free. */
+const BATCH = 500;
+
+export interface SeenItem extends Pick<Change, 'size' | 'version'> {
+  readonly name: string;
+  /** Differs when the item has changed. */
+  readonly fingerprint: string;
+}
+
+type NewChange = Omit<Change, 'position' | 'timestamp'>;
+
+/** The connection was edited or deleted, or another scan began, so this one must write no more. */
+export class ScanOutdated extends Error {}
+
+/**
+ * One scan's writes. Each item that it sees is marked with its number, so what is unmarked at the end is gone, and
+ * nothing is held in memory. An item's new state, its change and its outgoing message commit together.
+ */
+export class ScanLedger {
+  readonly counts = { seen: 0, added: 0, changed: 0, removed: 0 };
+
+  private constructor(
+    private readonly store: Store,
+    private readonly connection: Connection,
+    private readonly scan: number,
+    readonly isBaseline: boolean,
+    private readonly messagesFor: (change: Change) => OutboxEntry[],
+  ) {}
+
+  static begin(
+    store: Store,
+    connection: Connection,
+    messagesFor: (change: Change) => OutboxEntry[],
+  ): Promise<ScanLedger> {
+    return store.db.transaction().execute(async (db) => {
+      await requireUnchanged(db, connection);
+      const { scan, has_baseline } = await db
+        .insertInto('feeds')
+        .values({ connection_id: connection.id, scan: 1, has_baseline: 0, position: 0 })
+        .onConflict((conflict) =>
+          conflict.column('connection_id').doUpdateSet((eb) => ({ scan: eb('feeds.scan', '+', 1) })),
+        )
+        .returning(['scan', 'has_baseline'])
+        .executeTakeFirstOrThrow();
+      return new ScanLedger(store, connection, scan, !has_baseline, messagesFor);
+    });
+  }
+
+  /** Notes a page of items, and reports those that are new or different. */
+  see(kind: ItemKind, page: readonly SeenItem[]): Promise<void> {
+    const items = [...new Map(page.map((item) => [item.name, item])).values()];
+    return this.write(async (db) => {
+      for (let start = 0; start < items.length; start += BATCH)
+        await this.seeBatch(db, kind, items.slice(start, start + BATCH));
+    });
+  }
+
+  /** The names that an earlier scan saw and this one did not, in batches. */
+  async *unseen(kind: ItemKind): AsyncGenerator<string[]> {
+    for (let after: string | undefined = ''; after !== undefined;) {
+      // Bounded by what is read, not by what is found, so one query never walks a million rows.
+      const rows: { name: string; scan: number }[] = await this.items(this.store.db, kind)
+        .select(['name', 'scan'])
+        .where('name', '>', after)
+        .orderBy('name')
+        .limit(BATCH)
+        .execute();
+      yield rows.filter(({ scan }) => scan < this.scan).map(({ name }) => name);
+      after = rows[BATCH - 1]?.name;
+    }
+  }
+
+  async remove(kind: ItemKind, names: readonly string[]): Promise<void> {
+    if (names.length === 0) return;
+    await this.write(async (db) => {
+      await db
+        .deleteFrom('seen_items')
+        .where((eb) => eb.and({ connection_id: this.connection.id, kind }))
+        .where('name', 'in', names)
+        .execute();
+      this.counts.removed += await this.report(
+        db,
+        names.map((subject) => ({ type: `${kind}.removed`, subject })),
+      );
+    });
+  }
+
+  /** A baseline counts only once it is complete. */
+  async end(report: ScanReport): Promise<void> {
+    await this.store.db
+      .updateTable('feeds')
+      .set({ last_scan: JSON.stringify(report), ...(report.success && { has_baseline: 1 }) })
+      .where((eb) => eb.and({ connection_id: this.connection.id, scan: this.scan }))
+      .execute();
+  }
+
+  private items(db: Db, kind: ItemKind) {
+    return db.selectFrom('seen_items').where('connection_id', '=', this.connection.id).where('kind', '=', kind);
+  }
+
+  private async seeBatch(db: Db, kind: ItemKind, items: readonly SeenItem[]): Promise<void> {
+    const known = await this.items(db, kind)
+      .select(['name', 'fingerprint'])
+      .where(
+        'name',
+        'in',
+        items.map(({ name }) => name),
+      )
+      .execute();
+    const before = new Map(known.map(({ name, fingerprint }) => [name, fingerprint]));
+    const {
+      connection: { id: connection_id },
+      scan,
+    } = this;
+    await db
+      .insertInto('seen_items')
+      .values(items.map(({ name, fingerprint }) => ({ connection_id, kind, name, fingerprint, scan })))
+      .onConflict((conflict) =>
+        conflict
+          .columns(['connection_id', 'kind', 'name'])
+          .doUpdateSet((eb) => ({ scan, fingerprint: eb.ref('excluded.fingerprint') })),
+      )
+      .execute();
+
+    const changes = items
+      .filter(({ name, fingerprint }) => before.get(name) !== fingerprint)
+      .map(({ name, size, version }): NewChange => ({
+        type: `${kind}.${before.has(name) ? 'changed' : 'added'}`,
+        subject: name,
+        size,
+        version,
+      }));
+    this.counts.seen += items.length;
+    if ((await this.report(db, changes)) === 0) return;
+    for (const { subject } of changes) this.counts[before.has(subject) ? 'changed' : 'added']++;
+  }
+
+  /** Gives how many were reported: none, by a baseline. */
+  private async report(db: Db, found: readonly NewChange[]): Promise<number> {
+    if (this.isBaseline || found.length === 0) return 0;
+    const connection_id = this.connection.id;
+    // The feed's row stays locked until the commit, so a reader never sees a position before all lower ones.
+    const { position: last } = await db
+      .updateTable('feeds')
+      .set((eb) => ({ position: eb('position', '+', found.length) }))
+      .where('connection_id', '=', connection_id)
+      .returning('position')
+      .executeTakeFirstOrThrow();
+    const timestamp = new Date().toISOString();
+    const changes = found.map((change, index) => ({ position: last - found.length + index + 1, timestamp, ...change }));
+    await db
+      .insertInto('changes')
+      .values(
+        changes.map((change) => ({
+          connection_id,
+          position: change.position,
+          at: timestamp,
+          record: JSON.stringify(change),
+        })),
+      )
+      .execute();
+    await enqueue(db, changes.flatMap(this.messagesFor));
+    return changes.length;
+  }
+
+  private write(work: (db: Db) => Promise<void>): Promise<void> {
+    return this.store.db.transaction().execute(async (db) => {
+      await requireUnchanged(db, this.connection);
+      const feed = await db
+        .selectFrom('feeds')
+        .select('scan')
+        .where('connection_id', '=', this.connection.id)
+        .executeTakeFirst();
+      if (feed?.scan !== this.scan) throw new ScanOutdated();
+      await work(db);
+    });
+  }
+}
+
+async function requireUnchanged(db: Db, { id, configurationVersion }: Connection): Promise<void> {
+  const row = await db
+    .selectFrom('connections')
+    .select('configuration_version')
+    .where('id', '=', id)
+    .executeTakeFirst();
+  if (row?.configuration_version !== configurationVersion) throw new ScanOutdated();
+}
