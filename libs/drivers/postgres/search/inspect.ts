@@ -37,7 +37,7 @@ function isInScope(name: string, innermost: Scope | undefined): boolean {
   return false;
 }
 
-function namesIn(nodes: readonly Node[] = []): string[] {
+export function namesIn(nodes: readonly Node[] = []): string[] {
   return nodes.flatMap((node) => ('String' in node ? [node.String.sval ?? ''] : []));
 }
 

@@ -1,4 +1,4 @@
-import { hasSqlDetails, parse, type ParseResult, scan } from 'libpg-query';
+import { hasSqlDetails, type Node, parse, type ParseResult, scan, type ScanToken } from 'libpg-query';
 import { refusal } from '../errors';
 import { inspect, type References } from './inspect';
 import { findPlaceholders } from './placeholders';
@@ -7,6 +7,7 @@ import { QueryText } from './query-text';
 export interface ParsedQuery extends References {
   /** With `$n` for every parameter. */
   readonly query: QueryText;
+  readonly tree: Node;
   /** How many bytes of semicolons and comments come before and after the statement. */
   readonly margins: readonly [before: number, after: number];
 }
@@ -15,29 +16,45 @@ export interface ParsedQuery extends References {
 const MAX_PARAMETERS = 32_767;
 
 /** Parsing blocks the process, and the parser's memory never shrinks: a megabyte of SQL costs seconds and 700 MB. */
-const MAX_QUERY_KIB = 256;
+export const MAX_QUERY_KIB = 256;
 
 const counted = (count: number): string => `${count} parameter${count === 1 ? '' : 's'}`;
 
 /** Accepts one read-only query, by PostgreSQL's own grammar, without asking the server. */
 export async function parseQuery(text: string, parameterCount: number): Promise<ParsedQuery> {
+  const parsed = await parseStatement(await acceptText(text, parameterCount));
+  checkParameterCount(parsed, parameterCount);
+  return parsed;
+}
+
+/** The caller's text, with `$n` for every parameter. */
+export async function acceptText(text: string, parameterCount: number): Promise<QueryText> {
   if (text.includes('\0') || !text.isWellFormed()) throw refusal('The query must be valid Unicode without NUL.');
   if (Buffer.byteLength(text) > MAX_QUERY_KIB * 1024) {
     throw refusal(`The query is longer than ${MAX_QUERY_KIB} KiB. Pass a long list as an array parameter: = ANY(?).`);
   }
   if (parameterCount > MAX_PARAMETERS) throw refusal(`A query takes at most ${counted(MAX_PARAMETERS)}. Use an array.`);
+  return numberPlaceholders(new QueryText(text));
+}
 
-  const query = await numberPlaceholders(new QueryText(text));
-  const [statement, second] = text === '' ? [] : ((await parseText(query)).stmts ?? []);
+export function checkParameterCount({ parameterCount }: References, given: number): void {
+  if (parameterCount === given) return;
+  throw refusal(`The query takes ${counted(parameterCount)}, but the request gives ${given}.`);
+}
+
+export async function parseStatement(query: QueryText): Promise<ParsedQuery> {
+  const [statement, second] = query.sql === '' ? [] : ((await parseText(query)).stmts ?? []);
   if (!statement?.stmt) throw refusal('The query is empty.');
   if (second) throw refusal('Send one query at a time.', query.positionOfByte(second.stmt_location ?? 0));
 
   const references = inspect(statement.stmt, query);
-  if (references.parameterCount !== parameterCount) {
-    throw refusal(`The query takes ${counted(references.parameterCount)}, but the request gives ${parameterCount}.`);
-  }
   const { stmt_location: start = 0, stmt_len: length } = statement;
-  return { ...references, query, margins: [start, length ? query.bytes.length - start - length : 0] };
+  return {
+    ...references,
+    query,
+    tree: statement.stmt,
+    margins: [start, length ? query.bytes.length - start - length : 0],
+  };
 }
 
 async function parseText(query: QueryText): Promise<ParseResult> {
@@ -50,14 +67,18 @@ async function parseText(query: QueryText): Promise<ParseResult> {
   }
 }
 
-async function numberPlaceholders(query: QueryText): Promise<QueryText> {
-  if (!query.sql.includes('?')) return query;
+export async function scanTokens(query: QueryText): Promise<ScanToken[]> {
+  if (query.sql === '') return [];
   // The scanner's answer is not valid JSON if a token holds a control character. A space is as long.
   const scanned = await scan(query.sql.replace(/[^\n\r -\uffff]/g, ' ')).catch(() => undefined);
-  if (!scanned) return reportBadToken(query);
+  return scanned ? scanned.tokens : reportBadToken(query);
+}
 
-  const offsets = findPlaceholders(scanned.tokens);
-  const numbered = scanned.tokens.find(({ tokenName }) => tokenName === 'PARAM');
+async function numberPlaceholders(query: QueryText): Promise<QueryText> {
+  if (!query.sql.includes('?')) return query;
+  const tokens = await scanTokens(query);
+  const offsets = findPlaceholders(tokens);
+  const numbered = tokens.find(({ tokenName }) => tokenName === 'PARAM');
   if (numbered && offsets[0] !== undefined) {
     throw refusal('Mark parameters with either ? or $n, not both.', query.positionOfByte(offsets[0]));
   }
@@ -75,5 +96,5 @@ async function reportBadToken(query: QueryText): Promise<never> {
   const failures = (await Promise.all(attempts)).filter((failure) => failure !== undefined);
   const [furthest] = failures.sort((a, b) => b.cursorPosition - a.cursorPosition);
   if (!furthest) throw refusal('The query could not be read.');
-  throw refusal(furthest.message.slice(0, 300).toWellFormed(), furthest.cursorPosition + 1);
+  throw refusal(furthest.message.slice(0, 300).toWellFormed(), query.positionOfCharacter(furthest.cursorPosition + 1));
 }

@@ -7,13 +7,25 @@ export interface Edit {
 
 const isContinuation = (byte: number): boolean => (byte & 0xc0) === 0x80;
 
+function offsetBefore(edits: readonly Edit[], offset: number): number {
+  let growth = 0;
+  for (const { start, end, text } of edits) {
+    if (offset - growth < start) break;
+    const length = Buffer.byteLength(text);
+    if (offset - growth < start + length) return start;
+    growth += length - (end - start);
+  }
+  return offset - growth;
+}
+
 /** SQL that remembers how it was edited, so that a position in it can be told in the caller's own text. */
 export class QueryText {
   readonly bytes: Buffer;
 
   constructor(
     readonly sql: string,
-    private readonly origin?: { readonly query: QueryText; readonly edits: readonly Edit[] },
+    /** Gives the byte of `query` that a byte of this text came from. */
+    private readonly origin?: { readonly query: QueryText; readonly offsetOf: (offset: number) => number },
   ) {
     this.bytes = Buffer.from(sql);
   }
@@ -27,20 +39,14 @@ export class QueryText {
       sql += this.bytes.toString('utf8', copied, start) + text;
       copied = end;
     }
-    return new QueryText(sql + this.bytes.toString('utf8', copied), { query: this, edits });
+    const offsetOf = (offset: number): number => offsetBefore(edits, offset);
+    return new QueryText(sql + this.bytes.toString('utf8', copied), { query: this, offsetOf });
   }
 
   /** The caller's position, in characters from 1, of a byte of this text. */
   positionOfByte(offset: number): number {
     if (!this.origin) return 1 + this.bytes.subarray(0, offset).filter((byte) => !isContinuation(byte)).length;
-    let growth = 0;
-    for (const { start, end, text } of this.origin.edits) {
-      if (offset - growth < start) break;
-      const length = Buffer.byteLength(text);
-      if (offset - growth < start + length) return this.origin.query.positionOfByte(start);
-      growth += length - (end - start);
-    }
-    return this.origin.query.positionOfByte(offset - growth);
+    return this.origin.query.positionOfByte(this.origin.offsetOf(offset));
   }
 
   /** The same for a character of this text, counted from 1 as errors count. */

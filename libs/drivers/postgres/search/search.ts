@@ -1,5 +1,8 @@
 import type { Call, CursorPage, SearchRequest } from 'datalake-connector/driver-sdk';
 import type { FieldDef } from 'pg';
+import { outlineQuery } from '../data-connect/outline';
+import { labelColumns } from '../data-connect/semantic-types';
+import { translate } from '../data-connect/translate';
 import type { Database } from '../database';
 import { queryError } from '../errors';
 import { openCursor } from '../running-query';
@@ -13,7 +16,7 @@ import { inTransaction, type Transaction } from '../wire/transaction';
 import { qualifyTables, refuseOtherSchemas } from './confine';
 import { describeQuery } from './describe';
 import { vetFunctions } from './functions';
-import { parseQuery } from './parse';
+import { parseQuery, parseStatement } from './parse';
 import type { QueryText } from './query-text';
 import { revealAnonymousRows, wrap } from './wrap';
 
@@ -23,10 +26,14 @@ const COMMENTS = `
 
 export async function search({ pool, schemas }: Database, request: SearchRequest, call: Call): Promise<CursorPage> {
   const { parameters } = request;
-  const parsed = await parseQuery(request.query, parameters.length);
-  if (schemas) refuseOtherSchemas(parsed, schemas);
+  const outline = request.dialect === 'data-connect' ? await outlineQuery(request.query, parameters) : undefined;
+  const written = outline?.parsed ?? (await parseQuery(request.query, parameters.length));
+  if (schemas) refuseOtherSchemas(written, schemas);
 
   return inTransaction(pool, call, async (transaction) => {
+    // A translation is parsed and judged afresh, so the rules hold for the very text that runs.
+    const parsed = outline ? await parseStatement(await translate(transaction, outline, schemas)) : written;
+    if (outline && schemas) refuseOtherSchemas(parsed, schemas);
     const callsOwnCode = await vetFunctions(transaction, parsed, schemas);
     transaction.spoilsSession = callsOwnCode;
     const confined = schemas ? await qualifyTables(transaction, parsed, schemas) : parsed.query;
@@ -42,7 +49,8 @@ export async function search({ pool, schemas }: Database, request: SearchRequest
     const query = wrap(confined, parsed.margins, fields.length, callsOwnCode ? [...hidden, SETTINGS_HOLD] : hidden);
 
     const statement = { text: query.sql, types, values };
-    const result = { fields, columns: columnsOf(attributes), isGuarded: callsOwnCode, explain: explainer(query) };
+    const columns = outline ? labelColumns(columnsOf(attributes), outline.semanticTypes) : columnsOf(attributes);
+    const result = { fields, columns, isGuarded: callsOwnCode, explain: explainer(query) };
     return openCursor(transaction, { ...statement, ...result }, request);
   });
 }

@@ -1,0 +1,95 @@
+/** Finds the calls that have a translation. The tree says what is a call, and the tokens where its parts end. */
+import type { Node } from 'libpg-query';
+import { namesIn } from '../search/inspect';
+import { GENERAL_FUNCTIONS } from './general-functions';
+import { JSON_FUNCTIONS } from './json-functions';
+import { NUMBER_FUNCTIONS } from './number-functions';
+import type { Outline } from './outline';
+import { REGEX_FUNCTIONS } from './regex-functions';
+import type { Rule } from './rule';
+import { TEXT_FUNCTIONS } from './text-functions';
+import { TIME_FUNCTIONS } from './time-functions';
+import type { Range, Tokens } from './tokens';
+
+export interface CallSite {
+  readonly start: number;
+  readonly name: string;
+  readonly rule: Rule;
+  readonly args: readonly Range[];
+  readonly isDistinct: boolean;
+  /** From the end of the arguments: any ORDER BY, the closing parenthesis, and any FILTER and OVER. */
+  readonly rest: Range;
+}
+
+const RULES = new Map(
+  Object.entries({
+    ...GENERAL_FUNCTIONS,
+    ...JSON_FUNCTIONS,
+    ...NUMBER_FUNCTIONS,
+    ...REGEX_FUNCTIONS,
+    ...TEXT_FUNCTIONS,
+    ...TIME_FUNCTIONS,
+  }),
+);
+
+/** What SQL's own syntax puts between the arguments, in order. */
+const SEPARATORS = new Map(Object.entries({ substring: ['from', 'for'], extract: ['from'], position: ['in'] }));
+
+function argumentsOf(tokens: Tokens, range: Range, name: string): Range[] {
+  const keywords = [...(SEPARATORS.get(name) ?? [])];
+  return tokens.split(range, (index) => {
+    const isKeyword = tokens.keyword(index) === keywords[0] && tokens.word(index - 1) !== 'distinct';
+    if (isKeyword) keywords.shift();
+    return isKeyword || tokens.word(index) === ',';
+  });
+}
+
+function signatureOf(tokens: Tokens, node: Node): { start: number; name: string; count: number } | undefined {
+  if ('MinMaxExpr' in node) {
+    const start = tokens.indexAt(node.MinMaxExpr.location);
+    return { start, name: tokens.word(start), count: node.MinMaxExpr.args?.length ?? 0 };
+  }
+  if (!('FuncCall' in node)) return undefined;
+  const { funcname, funcformat, location, args = [] } = node.FuncCall;
+  const start = tokens.indexAt(location);
+  const names = namesIn(funcname);
+  const name = names.at(-1) ?? '';
+  if (name === 'timezone' && funcformat === 'COERCE_SQL_SYNTAX') {
+    const message =
+      "AT TIME ZONE is not supported, because PostgreSQL's values keep no zone. timezone(zone, x) gives the local time.";
+    throw tokens.refusal(message, Math.max(start, 0));
+  }
+  // With a schema it is PostgreSQL's own function. So is a trim of given characters, which means the same.
+  const isOwn = (names.length > 1 && funcformat !== 'COERCE_SQL_SYNTAX') || (name.endsWith('trim') && args.length > 1);
+  return isOwn || tokens.word(start + 1) !== '(' ? undefined : { start, name, count: args.length };
+}
+
+function siteOf(tokens: Tokens, node: Node): CallSite[] {
+  const signature = signatureOf(tokens, node);
+  const rule = signature && RULES.get(signature.name);
+  if (!rule) return [];
+  const { start, name, count } = signature;
+  const [open, close] = tokens.inside(start + 1);
+  const first = tokens.find(
+    [open, close],
+    (index) => !/^(distinct|all|both|leading|trailing|from)$/.test(tokens.word(index)),
+  );
+  const last = tokens.find([first, close], (index) => tokens.keyword(index) === 'order');
+  let end = close + 1;
+  if (tokens.word(end) === 'filter' && tokens.word(end + 1) === '(') end = tokens.after(end + 1);
+  if (tokens.word(end) === 'over') end = tokens.after(end + 1);
+
+  const args = argumentsOf(tokens, [first, last], name);
+  const isDistinct = tokens.word(open) === 'distinct';
+  const [min, max] = rule.arity;
+  const refuse = (message: string): Error => tokens.refusal(`${tokens.word(start)}() ${message}.`, start);
+  if (count < min || count > max)
+    throw refuse(`takes ${min === max ? min : `${min} to ${max}`} argument${max === 1 ? '' : 's'}`);
+  if (count !== args.length) throw refuse('is not supported in this form');
+  if (!rule.isAggregate && (isDistinct || end > last + 1)) throw refuse('is not an aggregate');
+  return [{ start, name, rule, args, isDistinct, rest: [last, end] }];
+}
+
+export function findCalls({ tokens, nodes }: Outline): CallSite[] {
+  return nodes.flatMap((node) => siteOf(tokens, node));
+}
