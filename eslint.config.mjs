@@ -1,5 +1,6 @@
 import js from '@eslint/js';
 import jest from 'eslint-plugin-jest';
+import reactHooks from 'eslint-plugin-react-hooks';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
@@ -18,7 +19,7 @@ export default defineConfig(
   { languageOptions: { globals: { process: 'readonly', console: 'readonly', URL: 'readonly', fetch: 'readonly' } } },
   { files: ['**/*.cjs'], languageOptions: { sourceType: 'commonjs' } },
   {
-    files: ['**/*.ts'],
+    files: ['**/*.{ts,tsx,mts}'],
     ignores: tests,
     extends: [tseslint.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
@@ -40,6 +41,8 @@ export default defineConfig(
       'jest/no-disabled-tests': 'error',
     },
   },
+  { files: ['web/**/*.{ts,tsx}'], ignores: tests, extends: [reactHooks.configs.flat.recommended] },
+  layer(['web/**'], '/(src|libs)/', 'The web app knows the service only by its HTTP API.'),
   layer(['src/**'], '/libs/', 'Use datalake-connector/driver-sdk; only built-in-drivers.ts names a driver.', [
     'src/built-in-drivers.ts',
   ]),

@@ -13,7 +13,11 @@ export function tourText({ url, token, databaseId, filesId }: Tour): string {
 The connector is running at ${url}, with API docs at ${url}/docs
 It serves a synthetic study: tables in PostgreSQL, and files in Azurite.
 
-Paste these lines into another terminal:
+Open the console, signed in:
+
+${url}/console#token=${token}
+
+Or paste these lines into another terminal:
 
 export TOKEN=${token}
 export DB=${url}/connections/${databaseId}

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 const sources = (folder) =>
   readdirSync(folder, { recursive: true })
-    .filter((name) => name.endsWith('.ts') && !name.endsWith('.spec.ts'))
+    .filter((name) => /\.(m?ts|tsx|css|svg|json)$/.test(name) && !name.endsWith('.spec.ts'))
     .map((name) => join(folder, name));
 
 function npm(...args) {
@@ -23,6 +23,6 @@ if (modified('node_modules/.package-lock.json') < modified('package-lock.json'))
   npm('ci', '--include=dev', '--no-audit', '--no-fund');
 }
 
-const built = modified('dist/src/main.js');
-const inputs = [...sources('src'), ...sources('libs'), 'tsconfig.json', 'package-lock.json'];
+const built = Math.min(modified('dist/src/main.js'), modified('dist/web/manifest.json'));
+const inputs = [...['src', 'libs', 'web'].flatMap(sources), 'tsconfig.json', 'package-lock.json'];
 if (inputs.some((path) => modified(path) > built)) npm('run', 'build');

@@ -1,15 +1,26 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Settings } from '../config/settings';
+import { BuiltInIssuer } from '../core/auth/built-in-issuer';
+import { SCOPES } from '../core/auth/scopes';
 import { createLogger } from '../core/logger';
 import { createApp } from '../create-app';
+import { loadKeyring } from '../store/data-dir';
 import { HttpServer } from './http-server';
 
 /** Time for drivers to cancel and close, after the last request. */
 const CLOSE_TIMEOUT_MS = 4000;
+const SIGN_IN_SECONDS = 3600;
 
 /** The listeners stay: npm passes on a Ctrl-C that the terminal has already sent, and that must not cut the drain. */
 function stopSignal(): Promise<NodeJS.Signals> {
   return new Promise((resolve) => process.on('SIGINT', resolve).on('SIGTERM', resolve));
+}
+
+/** Only for a person at a terminal: any other output may be kept as a log. Browsers never send a URL's fragment. */
+async function printSignInLink(settings: Settings, url: string): Promise<void> {
+  const issuer = new BuiltInIssuer(loadKeyring(settings));
+  const token = await issuer.mint({ subject: 'admin', scopes: SCOPES, ttlSeconds: SIGN_IN_SECONDS });
+  process.stdout.write(`\nThis link signs you in to the console for an hour:\n${url}/console#token=${token}\n\n`);
 }
 
 /** Runs the service until it is told to stop. */
@@ -24,8 +35,9 @@ export async function serve(): Promise<void> {
     const stopped = stopSignal();
     const command = process.env.npm_lifecycle_event === 'start' ? 'npm run -s token' : 'datalake-connector token';
     const howToSignIn = settings.auth.issuers ? '' : ` Get a token with: ${command}`;
-    const greeting = `Listening on ${url} (API docs at /docs).${howToSignIn}`;
+    const greeting = `Listening on ${url} (console at /console, API docs at /docs).${howToSignIn}`;
     logger.child({}, { level: 'info' }).info({ url }, greeting);
+    if (process.stdout.isTTY && !settings.auth.issuers) await printSignInLink(settings, url);
 
     logger.info({ signal: await stopped }, 'Stopping once running requests have finished');
     const cut = await server.drain(settings.timeoutsMs.shutdown);

@@ -1,0 +1,80 @@
+import { Lock } from 'lucide-react';
+import type { ReactNode } from 'react';
+import { useConnectionTypes } from '../../api/queries';
+import type { Connection } from '../../api/types';
+import { draftOf, isList, isSavedSecret, keysOf, type Members } from '../../form/draft';
+import { choiceLabel } from '../../form/fields/value-fields';
+import { resolve, titleAt } from '../../form/schema';
+import { Badge, Time } from '../../ui/marks';
+import { Loaded } from '../../ui/states';
+import { CallTable } from '../calls/call-table';
+import { useMay } from '../session';
+import { useHealth } from './health';
+
+function Setting({ value }: { value: unknown }) {
+  if (isSavedSecret(value)) {
+    return (
+      <Badge tone="good">
+        <Lock /> Set
+      </Badge>
+    );
+  }
+  if (typeof value !== 'object' || value === null) return choiceLabel(value);
+  if (isList(value) && value.every((item) => typeof item === 'string')) return value.join('\n');
+  return <code>{JSON.stringify(value, (_key, inner: unknown) => (isSavedSecret(inner) ? '(set)' : inner), 2)}</code>;
+}
+
+function Facts({ title, facts }: { title: string; facts: readonly [string, ReactNode][] }) {
+  return (
+    <section className="card">
+      <h2 className="card-head">{title}</h2>
+      <dl className="facts">
+        {facts.map(([term, value], index) => (
+          <div key={index}>
+            <dt>{term}</dt>
+            <dd>{value}</dd>
+          </div>
+        ))}
+      </dl>
+    </section>
+  );
+}
+
+const byWhom = (at: string, who: string): ReactNode => (
+  <>
+    <Time at={at} /> by {who}
+  </>
+);
+
+export function Overview({ id, connection }: { id: string; connection?: Connection }) {
+  const health = useHealth(id);
+  const types = useConnectionTypes(useMay()('connection-type:read'));
+  if (!connection) return null;
+  const schema = types.data?.find((type) => type.id === connection.type)?.configurationSchema ?? {};
+  const settings = draftOf(connection).configuration as Members;
+  const keys = keysOf(resolve(schema, schema).properties ?? {}, settings).filter((key) => Object.hasOwn(settings, key));
+  return (
+    <>
+      <div className="side-by-side">
+        <Facts title="Settings" facts={keys.map((key) => [titleAt(schema, key), <Setting value={settings[key]} />])} />
+        <Facts
+          title="Details"
+          facts={[
+            ['Id', <code>{id}</code>],
+            ['Version', connection.version],
+            ['Created', byWhom(connection.createdAt, connection.createdBy)],
+            ['Updated', byWhom(connection.updatedAt, connection.updatedBy)],
+          ]}
+        />
+      </div>
+      <Loaded query={health}>
+        {({ recentCallList }) => (
+          <section className="card">
+            <h2 className="card-head">Last five calls</h2>
+            <CallTable calls={recentCallList} />
+          </section>
+        )}
+      </Loaded>
+    </>
+  );
+}

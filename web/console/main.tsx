@@ -1,0 +1,71 @@
+import { Compass, LogOut } from 'lucide-react';
+import { serviceUrl } from '../api/client';
+import { useFrontendConfig } from '../api/queries';
+import { Button } from '../ui/button';
+import logo from '../ui/logo.svg';
+import { Boundary, mount } from '../ui/mount';
+import { Empty } from '../ui/states';
+import { ConnectionList } from './connections/connection-list';
+import { ConnectionPage } from './connections/connection-page';
+import { AddPage, EditPage } from './connections/form-pages';
+import { href, useLocation } from './location';
+import { PageHead } from './page';
+import { restoreSession, signOut, useSession, viewerKey } from './session';
+import { SignInAgain, SignInPage } from './sign-in';
+import { QueryDrafts } from './tables/query-drafts';
+import { Toasts } from './toast';
+import '../styles/console.css';
+import '../styles/data.css';
+
+function View({ path }: { path: string }) {
+  if (path === '') return <ConnectionList />;
+  if (path === 'new') return <AddPage />;
+  const [, id, view = ''] = /^connections\/([\w-]+)(?:\/(\w+))?$/.exec(path) ?? [];
+  if (id !== undefined) return view === 'edit' ? <EditPage id={id} /> : <ConnectionPage id={id} view={view} />;
+  return (
+    <>
+      <PageHead title="Not found" />
+      <Empty icon={Compass} title="The console has no such page">
+        <a href={href()}>Go to the connections</a>
+      </Empty>
+    </>
+  );
+}
+
+function Console() {
+  const session = useSession();
+  const { path } = useLocation();
+  const appName = useFrontendConfig().data?.appName ?? 'the connector';
+  if (!session) return <SignInPage appName={appName} />;
+  return (
+    <Toasts key={viewerKey(session)}>
+      <header className="top-bar">
+        <a className="brand" href={href()}>
+          <img src={logo} alt="" width={28} height={28} />
+          <span>{appName}</span>
+        </a>
+        <nav aria-label="Main">
+          <a href={href()} aria-current="true">
+            Connections
+          </a>
+          <a href={serviceUrl('docs')} target="_blank" rel="noreferrer">
+            API
+          </a>
+        </nav>
+        <span className="subject">{session.subject}</span>
+        <Button look="quiet" icon={LogOut} label="Sign out" onClick={signOut} />
+      </header>
+      <main className="page stack">
+        <QueryDrafts>
+          <Boundary key={path.split('/', 2).join('/')}>
+            <View path={path} />
+          </Boundary>
+        </QueryDrafts>
+      </main>
+      {session.ended && <SignInAgain />}
+    </Toasts>
+  );
+}
+
+restoreSession();
+mount(<Console />);

@@ -1,0 +1,101 @@
+import { decodeJwt } from 'jose/jwt/decode';
+import { useSyncExternalStore } from 'react';
+import { ApiError, request, sendCredentials } from '../api/client';
+import { isMembers } from '../form/draft';
+import { queryClient } from '../ui/mount';
+
+export interface Session {
+  readonly token: string;
+  readonly subject: string;
+  /** These only decide what is offered. The service decides what is allowed. */
+  readonly scopes: readonly string[];
+  /** The connections that the token names. */
+  readonly connectionIds: readonly string[];
+  /** The service has stopped accepting the token. */
+  readonly ended?: boolean;
+}
+
+const STORAGE_KEY = `token of ${location.pathname}`;
+const listeners = new Set<() => void>();
+let session: Session | undefined;
+
+/** A browser may refuse all storage; the token then lasts until the page is reloaded. */
+function storage(): Storage | undefined {
+  try {
+    return sessionStorage;
+  } catch {
+    return undefined;
+  }
+}
+
+function sessionOf(token: string): Session | undefined {
+  try {
+    const { sub = '', scope, scp, actions } = decodeJwt(token);
+    const scopes = [scope, scp].flat().flatMap((claim) => (typeof claim === 'string' ? claim.split(' ') : []));
+    const resources = isMembers(actions) ? Object.keys(actions) : [];
+    const connectionIds = resources.flatMap((uri) => /\/connections\/([\da-f-]{36})$/.exec(uri)?.[1] ?? []);
+    return { token, subject: sub, scopes, connectionIds };
+  } catch {
+    return undefined;
+  }
+}
+
+/** Sessions with the same key see the same things, so one can take over the other's open views. */
+export const viewerKey = (of: Session | undefined): string =>
+  JSON.stringify([of?.subject, of?.scopes, of?.connectionIds]);
+
+function setSession(next: Session | undefined): void {
+  if (viewerKey(next) !== viewerKey(session)) queryClient.clear();
+  session = next;
+  if (next && !next.ended) storage()?.setItem(STORAGE_KEY, next.token);
+  else storage()?.removeItem(STORAGE_KEY);
+  for (const listener of listeners) listener();
+}
+
+export const signOut = (): void => setSession(undefined);
+
+/** Throws, with the reason, unless the service accepts the token. */
+export async function signIn(pasted: string): Promise<void> {
+  const token = pasted.replace(/^\s*Bearer\s/i, '').replace(/\s/g, '');
+  const next = /^[\w.-]+$/.test(token) ? sessionOf(token) : undefined;
+  if (!next) throw new Error('This is not a token. A token has three parts, joined by dots.');
+  await request('connections?pageSize=1', { headers: { Authorization: `Bearer ${token}` } }).catch((error: unknown) => {
+    // A token that may not list connections is still a good one.
+    if (!(error instanceof ApiError && error.status === 403)) throw error;
+  });
+  setSession(next);
+  void queryClient.refetchQueries({ predicate: ({ state }) => state.status === 'error' });
+}
+
+function takeTokenFromUrl(): void {
+  const token = /^#token=(.*)$/.exec(location.hash)?.[1];
+  if (token === undefined) return;
+  history.replaceState(null, '', `${location.pathname}#/`);
+  setSession(sessionOf(token) ?? session);
+}
+
+/** Call before anything else reads the URL. */
+export function restoreSession(): void {
+  session = sessionOf(storage()?.getItem(STORAGE_KEY) ?? '');
+  takeTokenFromUrl();
+  addEventListener('hashchange', takeTokenFromUrl);
+  sendCredentials({
+    token: () => session?.token,
+    onRefused: (token) => {
+      if (session?.token === token) setSession({ ...session, ended: true });
+    },
+  });
+}
+
+function subscribe(listener: () => void): () => void {
+  listeners.add(listener);
+  return () => listeners.delete(listener);
+}
+
+export const useSession = (): Session | undefined => useSyncExternalStore(subscribe, () => session);
+
+/** Takes a scope without its `dlcon:`. */
+export function useMay(): (scope: string) => boolean {
+  const scopes = useSession()?.scopes ?? [];
+  return (scope) => scopes.includes(`dlcon:${scope}`);
+}

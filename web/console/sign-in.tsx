@@ -1,0 +1,77 @@
+import { useMutation } from '@tanstack/react-query';
+import { type ReactNode, useId, useState } from 'react';
+import { Button } from '../ui/button';
+import { Dialog } from '../ui/dialog';
+import logo from '../ui/logo.svg';
+import { signIn, signOut } from './session';
+
+function TokenForm({ children }: { children?: ReactNode }) {
+  const id = useId();
+  const [token, setToken] = useState('');
+  const { mutate, isPending, error } = useMutation({ mutationFn: signIn });
+  return (
+    <form
+      className="stack"
+      onSubmit={(event) => {
+        event.preventDefault();
+        mutate(token);
+      }}
+    >
+      <div className="field">
+        <label htmlFor={id}>Access token</label>
+        <input
+          id={id}
+          type="password"
+          autoComplete="off"
+          autoFocus
+          aria-invalid={error !== null}
+          aria-describedby={`${id}-help`}
+          value={token}
+          onChange={({ target }) => setToken(target.value)}
+        />
+        {error && (
+          <p className="field-error" role="alert">
+            {error.message}
+          </p>
+        )}
+        <p className="help" id={`${id}-help`}>
+          From your identity provider, or from <code>datalake-connector token</code>. It stays in this tab only.
+        </p>
+      </div>
+      <div className="row end">
+        {children}
+        <Button type="submit" look="primary" busy={isPending}>
+          Sign in
+        </Button>
+      </div>
+    </form>
+  );
+}
+
+export function SignInPage({ appName }: { appName: string }) {
+  return (
+    <main className="sign-in">
+      <title>{`Sign in · ${appName}`}</title>
+      <div className="card padded stack loose">
+        <header className="stack tight">
+          <img src={logo} alt="" width={44} height={44} />
+          <h1>Sign in to {appName}</h1>
+          <p className="help">Manage connections, and look into their files and tables.</p>
+        </header>
+        <TokenForm />
+      </div>
+    </main>
+  );
+}
+
+/** Over the open view, so that nothing typed is lost. */
+export function SignInAgain() {
+  return (
+    <Dialog title="Sign in again" onClose={signOut}>
+      <p>The connector no longer accepts your token. It has probably expired.</p>
+      <TokenForm>
+        <Button onClick={signOut}>Sign out</Button>
+      </TokenForm>
+    </Dialog>
+  );
+}

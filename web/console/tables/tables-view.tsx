@@ -1,0 +1,47 @@
+import { Table2 } from 'lucide-react';
+import { connectionPath } from '../../api/client';
+import { useList } from '../../api/queries';
+import type { Connection, TableSummary } from '../../api/types';
+import { formatCount } from '../../ui/format';
+import { Empty } from '../../ui/states';
+import { connectionHref, useLocation } from '../location';
+import { ListCard, Table } from '../page';
+import { TableView } from './table-view';
+
+function TableList({ id }: { id: string }) {
+  const list = useList(`${connectionPath(id)}/tables?pageSize=200`, ({ tables }: { tables: TableSummary[] }) => tables);
+  const head = (
+    <>
+      <th>Name</th>
+      <th>Description</th>
+      <th className="numeric">Columns</th>
+      <th className="numeric">Rows</th>
+    </>
+  );
+  return (
+    <ListCard list={list} noun="table" empty={<Empty icon={Table2} title="This connection shows no tables" />}>
+      <Table label="Tables" head={head}>
+        {list.items.map(({ name, description, dataModel, rowCount, rowCountIsEstimate }) => (
+          <tr key={name}>
+            <td className="entry">
+              <a href={connectionHref(id, 'tables', { name })}>
+                <Table2 /> {name}
+              </a>
+            </td>
+            <td className="prose">{description}</td>
+            <td className="numeric">{Object.keys(dataModel.properties ?? {}).length}</td>
+            <td className="numeric unbroken">
+              {rowCount !== undefined && `${rowCountIsEstimate ? 'about ' : ''}${formatCount(rowCount)}`}
+            </td>
+          </tr>
+        ))}
+      </Table>
+    </ListCard>
+  );
+}
+
+export function TablesView({ id, connection }: { id: string; connection?: Connection }) {
+  const { name } = useLocation().query;
+  if (name === undefined) return <TableList id={id} />;
+  return <TableView key={name} id={id} name={name} hasSearch={connection?.apis.includes('search') ?? false} />;
+}

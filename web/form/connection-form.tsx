@@ -1,0 +1,114 @@
+import { PlugZap } from 'lucide-react';
+import { type ClipboardEvent, type ReactNode, useEffect, useRef, useState } from 'react';
+import type { Connection, ConnectionType } from '../api/types';
+import { Button } from '../ui/button';
+import { TypeIcon } from '../ui/marks';
+import { draftOf, type Members } from './draft';
+import { FormContext } from './fields/field-props';
+import { ObjectMembers } from './fields/object-field';
+import { TextField } from './fields/text-field';
+import { FormOutcome } from './form-outcome';
+import { blankOf, resolve, type Schema, titleAt } from './schema';
+import { readSourceUrl, type SourceUrl } from './source-url';
+import { UrlBox } from './url-box';
+import { useConnectionForm } from './use-connection-form';
+
+interface ConnectionFormProps {
+  readonly type: ConnectionType;
+  /** The connection to edit. Without it, the form adds one. */
+  readonly connection?: Connection;
+  readonly url?: SourceUrl;
+  readonly onSaved: (connection: Connection) => void;
+  readonly onCancel: () => void;
+  readonly onBack?: () => void;
+  /** Shown after the fields. */
+  readonly children?: ReactNode;
+}
+
+function reportOf({ fields, ignored }: SourceUrl, root: Schema): string {
+  const filled = Object.keys(fields).filter((key) => fields[key] !== undefined);
+  const unused = ignored.length > 0 ? ` Not used: ${ignored.join(', ')}.` : '';
+  return `Filled in: ${filled.map((key) => titleAt(root, key)).join(', ')}.${unused}`;
+}
+
+export function ConnectionForm({ type, connection, url, onSaved, onCancel, onBack, children }: ConnectionFormProps) {
+  const root: Schema = type.configurationSchema;
+  const schema = resolve(root, root);
+  const element = useRef<HTMLFormElement>(null);
+  const ending = useRef<HTMLDivElement>(null);
+  const [lastUrl, setLastUrl] = useState(url);
+  const start = connection
+    ? draftOf(connection)
+    : { configuration: { ...(blankOf(schema, root) as Members), ...url?.fields } };
+  const form = useConnectionForm(element, { type, connection, draft: start, onSaved });
+  const { draft, base, problems, outcome, busy, edit } = form;
+
+  useEffect(() => {
+    if (outcome) ending.current?.scrollIntoView({ block: 'nearest' });
+  }, [outcome]);
+
+  const fill = (read: SourceUrl): void => {
+    setLastUrl(read);
+    edit({ ...draft, configuration: { ...(draft.configuration as Members), ...read.fields } });
+  };
+  // People paste a whole URL where the host or the bucket goes, and its password must not end up in a plain field.
+  const fillFromPaste = (event: ClipboardEvent): void => {
+    const read = readSourceUrl(event.clipboardData.getData('text'));
+    if (event.defaultPrevented || read?.type !== type.id || (event.target as HTMLElement).dataset.secret) return;
+    event.preventDefault();
+    fill(read);
+  };
+  const part = (key: string) => ({
+    path: [key],
+    value: draft[key],
+    onChange: (value: unknown) => edit({ ...draft, [key]: value }),
+  });
+
+  return (
+    <FormContext value={{ root, base, problems }}>
+      <form
+        ref={element}
+        className="stack loose"
+        noValidate
+        onPaste={fillFromPaste}
+        onSubmit={(event) => {
+          event.preventDefault();
+          form.save();
+        }}
+      >
+        <header className="form-head">
+          <TypeIcon type={type.id} />
+          <h2>{type.name}</h2>
+        </header>
+        {/* Locked while a request runs, so that its answer is about what the form shows. */}
+        <fieldset className="stack loose" disabled={busy !== undefined}>
+          <UrlBox types={[type.id]} onRead={fill} report={lastUrl && reportOf(lastUrl, root)} />
+          <div className="fields">
+            <TextField
+              {...part('name')}
+              label="Name"
+              required={false}
+              schema={{ default: type.name, description: 'What people call this connection.' }}
+            />
+          </div>
+          <ObjectMembers {...part('configuration')} label="Settings" required schema={schema} />
+          {children}
+        </fieldset>
+        <div className="stack" ref={ending}>
+          <FormOutcome form={form} />
+          <footer className="form-actions">
+            {onBack && <Button onClick={onBack}>Back</Button>}
+            <Button onClick={onCancel}>Cancel</Button>
+            <span className="spacer" />
+            <Button icon={PlugZap} busy={busy === 'test'} disabled={busy === 'save'} onClick={form.test}>
+              Test connection
+            </Button>
+            <Button type="submit" look="primary" busy={busy === 'save'} disabled={busy === 'test'}>
+              {connection ? 'Save changes' : 'Add connection'}
+            </Button>
+          </footer>
+        </div>
+      </form>
+    </FormContext>
+  );
+}

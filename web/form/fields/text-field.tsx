@@ -1,0 +1,118 @@
+import { Eye, EyeOff, Upload } from 'lucide-react';
+import { type ChangeEvent, type ClipboardEvent, type ReactNode, useRef, useState } from 'react';
+import { Button } from '../../ui/button';
+import { readKeyFile } from '../key-file';
+import type { FieldProps } from './field-props';
+import { Frame } from './frame';
+
+interface TextFieldProps extends FieldProps {
+  readonly placeholder?: string;
+  readonly extras?: ReactNode;
+}
+
+/** Browsers must not correct these values, send them to a spelling service or offer them again. */
+export const VERBATIM = { autoComplete: 'off', autoCapitalize: 'off', autoCorrect: 'off', spellCheck: false } as const;
+
+function UploadButton({ label, onRead }: { label: string; onRead: (text: Promise<string>) => void }) {
+  const input = useRef<HTMLInputElement>(null);
+  const read = ({ target }: ChangeEvent<HTMLInputElement>): void => {
+    const file = target.files?.[0];
+    // Cleared, so that the same file can be chosen again.
+    if (file) onRead(readKeyFile(file).finally(() => (target.value = '')));
+  };
+  return (
+    <>
+      <input ref={input} type="file" hidden onChange={read} />
+      <Button look="quiet" icon={Upload} label={`Upload a file for ${label}`} onClick={() => input.current?.click()}>
+        Upload
+      </Button>
+    </>
+  );
+}
+
+export function TextField({ secret = false, placeholder, extras, ...field }: TextFieldProps) {
+  const { schema, label, onChange } = field;
+  const text = typeof field.value === 'string' ? field.value : '';
+  const [revealed, setRevealed] = useState(false);
+  const [fileProblem, setFileProblem] = useState<string>();
+  const [grown, setGrown] = useState(false);
+  const takesFile = schema.contentMediaType !== undefined;
+  const multiline = takesFile || schema['x-multiline'] === true || grown || /[\r\n]/.test(text);
+  const masked = secret && !revealed;
+
+  const change = (next: string): void => {
+    setFileProblem(undefined);
+    setGrown(multiline);
+    onChange(next === '' ? undefined : next);
+  };
+  // An input would turn a pasted key's line breaks into spaces.
+  const keepLineBreaks = (event: ClipboardEvent): void => {
+    const pasted = event.clipboardData.getData('text');
+    if (!pasted.trim().includes('\n')) return;
+    event.preventDefault();
+    change(pasted);
+  };
+  const shared = {
+    ...VERBATIM,
+    value: text,
+    placeholder:
+      placeholder ??
+      (typeof schema.default === 'string'
+        ? schema.default
+        : takesFile
+          ? 'Paste it here, or upload the file'
+          : undefined),
+    'data-secret': secret || undefined,
+    onChange: ({ target }: ChangeEvent<HTMLInputElement | HTMLTextAreaElement>) => change(target.value),
+  };
+  const buttons = (
+    <>
+      {extras}
+      {secret && text !== '' && (
+        <Button
+          look="quiet"
+          icon={revealed ? EyeOff : Eye}
+          label={`${revealed ? 'Hide' : 'Show'} ${label}`}
+          onClick={() => setRevealed(!revealed)}
+        />
+      )}
+      {takesFile && (
+        <UploadButton
+          label={label}
+          onRead={(read) => void read.then(change, (error: unknown) => setFileProblem((error as Error).message))}
+        />
+      )}
+    </>
+  );
+
+  return (
+    <Frame field={field} extras={buttons} wide={multiline}>
+      {(control) => (
+        <>
+          {multiline ? (
+            <textarea
+              {...control}
+              {...shared}
+              autoFocus={grown}
+              rows={takesFile ? 2 : 5}
+              className={masked && text ? 'masked' : undefined}
+            />
+          ) : (
+            <input
+              {...control}
+              {...shared}
+              type={masked ? 'password' : 'text'}
+              autoComplete={secret ? 'new-password' : 'off'}
+              onPaste={keepLineBreaks}
+            />
+          )}
+          {fileProblem && (
+            <p className="field-error" role="alert">
+              {fileProblem}
+            </p>
+          )}
+        </>
+      )}
+    </Frame>
+  );
+}

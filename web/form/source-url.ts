@@ -1,0 +1,56 @@
+export interface SourceUrl {
+  readonly type: string;
+  /** A field that the URL resets to its default is undefined. */
+  readonly fields: Readonly<Record<string, unknown>>;
+  /** The names of URL parameters that have no field. */
+  readonly ignored: readonly string[];
+}
+
+export const URL_EXAMPLES = new Map([
+  ['postgres', 'postgres://user@host:5432/database'],
+  ['s3', 's3://bucket/folder'],
+  ['gcs', 'gs://bucket/folder'],
+]);
+
+const BUCKET = /^(s3|gs):\/\/([^/\s]+)(?:\/(.*))?$/i;
+const POSTGRES =
+  /^postgres(?:ql)?:\/\/(?:(?<user>[^:/@]*)(?::(?<password>[^/]*))?@)?(?<host>\[[^\]]+\]|[^:/?,@]*)(?::(?<port>\d+))?(?:\/(?<dbname>[^?@]*))?(?:\?(?<query>.*))?$/i;
+
+/** From libpq's keywords. */
+const POSTGRES_FIELDS = new Map([
+  ['host', 'host'],
+  ['port', 'port'],
+  ['dbname', 'database'],
+  ['user', 'username'],
+  ['password', 'password'],
+  ['sslmode', 'sslMode'],
+]);
+
+function postgresUrl({ query = '', ...parts }: Record<string, string | undefined>): SourceUrl {
+  // Unlike in a web URL, "+" is not a space.
+  const parameters = query.split('&').map((pair) => pair.split(/=(.*)/));
+  const fields: Record<string, unknown> = { port: undefined };
+  const ignored: string[] = [];
+  for (const [keyword = '', text] of [...Object.entries(parts), ...parameters]) {
+    if (!text) continue;
+    const [field, value] = [POSTGRES_FIELDS.get(keyword), decodeURIComponent(text)];
+    if (field === undefined) ignored.push(keyword);
+    else if (field === 'port' && /^\d+$/.test(value)) fields.port = Number(value);
+    else fields[field] = field === 'host' ? value.replace(/^\[(.*)\]$/, '$1') : value;
+  }
+  return { type: 'postgres', fields, ignored };
+}
+
+/** Reads a postgres://, s3:// or gs:// URL. Undefined for any other text. */
+export function readSourceUrl(text: string): SourceUrl | undefined {
+  const [, scheme, bucket, prefix] = BUCKET.exec(text.trim()) ?? [];
+  // The cloud's own tools take these keys as written, without percent-decoding.
+  if (scheme)
+    return { type: /s3/i.test(scheme) ? 's3' : 'gcs', fields: { bucket, prefix: prefix || undefined }, ignored: [] };
+  const parts = POSTGRES.exec(text.trim())?.groups;
+  try {
+    return parts && postgresUrl(parts);
+  } catch {
+    return undefined;
+  }
+}

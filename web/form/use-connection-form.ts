@@ -1,0 +1,138 @@
+import { type RefObject, useState } from 'react';
+import { flushSync } from 'react-dom';
+import { ApiError, connectionPath, getJson, postJson, request } from '../api/client';
+import type { Check, Connection, ConnectionType, Problem } from '../api/types';
+import { draftOf, isSame, type Members, savedSecretsIn, settle, toPath, valueAt } from './draft';
+import { displacedSecrets, patchBetween, reapply } from './patch';
+import { besideFields, focusFirstProblem, unfinishedFields } from './problems';
+
+export type Outcome =
+  | { readonly kind: 'checked'; readonly check: Check; readonly ofSaved: boolean }
+  | { readonly kind: 'conflict'; readonly theirs: Connection }
+  | { readonly kind: 'reapplied' }
+  | { readonly kind: 'failed'; readonly error: unknown };
+
+export interface FormStart {
+  readonly type: ConnectionType;
+  readonly connection?: Connection;
+  readonly draft: Members;
+  readonly onSaved: (connection: Connection) => void;
+}
+
+class FieldProblems extends Error {
+  constructor(readonly problems: readonly Problem[]) {
+    super();
+  }
+}
+
+function refuseAt(pointers: readonly string[], detail: string): void {
+  if (pointers.length > 0) throw new FieldProblems(pointers.map((pointer) => ({ pointer, detail })));
+}
+
+/** The service words this for a caller who writes patches. */
+function reworded(problem: Problem): Problem {
+  if (problem.code !== 'secret-required') return problem;
+  return { ...problem, detail: 'Enter this again: your changes affect where or how securely it is sent.' };
+}
+
+function problemsOf(error: unknown): readonly Problem[] {
+  if (error instanceof FieldProblems) return error.problems;
+  return error instanceof ApiError && error.problems.some(({ pointer }) => pointer) ? error.problems.map(reworded) : [];
+}
+
+export function useConnectionForm(form: RefObject<HTMLFormElement | null>, { type, onSaved, ...start }: FormStart) {
+  const [saved, setSaved] = useState(start.connection);
+  const [draft, setDraft] = useState(start.draft);
+  const [problems, setProblems] = useState<readonly Problem[]>([]);
+  const [outcome, setOutcome] = useState<Outcome>();
+  const [busy, setBusy] = useState<'save' | 'test'>();
+  const base = saved && draftOf(saved);
+  const settled = settle(draft) as Members;
+
+  function edit(next: Members): void {
+    const isUntouched = ({ pointer }: Problem): boolean =>
+      pointer !== undefined && valueAt(draft, toPath(pointer)) === valueAt(next, toPath(pointer));
+    setDraft(next);
+    setProblems(problems.filter(isUntouched));
+    // A test says nothing about settings that have changed since.
+    if (outcome?.kind !== 'conflict') setOutcome(undefined);
+  }
+
+  async function run(action: 'save' | 'test', work: () => Promise<Outcome | undefined>): Promise<void> {
+    const element = form.current;
+    if (busy || !element) return;
+    setBusy(action);
+    setProblems([]);
+    setOutcome(undefined);
+    try {
+      const unfinished = unfinishedFields(element);
+      if (unfinished.length > 0) throw new FieldProblems(unfinished);
+      setOutcome(await work());
+      setBusy(undefined);
+    } catch (error) {
+      const found = besideFields(element, problemsOf(error));
+      flushSync(() => {
+        setBusy(undefined);
+        setProblems(found);
+        if (found.length === 0) setOutcome({ kind: 'failed', error });
+      });
+      focusFirstProblem(element);
+    }
+  }
+
+  async function test(): Promise<Outcome> {
+    const { configuration } = settled;
+    if (saved && isSame(base?.configuration, configuration)) {
+      return { kind: 'checked', ofSaved: true, check: await postJson(`${connectionPath(saved.id)}/check`) };
+    }
+    const unknownSecrets = savedSecretsIn(settled).map(({ pointer }) => pointer);
+    refuseAt(unknownSecrets, 'To test changed settings, enter this again. Or save first, and then test.');
+    const path = `connection-types/${encodeURIComponent(type.id)}/check`;
+    return { kind: 'checked', ofSaved: false, check: await postJson(path, { configuration }) };
+  }
+
+  async function save(): Promise<Outcome | undefined> {
+    if (saved) return update(saved);
+    onSaved(await postJson('connections', { type: type.id, ...settled }));
+    return undefined;
+  }
+
+  async function update(connection: Connection): Promise<Outcome | undefined> {
+    const path = connectionPath(connection.id);
+    const patch = patchBetween(base, settled);
+    refuseAt(displacedSecrets(patch), 'Enter this again: a saved secret cannot be moved.');
+    const headers = { 'Content-Type': 'application/json-patch+json', 'If-Match': `"${connection.version}"` };
+    try {
+      if (patch.length > 0) await request(path, { method: 'PATCH', headers, body: JSON.stringify(patch) });
+    } catch (error) {
+      if (error instanceof ApiError && error.code === 'version-conflict')
+        return { kind: 'conflict', theirs: await getJson(path) };
+      throw error;
+    }
+    onSaved(connection);
+    return undefined;
+  }
+
+  /** Neither choice saves: the result is there to be looked over first. */
+  function moveTo(theirs: Connection, keepMine: boolean): void {
+    setSaved(theirs);
+    setDraft(keepMine ? (reapply(base, settled, draftOf(theirs)) as Members) : draftOf(theirs));
+    setProblems([]);
+    setOutcome(keepMine ? { kind: 'reapplied' } : undefined);
+  }
+
+  return {
+    base,
+    draft,
+    settled,
+    problems,
+    outcome,
+    busy,
+    edit,
+    moveTo,
+    test: () => void run('test', test),
+    save: () => void run('save', save),
+  };
+}
+
+export type ConnectionFormState = ReturnType<typeof useConnectionForm>;
