@@ -223,8 +223,12 @@ describe('SQL', () => {
     await eventually(async () => (await busySessions()) === 0);
   });
 
-  it('gives up the cursor on a new run, on leaving the view and on leaving the page', async () => {
-    for (const leave of [() => link(page, 'Tables').click(), () => page.reload()]) {
+  it('gives up the cursor on a new run, on leaving the view or the page, and on signing out', async () => {
+    for (const leave of [
+      () => link(page, 'Tables').click(),
+      () => page.reload(),
+      () => button(page, 'Sign out').click(),
+    ]) {
       await link(page, 'SQL').click();
       // The connection has room for one open query.
       for (const first of ['1', '1001']) {

@@ -182,8 +182,9 @@ describe('an outside driver', () => {
       { host: 'same', key: 'key-a' },
       { host: 'same', key: 'key-b' },
     ];
-    const path = await api.connect('outside', { ...SETTINGS, mirrors, limit: null });
+    const path = await api.connect('outside', { ...SETTINGS, mirrors });
     await openConsole(page, api, `${path}/edit`);
+    for (const text of ['', '2.50']) await page.getByRole('textbox', { name: 'Limit' }).fill(text);
     await button(page, 'Remove Mirror 1').click();
     await button(page, 'Add to Mirrors').click();
     await fill(group('Mirror 2'), { Host: 'same' });
@@ -200,7 +201,6 @@ describe('an outside driver', () => {
       ...SETTINGS,
       mirrors: [mirrors[1], { host: 'same' }],
       labels: { 'a/b~c': 'two' },
-      limit: null,
     });
   });
 

@@ -1,4 +1,4 @@
-import { useInfiniteQuery, useQuery } from '@tanstack/react-query';
+import { useInfiniteQuery, type UseInfiniteQueryResult, useQuery } from '@tanstack/react-query';
 import { connectionPath, getJson, nextPath, request } from './client';
 import type { Connection, ConnectionType, FrontendConfig, Problem } from './types';
 
@@ -49,7 +49,7 @@ async function readPage<Item>(
 }
 
 /** A paged list that grows on request. */
-export function useList<Item>(path: string, itemsOf: (body: never) => Item[]) {
+export function useList<Item>(path: string, itemsOf: (body: never) => Item[]): List<Item> {
   const query = useInfiniteQuery({
     queryKey: ['list', path],
     queryFn: ({ pageParam, signal }) => readPage(pageParam, itemsOf, signal),
@@ -61,4 +61,8 @@ export function useList<Item>(path: string, itemsOf: (body: never) => Item[]) {
   return { query, items: pages.flatMap(({ items }) => items), warnings: pages.flatMap(({ warnings }) => warnings) };
 }
 
-export type List<Item> = ReturnType<typeof useList<Item>>;
+export interface List<Item> {
+  readonly query: UseInfiniteQueryResult;
+  readonly items: readonly Item[];
+  readonly warnings?: readonly Problem[];
+}

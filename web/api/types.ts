@@ -14,12 +14,15 @@ export interface ConnectionType {
   readonly configurationSchema: Readonly<Record<string, unknown>>;
 }
 
+export type Monitor = { readonly intervalSeconds: number } | null;
+
 export interface Connection {
   readonly id: string;
   readonly type: string;
   readonly name: string;
   readonly apis: readonly Api[];
   readonly configuration: Readonly<Record<string, unknown>>;
+  readonly monitor: Monitor;
   readonly secretsSet: readonly string[];
   readonly version: string;
   readonly createdAt: string;
@@ -82,4 +85,40 @@ export interface TableSummary {
   readonly rowCount?: number;
   readonly rowCountIsEstimate?: boolean;
   readonly dataModel: { readonly properties?: object };
+}
+
+export interface AuditEvent {
+  readonly id: string;
+  readonly timestamp: string;
+  readonly action: string;
+  readonly principal: string;
+  readonly connectionId?: string;
+  readonly requestId: string;
+  readonly status: number;
+  readonly details: Readonly<Record<string, unknown>>;
+}
+
+export interface Scan {
+  readonly endedAt: string;
+  readonly success: boolean;
+  readonly baseline: boolean;
+  readonly seen: number;
+  readonly added: number;
+  readonly changed: number;
+  readonly removed: number;
+  readonly error?: string;
+}
+
+export interface Change {
+  readonly position: number;
+  readonly timestamp: string;
+  readonly type: string;
+  readonly subject: string;
+  readonly size?: number;
+}
+
+export interface ChangePage {
+  readonly changes: readonly Change[];
+  readonly latestPosition: number;
+  readonly lastScan?: Scan;
 }

@@ -2,6 +2,7 @@
 import { RotateCw } from 'lucide-react';
 import { type ReactNode, useId } from 'react';
 import { Button } from '../ui/button';
+import { LazyInput } from '../ui/lazy-input';
 import { href, navigate, useLocation } from './location';
 
 function useFilter(name: string): [string, (value: string) => void] {
@@ -44,6 +45,15 @@ export function ChoiceFilter({
           ))}
         </select>
       )}
+    </Labelled>
+  );
+}
+
+export function TextFilter({ name, label }: FilterProps) {
+  const [value, setValue] = useFilter(name);
+  return (
+    <Labelled label={label}>
+      {(id) => <LazyInput id={id} placeholder="Exact name" value={value} onApply={setValue} />}
     </Labelled>
   );
 }

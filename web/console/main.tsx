@@ -5,12 +5,13 @@ import { Button } from '../ui/button';
 import logo from '../ui/logo.svg';
 import { Boundary, mount } from '../ui/mount';
 import { Empty } from '../ui/states';
+import { AuditView } from './audit/audit-view';
 import { ConnectionList } from './connections/connection-list';
 import { ConnectionPage } from './connections/connection-page';
 import { AddPage, EditPage } from './connections/form-pages';
 import { href, useLocation } from './location';
 import { PageHead } from './page';
-import { restoreSession, signOut, useSession, viewerKey } from './session';
+import { restoreSession, signOut, useMay, useSession, viewerKey } from './session';
 import { SignInAgain, SignInPage } from './sign-in';
 import { QueryDrafts } from './tables/query-drafts';
 import { Toasts } from './toast';
@@ -19,6 +20,7 @@ import '../styles/data.css';
 
 function View({ path }: { path: string }) {
   if (path === '') return <ConnectionList />;
+  if (path === 'audit') return <AuditView />;
   if (path === 'new') return <AddPage />;
   const [, id, view = ''] = /^connections\/([\w-]+)(?:\/(\w+))?$/.exec(path) ?? [];
   if (id !== undefined) return view === 'edit' ? <EditPage id={id} /> : <ConnectionPage id={id} view={view} />;
@@ -34,6 +36,7 @@ function View({ path }: { path: string }) {
 
 function Console() {
   const session = useSession();
+  const may = useMay();
   const { path } = useLocation();
   const appName = useFrontendConfig().data?.appName ?? 'the connector';
   if (!session) return <SignInPage appName={appName} />;
@@ -45,9 +48,14 @@ function Console() {
           <span>{appName}</span>
         </a>
         <nav aria-label="Main">
-          <a href={href()} aria-current="true">
+          <a href={href()} aria-current={path !== 'audit' || undefined}>
             Connections
           </a>
+          {may('audit:read') && (
+            <a href={href('audit')} aria-current={path === 'audit' || undefined}>
+              Audit
+            </a>
+          )}
           <a href={serviceUrl('docs')} target="_blank" rel="noreferrer">
             API
           </a>

@@ -15,6 +15,9 @@ export interface Session {
   readonly ended?: boolean;
 }
 
+/** An event on the window: the last moment at which a request carries the old token. */
+export const VIEWER_LEAVING = 'viewer-leaving';
+
 const STORAGE_KEY = `token of ${location.pathname}`;
 const listeners = new Set<() => void>();
 let session: Session | undefined;
@@ -45,7 +48,10 @@ export const viewerKey = (of: Session | undefined): string =>
   JSON.stringify([of?.subject, of?.scopes, of?.connectionIds]);
 
 function setSession(next: Session | undefined): void {
-  if (viewerKey(next) !== viewerKey(session)) queryClient.clear();
+  if (viewerKey(next) !== viewerKey(session)) {
+    dispatchEvent(new Event(VIEWER_LEAVING));
+    queryClient.clear();
+  }
   session = next;
   if (next && !next.ended) storage()?.setItem(STORAGE_KEY, next.token);
   else storage()?.removeItem(STORAGE_KEY);
@@ -54,15 +60,19 @@ function setSession(next: Session | undefined): void {
 
 export const signOut = (): void => setSession(undefined);
 
-/** Throws, with the reason, unless the service accepts the token. */
+async function tryToken(token: string): Promise<void> {
+  await request('connections?pageSize=1', { headers: { Authorization: `Bearer ${token}` } }).catch((error: unknown) => {
+    if (!(error instanceof ApiError && error.status === 403)) throw error;
+  });
+}
+
+/** Throws, with the reason, for a token that cannot be used. */
 export async function signIn(pasted: string): Promise<void> {
   const token = pasted.replace(/^\s*Bearer\s/i, '').replace(/\s/g, '');
   const next = /^[\w.-]+$/.test(token) ? sessionOf(token) : undefined;
   if (!next) throw new Error('This is not a token. A token has three parts, joined by dots.');
-  await request('connections?pageSize=1', { headers: { Authorization: `Bearer ${token}` } }).catch((error: unknown) => {
-    // A token that may not list connections is still a good one.
-    if (!(error instanceof ApiError && error.status === 403)) throw error;
-  });
+  // Asking without the scope would leave a refusal in the audit trail. Such a token is tried by its first view.
+  if (next.scopes.includes('dlcon:connection:list')) await tryToken(token);
   setSession(next);
   void queryClient.refetchQueries({ predicate: ({ state }) => state.status === 'error' });
 }

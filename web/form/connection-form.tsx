@@ -8,6 +8,7 @@ import { FormContext } from './fields/field-props';
 import { ObjectMembers } from './fields/object-field';
 import { TextField } from './fields/text-field';
 import { FormOutcome } from './form-outcome';
+import { MonitorField } from './monitor-field';
 import { blankOf, resolve, type Schema, titleAt } from './schema';
 import { readSourceUrl, type SourceUrl } from './source-url';
 import { UrlBox } from './url-box';
@@ -44,7 +45,10 @@ export function ConnectionForm({ type, connection, url, onSaved, onCancel, onBac
   const { draft, base, problems, outcome, busy, edit } = form;
 
   useEffect(() => {
-    if (outcome) ending.current?.scrollIntoView({ block: 'nearest' });
+    if (!outcome) return;
+    ending.current?.scrollIntoView({ block: 'nearest' });
+    // A field loses the focus while it is locked, and a conflict's buttons go once used.
+    if (document.activeElement === document.body) ending.current?.focus();
   }, [outcome]);
 
   const fill = (read: SourceUrl): void => {
@@ -90,11 +94,12 @@ export function ConnectionForm({ type, connection, url, onSaved, onCancel, onBac
               required={false}
               schema={{ default: type.name, description: 'What people call this connection.' }}
             />
+            <MonitorField {...part('monitor')} saved={connection?.monitor} />
           </div>
           <ObjectMembers {...part('configuration')} label="Settings" required schema={schema} />
           {children}
         </fieldset>
-        <div className="stack" ref={ending}>
+        <div className="stack" ref={ending} tabIndex={-1}>
           <FormOutcome form={form} />
           <footer className="form-actions">
             {onBack && <Button onClick={onBack}>Back</Button>}

@@ -65,9 +65,9 @@ function withValue(container: unknown, [key, ...rest]: Path, value: unknown): un
 }
 
 /** The editable part of a connection, addressed as its patches are. */
-export function draftOf({ name, configuration, secretsSet }: Connection): Members {
+export function draftOf({ name, monitor, configuration, secretsSet }: Connection): Members {
   const marked = (draft: unknown, pointer: string): unknown => withValue(draft, toPath(pointer), savedSecret(pointer));
-  return secretsSet.reduce(marked, { name, configuration }) as Members;
+  return secretsSet.reduce(marked, { name, monitor, configuration }) as Members;
 }
 
 /** The plain JSON that a draft stands for. */

@@ -15,7 +15,11 @@ function Conflict({ form, theirs }: { form: ConnectionFormState; theirs: Connect
   const changedIn = (draft: unknown): string[] => {
     const paths = patchBetween(form.base, draft).map(({ path }) => toPath(path));
     return [
-      ...new Set(paths.map(([top = '', key]) => (top === 'configuration' && key ? titleAt(root, key) : humanize(top)))),
+      ...new Set(
+        paths.map(([top = '', key]) =>
+          top === 'configuration' && key ? titleAt(root, key) : top === 'monitor' ? 'Scan for changes' : humanize(top),
+        ),
+      ),
     ];
   };
   const [theirChanges, myChanges] = [changedIn(draftOf(theirs)), changedIn(form.settled)];

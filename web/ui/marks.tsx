@@ -3,7 +3,7 @@ import { type ReactNode, useState } from 'react';
 import { serviceUrl } from '../api/client';
 import { formatTime } from './format';
 
-export type Tone = 'good' | 'warn' | 'bad' | 'plain';
+export type Tone = 'good' | 'warn' | 'bad' | 'info' | 'plain';
 
 export function Badge({ tone = 'plain', children }: { tone?: Tone; children: ReactNode }) {
   return <span className={`badge ${tone}`}>{children}</span>;

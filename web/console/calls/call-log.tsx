@@ -12,7 +12,9 @@ import { LatencyPlot } from './latency-plot';
 
 const PURPOSES = [
   'check',
+  'scan',
   'list-blobs',
+  'describe-blob',
   'sign-blobs',
   'read-blob',
   'list-tables',

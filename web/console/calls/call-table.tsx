@@ -47,7 +47,7 @@ export function CallTable({ calls }: { calls: readonly Call[] }) {
     </>
   );
   return (
-    <Table label="Calls" head={head}>
+    <Table label="Calls" className="stacked" head={head}>
       {calls.map((call) => (
         <CallRow key={call.id} call={call} />
       ))}

@@ -3,7 +3,7 @@ import { counted, formatDuration, formatTime, humanize } from '../../ui/format';
 import { outcomeOf } from './call-table';
 
 const MOST_BARS = 100;
-const FEWEST_SLOTS = 40;
+const FEWEST_SLOTS = 24;
 
 /** By nearest rank, so it is a duration that was seen. */
 const percentile = (sorted: readonly number[], share: number): number =>

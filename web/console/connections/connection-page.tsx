@@ -1,4 +1,4 @@
-import { Activity, Ban, Folder, Gauge, type LucideIcon, SquareTerminal, Table2 } from 'lucide-react';
+import { Activity, Ban, Folder, Gauge, History, type LucideIcon, SquareTerminal, Table2 } from 'lucide-react';
 import type { ReactNode } from 'react';
 import { connectionPath } from '../../api/client';
 import { useGet } from '../../api/queries';
@@ -7,6 +7,7 @@ import { TypeIcon } from '../../ui/marks';
 import { ErrorNotice, Notice } from '../../ui/notice';
 import { Empty, Loading } from '../../ui/states';
 import { CallLog } from '../calls/call-log';
+import { ChangesView } from '../changes/changes-view';
 import { FileBrowser } from '../files/file-browser';
 import { connectionHref, href } from '../location';
 import { PageHead } from '../page';
@@ -31,6 +32,7 @@ const TABS: readonly Tab[] = [
   { view: 'files', label: 'Files', icon: Folder, scope: 'blob:info', api: 'blobs', Content: FileBrowser },
   { view: 'tables', label: 'Tables', icon: Table2, scope: 'table:info', api: 'tables', Content: TablesView },
   { view: 'sql', label: 'SQL', icon: SquareTerminal, scope: 'table:data', api: 'search', Content: SqlView },
+  { view: 'changes', label: 'Changes', icon: History, scope: 'connection:read', Content: ChangesView },
   { view: 'calls', label: 'Call log', icon: Activity, scope: 'connection:read', Content: CallLog },
 ];
 
@@ -43,16 +45,18 @@ function useConnection(id: string) {
   return { connection: mayRead ? one.data : all.data?.find((listed) => listed.id === id), query: mayRead ? one : all };
 }
 
-function Unavailable({ wanted }: { wanted?: Tab }) {
-  const lacksScope = !useMay()(wanted?.scope ?? '');
+/** The feed names files and tables, so it takes their scopes too. */
+function scopesOf({ view, scope }: Tab, connection: Connection | undefined): string[] {
+  if (view !== 'changes') return [scope];
+  const listings = TABS.filter(({ api }) => api && api !== 'search' && connection?.apis.includes(api));
+  return [scope, ...listings.map((listing) => listing.scope)];
+}
+
+function Unavailable({ lacking }: { lacking?: string }) {
   return (
     <div className="card">
       <Empty icon={Ban} title="This view is not available">
-        <p>
-          {wanted && lacksScope
-            ? `The token lacks the scope dlcon:${wanted.scope}.`
-            : 'This connection has no such view.'}
-        </p>
+        <p>{lacking ? `The token lacks the scope dlcon:${lacking}.` : 'This connection has no such view.'}</p>
       </Empty>
     </div>
   );
@@ -72,7 +76,9 @@ export function ConnectionPage({ id, view }: { id: string; view: string }) {
     );
   }
 
-  const tabs = TABS.filter(({ scope, api }) => may(scope) && (!api || !connection || connection.apis.includes(api)));
+  const lacking = (tab?: Tab): string | undefined => tab && scopesOf(tab, connection).find((scope) => !may(scope));
+  const served = TABS.filter(({ api }) => !api || !connection || connection.apis.includes(api));
+  const tabs = served.filter((candidate) => !lacking(candidate));
   const tab = view === '' ? tabs[0] : tabs.find((candidate) => candidate.view === view);
   const summary = (
     <>
@@ -96,7 +102,7 @@ export function ConnectionPage({ id, view }: { id: string; view: string }) {
       {tab ? (
         <tab.Content id={id} connection={connection} />
       ) : (
-        <Unavailable wanted={TABS.find((known) => known.view === view)} />
+        <Unavailable lacking={lacking(served.find((known) => known.view === view))} />
       )}
     </>
   );

@@ -4,6 +4,7 @@ import { useConnectionTypes } from '../../api/queries';
 import type { Connection } from '../../api/types';
 import { draftOf, isList, isSavedSecret, keysOf, type Members } from '../../form/draft';
 import { choiceLabel } from '../../form/fields/value-fields';
+import { describeMonitor } from '../../form/monitor-field';
 import { resolve, titleAt } from '../../form/schema';
 import { Badge, Time } from '../../ui/marks';
 import { Loaded } from '../../ui/states';
@@ -62,6 +63,7 @@ export function Overview({ id, connection }: { id: string; connection?: Connecti
           facts={[
             ['Id', <code>{id}</code>],
             ['Version', connection.version],
+            ['Scanned', describeMonitor(connection.monitor)],
             ['Created', byWhom(connection.createdAt, connection.createdBy)],
             ['Updated', byWhom(connection.updatedAt, connection.updatedBy)],
           ]}

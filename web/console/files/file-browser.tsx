@@ -1,9 +1,10 @@
 import { File, Folder, FolderOpen } from 'lucide-react';
-import { useEffect, useRef, useState } from 'react';
+import { useEffect, useRef } from 'react';
 import { connectionPath, withQuery } from '../../api/client';
 import { useList } from '../../api/queries';
 import type { BlobInfo } from '../../api/types';
 import { counted, formatSize } from '../../ui/format';
+import { LazyInput } from '../../ui/lazy-input';
 import { Time } from '../../ui/marks';
 import { Empty } from '../../ui/states';
 import { connectionHref, navigate, useLocation } from '../location';
@@ -48,33 +49,6 @@ function FileRow({ connectionId, blob }: { connectionId: string; blob: BlobInfo 
   );
 }
 
-function NameFilter({ start, onSubmit }: { start: string; onSubmit: (start: string) => void }) {
-  const [text, setText] = useState(start);
-  const [applied, setApplied] = useState(start);
-  if (applied !== start) {
-    setApplied(start);
-    setText(start);
-  }
-  return (
-    <form
-      role="search"
-      className="filter"
-      onSubmit={(event) => {
-        event.preventDefault();
-        onSubmit(text);
-      }}
-    >
-      <input
-        type="search"
-        aria-label="Names that start with"
-        placeholder="Names that start with…"
-        value={text}
-        onChange={({ target }) => setText(target.value)}
-      />
-    </form>
-  );
-}
-
 export function FileBrowser({ id }: { id: string }) {
   const prefix = useLocation().query.prefix ?? '';
   const folder = prefix.slice(0, prefix.lastIndexOf('/') + 1);
@@ -112,10 +86,12 @@ export function FileBrowser({ id }: { id: string }) {
     <>
       <div className="row apart" ref={toolbar}>
         <Crumbs label="Folder" crumbs={crumbs} />
-        <NameFilter
-          key={folder}
-          start={prefix.slice(folder.length)}
-          onSubmit={(start) => navigate(hrefOf(folder + start))}
+        <LazyInput
+          className="filter"
+          aria-label="Names that start with"
+          placeholder="Names that start with…"
+          value={prefix.slice(folder.length)}
+          onApply={(start) => navigate(hrefOf(folder + start))}
         />
       </div>
       <ListCard list={list} noun="item" empty={<Empty icon={FolderOpen} title={nothing} />}>

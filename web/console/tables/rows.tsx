@@ -7,17 +7,19 @@ import { counted, formatCount, formatDuration } from '../../ui/format';
 import { Warnings } from '../../ui/notice';
 import { Empty, Loading } from '../../ui/states';
 import { Table } from '../page';
+import { VIEWER_LEAVING } from '../session';
 
 export const ROWS_PER_PAGE = 100;
 const LONG_TEXT = 300;
 
-/** A reader that stops its query when the view or the page goes away. */
+/** A reader that stops its query when the view, the page or the user goes away. */
 export function useRowReader(): [RowReader, RowsState] {
   const [reader] = useState(() => new RowReader());
   useEffect(() => {
-    addEventListener('pagehide', reader.cancel);
+    const endings = ['pagehide', VIEWER_LEAVING];
+    for (const ending of endings) addEventListener(ending, reader.cancel);
     return () => {
-      removeEventListener('pagehide', reader.cancel);
+      for (const ending of endings) removeEventListener(ending, reader.cancel);
       reader.cancel();
     };
   }, [reader]);

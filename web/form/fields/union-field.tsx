@@ -39,7 +39,12 @@ export function UnionField(field: FieldProps) {
     setPicked(next);
     onChange(variants[next] && blankOf(variants[next], root));
   };
-  const inner = variant && { ...field, schema: variant, required: true, onRemove: undefined };
+  // Text that is wiped to be typed anew fits no form, and must not take its field away.
+  const change = (next: unknown): void => {
+    setPicked(index);
+    onChange(next);
+  };
+  const inner = variant && { ...field, schema: variant, required: true, onChange: change, onRemove: undefined };
   return (
     <Group field={field} problem={required && !variant ? `${label} is required.` : undefined}>
       <select aria-label={`Kind of ${label}`} value={index} onChange={({ target }) => pick(Number(target.value))}>

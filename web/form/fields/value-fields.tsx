@@ -64,6 +64,7 @@ export function JsonField(field: FieldProps) {
           {...control}
           {...VERBATIM}
           rows={3}
+          className={field.secret && value !== undefined ? 'masked-at-rest' : undefined}
           value={textOf(value)}
           placeholder={asJson(schema.default)}
           onChange={({ target }) => onChange(typedJson(target.value, label, 'valid JSON', () => true))}

@@ -1,0 +1,103 @@
+import { ScrollText } from 'lucide-react';
+import { withQuery } from '../../api/client';
+import { useGet, useList } from '../../api/queries';
+import type { AuditEvent, Connection } from '../../api/types';
+import { isList } from '../../form/draft';
+import { choiceLabel } from '../../form/fields/value-fields';
+import { humanize } from '../../ui/format';
+import { Badge, Time } from '../../ui/marks';
+import { Empty } from '../../ui/states';
+import { ChoiceFilter, FilterBar, TextFilter, TimeFilter } from '../filters';
+import { href, useLocation } from '../location';
+import { ListCard, PageHead, Table } from '../page';
+import { useMay } from '../session';
+
+const ITEMS_SHOWN = 10;
+
+const ACTIONS = new Map([
+  ['connection.create', 'Connection added'],
+  ['connection.update', 'Connection edited'],
+  ['connection.delete', 'Connection deleted'],
+  ['blob.sign', 'File link made'],
+  ['blob.download', 'File downloaded'],
+  ['table.read', 'Table read'],
+  ['search', 'Query run'],
+  ['access.denied', 'Access denied'],
+]);
+
+function Detail({ value }: { value: unknown }) {
+  const items = isList(value) ? value : [value];
+  const text = <code>{items.map(choiceLabel).join(', ')}</code>;
+  if (items.length <= ITEMS_SHOWN) return text;
+  return (
+    <details>
+      <summary>{items.length} of them</summary>
+      {text}
+    </details>
+  );
+}
+
+function EventRow({ event, connectionName }: { event: AuditEvent; connectionName?: string }) {
+  const { timestamp, action, status, principal, connectionId, requestId, details } = event;
+  const { query } = useLocation();
+  const given = Object.entries(details).filter(([, value]) => !isList(value) || value.length > 0);
+  const tone = status >= 400 ? 'bad' : action.startsWith('connection.') ? 'info' : 'plain';
+  return (
+    <tr>
+      <td className="unbroken" title={`Request ${requestId}`}>
+        <Time at={timestamp} />
+      </td>
+      <td>
+        <Badge tone={tone}>{(ACTIONS.get(action) ?? action) + (status >= 400 ? ` · ${status}` : '')}</Badge>
+      </td>
+      <td>{principal}</td>
+      <td>
+        {connectionId && (
+          <a href={href('audit', { ...query, connectionId })} title={`Only events of ${connectionId}`}>
+            {connectionName ?? `${connectionId.slice(0, 8)}…`}
+          </a>
+        )}
+      </td>
+      <td className="prose">
+        <dl className="details">
+          {given.map(([name, value]) => (
+            <div key={name}>
+              <dt>{humanize(name)}</dt>
+              <dd>
+                <Detail value={value} />
+              </dd>
+            </div>
+          ))}
+        </dl>
+      </td>
+    </tr>
+  );
+}
+
+export function AuditView() {
+  const { connectionId, principal, action, since, until } = useLocation().query;
+  const path = withQuery('audit', { connectionId, principal, action, since, until, pageSize: 100 });
+  const list = useList(path, ({ events }: { events: AuditEvent[] }) => events);
+  const connections = useGet<Connection[]>('connections', { enabled: useMay()('connection:list') }).data ?? [];
+  const names = new Map(connections.map(({ id, name }) => [id, name]));
+  const head = ['Time', 'Action', 'Caller', 'Connection', 'Details'].map((title) => <th key={title}>{title}</th>);
+  return (
+    <>
+      <PageHead title="Audit trail" summary="Who changed a connection, who read data, and who was refused." />
+      <FilterBar busy={list.query.isFetching} onRefresh={list.query.refetch}>
+        <ChoiceFilter name="connectionId" label="Connection" choices={[...names]} />
+        <ChoiceFilter name="action" label="Action" choices={[...ACTIONS]} />
+        <TextFilter name="principal" label="Caller" />
+        <TimeFilter name="since" label="From" />
+        <TimeFilter name="until" label="To" />
+      </FilterBar>
+      <ListCard list={list} noun="event" empty={<Empty icon={ScrollText} title="No event matches" />}>
+        <Table label="Events" className="stacked" head={head}>
+          {list.items.map((event) => (
+            <EventRow key={event.id} event={event} connectionName={names.get(event.connectionId ?? '')} />
+          ))}
+        </Table>
+      </ListCard>
+    </>
+  );
+}
