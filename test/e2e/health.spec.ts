@@ -150,6 +150,11 @@ describe('checks', () => {
     expect(proxy.accepted).toBe(0);
   });
 
+  it('do not confirm a password that is guessed inside another setting, by blanking it', async () => {
+    const guesses = `a-${postgres.configuration.password}-b`;
+    expect(failedAt(await check({ schemas: [guesses] })).message).toContain(guesses);
+  });
+
   it('refuse an unknown type or a bad configuration', async () => {
     expect((await api.post('/connection-types/oracle/check', { configuration: {} })).status).toBe(404);
     expect((await api.post('/connection-types/postgres/check', { configuration: {} })).status).toBe(400);

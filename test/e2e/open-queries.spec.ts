@@ -12,6 +12,8 @@ beforeAll(async () => {
   await postgres.sql(`
     CREATE TABLE samples AS SELECT g AS id FROM generate_series(1, 9) g;
     ALTER TABLE samples ADD PRIMARY KEY (id);
+    CREATE TABLE wide AS SELECT g AS id, repeat('x', 2000) AS filler FROM generate_series(1, 30000) g;
+    ALTER TABLE wide ADD PRIMARY KEY (id);
     CREATE VIEW endless AS ${ENDLESS};
     CREATE VIEW sleepy AS SELECT 1 AS n FROM pg_sleep(600)`);
 });
@@ -38,8 +40,8 @@ const untilRunning = (count) => eventually(async () => (await running()) === cou
 const untilSleeping = () =>
   eventually(async () => (await postgres.sql(`SELECT 1 FROM pg_stat_activity WHERE wait_event = 'PgSleep'`)).length);
 const lastCall = async () => (await api.get(`${path}/logs?limit=1`)).body[0];
-const openStream = (signal?) =>
-  fetch(`${api.service.url}${path}/table/public.endless/data`, {
+const openStream = (signal?, table = 'endless') =>
+  fetch(`${api.service.url}${path}/table/public.${table}/data`, {
     headers: { authorization: `Bearer ${api.token}`, accept: 'application/x-ndjson' },
     signal,
   });
@@ -131,6 +133,21 @@ describe('with room for two open queries and one call at a time', () => {
     expect(await running()).toBe(1);
     caller.abort();
     await untilRunning(0);
+  });
+
+  it('counts streams of a keyed table under the cap, and breaks them when the connection is deleted', async () => {
+    const streams = [await openStream(undefined, 'wide'), await openStream(undefined, 'wide')];
+    expect((await openStream(undefined, 'wide')).status).toBe(429);
+    await api.send('DELETE', path);
+    for (const stream of streams) await expect(stream.text()).rejects.toThrow('terminated');
+  });
+
+  it("keeps a slow search's result until it is collected, whatever else is served meanwhile", async () => {
+    const { next } = await search('SELECT 7 AS n FROM pg_sleep(1.5)');
+    await untilRunning(0);
+    for (let round = 0; round < 5; round++)
+      await api.pages(search("SELECT repeat('x', g / 3 * 15000000) FROM generate_series(1, 3) g"));
+    expect((await api.get(next)).body.data).toEqual([{ n: 7 }]);
   });
 
   it('closes open queries and old sockets when the configuration changes', async () => {

@@ -18,6 +18,7 @@ export const SqlState = {
   lockNotAvailable: '55P03',
   queryCanceled: '57014',
   cannotConnectNow: '57P03',
+  undefinedFile: '58P01',
 } as const;
 
 /** Links of its own, resources, the operating system, its configuration, foreign servers, and corrupt data. */
@@ -101,6 +102,12 @@ function serverError(error: DatabaseError): DriverError | undefined {
   return new DriverError('backend-error', `PostgreSQL failed: ${wordsOf(error)}.`, { retryable: isConflict });
 }
 
+/** A query whose link broke may still be running, or was ended on purpose, so it is not sent again. */
+export function withoutResending(error: unknown): unknown {
+  const broken = classifyNetworkError(error);
+  return broken?.kind === 'unreachable' ? new DriverError('unreachable', broken.message) : error;
+}
+
 /** For the driver's own statements. */
 export function catalogError(error: unknown): unknown {
   if (!(error instanceof DatabaseError)) return error;
@@ -114,5 +121,7 @@ export function catalogError(error: unknown): unknown {
 export function queryError(error: unknown, locate?: (position: number) => number): unknown {
   if (!(error instanceof DatabaseError)) return error;
   const position = error.position === undefined ? undefined : locate?.(Number(error.position));
-  return serverError(error) ?? new DriverError('invalid-request', wordsOf(error), { position });
+  // A search can name a file that is not there, which says nothing about the server.
+  const ofServer = locate && error.code === SqlState.undefinedFile ? undefined : serverError(error);
+  return ofServer ?? new DriverError('invalid-request', wordsOf(error), { position });
 }

@@ -1,6 +1,6 @@
 import type { Column, Cursor, CursorPage, PageLimits, Rows } from 'datalake-connector/driver-sdk';
 import type { FieldDef } from 'pg';
-import { changedMeanwhile, cursorClosed, settingsChanged } from './errors';
+import { changedMeanwhile, cursorClosed, settingsChanged, withoutResending } from './errors';
 import { type Field, PageEncoder } from './values/page-encoder';
 import type { Statement } from './wire/exchange';
 import type { RowSink } from './wire/message-stream';
@@ -76,7 +76,7 @@ export class RunningQuery implements RowSink {
     session.proceed();
     const hasMore = !this.isComplete && (await session.cancellable(paused, signal));
     this.encoder = undefined;
-    if (this.failure) throw this.query.explain(this.failure.error);
+    if (this.failure) throw withoutResending(this.query.explain(this.failure.error));
     return hasMore;
   }
 

@@ -61,7 +61,7 @@ async function find(
     .stat(blobRoot(connection.configuration) + id, call)
     .catch((error: unknown) => {
       const failure = toDriverError(error, source);
-      throw failure.kind === 'not-found' ? new DriverError('not-found', missing(id), failure.options) : failure;
+      throw failure.kind === 'not-found' ? new DriverError('not-found', missing(id), failure.options) : error;
     });
   const blob = { ...found, key: id };
   if (reference === undefined || reference === blobReference(connection, blob)) return blob;

@@ -34,7 +34,7 @@ const statusOf = (error: unknown): number =>
 /** The only way to a backend. It applies the limits, retries and deadlines, and leaves the call's records. */
 @Injectable()
 export class ConnectorRegistry {
-  private readonly events = new EventEmitter<{ retired: [connectionId: string] }>();
+  private readonly events = new EventEmitter<{ retired: [connectionId: string] }>().setMaxListeners(0);
 
   constructor(
     private readonly pool: SourcePool,
@@ -95,8 +95,10 @@ export class ConnectorRegistry {
     this.events.emit('retired', connectionId);
   }
 
-  onRetired(listener: (connectionId: string) => void): void {
+  /** Gives the function that stops listening. */
+  onRetired(listener: (connectionId: string) => void): () => void {
     this.events.on('retired', listener);
+    return () => void this.events.off('retired', listener);
   }
 
   private begin({ source }: Lease, { purpose, requester }: CallSpec): BackendSession {

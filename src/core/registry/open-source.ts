@@ -3,7 +3,7 @@ import type { Settings } from '../../config/settings';
 import type { Configuration, Secrets } from '../../store/connections.repository';
 import { missingDriver } from '../connections/connection-view';
 import { redact, withSecrets } from '../connections/secrets';
-import { isCallersFault } from './backend-errors';
+import { ServiceError } from '../errors';
 import type { ConnectionType } from './connection-type';
 import { Slots } from './slots';
 
@@ -12,9 +12,6 @@ export interface SourceSettings {
   readonly configuration: Configuration;
   revealSecrets(): Secrets;
 }
-
-/** The source could not even be prepared, so nothing is known about the backend. */
-class UnusableSource extends Error {}
 
 /** One configuration of one connection, opened on first use, with its own sockets and its own limit on calls. */
 export class OpenSource {
@@ -35,22 +32,21 @@ export class OpenSource {
   get(): Promise<Source> {
     this.opening ??= this.open().catch((error: unknown) => {
       this.opening = undefined;
-      throw new UnusableSource(messageOf(error));
+      const isVouchedFor = error instanceof DriverError || error instanceof ServiceError;
+      // Local, since nothing is known about the backend.
+      throw new DriverError('misconfigured', isVouchedFor ? error.message : this.redacted(messageOf(error)), {
+        local: true,
+      });
     });
     return this.opening;
   }
 
   /**
-   * Messages about the caller's mistakes are not redacted. They quote the caller's own text, so blanking a match
-   * would confirm a guessed password.
+   * A driver's own messages are not searched for secrets. They quote queries and settings that callers chose, so
+   * blanking a match would confirm a guessed password.
    */
   classify(error: unknown): DriverError {
-    const failure =
-      error instanceof UnusableSource
-        ? new DriverError('misconfigured', error.message, { local: true })
-        : toDriverError(error, this.source);
-    if (isCallersFault(failure)) return failure;
-    return new DriverError(failure.kind, redact(failure.message, this.connection.revealSecrets()), failure.options);
+    return toDriverError(error, this.source, (text) => this.redacted(text));
   }
 
   async close(): Promise<void> {
@@ -62,9 +58,13 @@ export class OpenSource {
     }
   }
 
+  private redacted(text: string): string {
+    return redact(text, this.connection.revealSecrets());
+  }
+
   private async open(): Promise<Source> {
     const { type, connection, settings } = this;
-    if (!type) throw new Error(missingDriver(connection.type));
+    if (!type) throw new DriverError('misconfigured', missingDriver(connection.type));
     // Parsed again, because the operator's rules may have changed since it was saved.
     const whole = withSecrets(connection.configuration, connection.revealSecrets());
     this.source = await type.driver.open(type.parse(whole, 'backend-misconfigured'), {

@@ -22,7 +22,7 @@ interface Entry {
 export class OpenQueries {
   private readonly open = new Map<string, Entry>();
   private readonly placesTaken = new Map<string, number>();
-  /** Queries that hold nothing on the backend any more, kept so that their last page can still be served. */
+  /** Queries that hold nothing on the backend any more, kept so that their last page can be asked for again. */
   private readonly finished: LRUCache<string, OpenQuery>;
 
   constructor(
@@ -82,7 +82,7 @@ export class OpenQueries {
     }
   }
 
-  /** Frees the place of a query whose last page, of `bytes` bytes, or whose error is ready. */
+  /** Frees the place of a query whose last page, of `bytes` bytes, has been served. */
   finish(query: OpenQuery, bytes: number): void {
     const entry = this.remove(query);
     if (!entry) return;

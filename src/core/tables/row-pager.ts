@@ -71,6 +71,7 @@ export class RowPager {
       const rows = { count: 0, ndjson: Buffer.alloc(0) };
       return { columns: query.columns, rows, pending: true, nextToken: paging.seal({ query: query.id, index }) };
     }
+    if (!page.cursor) this.queries.finish(query, page.rows.ndjson.length);
     const next = page.cursor ? { query: query.id, index: index + 1 } : bookmarkAfter(page, bookmark);
     return { columns: page.columns, rows: page.rows, warnings: page.warnings, nextToken: paging.seal(next) };
   }
@@ -141,15 +142,8 @@ export class RowPager {
       }
     });
     query.latest = { index, page };
-    page.then(
-      ({ cursor, rows }) => {
-        if (!cursor) this.queries.finish(query, rows.ndjson.length);
-      },
-      () => {
-        void closeQuietly(query.takeCursor());
-        this.queries.finish(query, 0);
-      },
-    );
+    // The error waits for its reader, but the backend need not.
+    page.catch(() => closeQuietly(query.takeCursor()));
   }
 
   /** The query's latest page, or undefined when a search is slow and has been kept for a later request. */

@@ -1,12 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import type { Cursor, RowPage } from 'datalake-connector/driver-sdk';
+import { ServiceError } from '../errors';
 import { MAX_PAGE_BYTES, MAX_PAGE_SIZE } from '../paging/page-tokens';
 import { ConnectorRegistry } from '../registry/connector-registry';
 import { OpenQueries } from './open-queries';
 import { closeQuietly } from './open-query';
 import { type Bookmark, bookmarkAfter, type RowRead } from './row-read';
 
-const LIMITS = { maxRows: MAX_PAGE_SIZE, maxBytes: MAX_PAGE_BYTES };
+/** Smaller than a page that is served, since a stalled reader keeps two of them in memory. */
+const LIMITS = { maxRows: MAX_PAGE_SIZE, maxBytes: MAX_PAGE_BYTES / 4 };
 
 /** Resolves when the reader has taken the bytes, or has left. */
 export type RowSink = (ndjson: Buffer) => Promise<void>;
@@ -31,18 +33,23 @@ export class RowStreamer {
       let bookmark: Bookmark | undefined;
       let lastCursor: Cursor | undefined;
       let leavePlace: (() => void) | undefined;
+      let isRetired = false as boolean;
       let sent = Promise.resolve();
+      const stopWatching = this.registry.onRetired((id) => (isRetired ||= id === read.connection.id));
       try {
         do {
           // The backend works on this page while the reader takes the one before.
           page = await fetch(page?.cursor, bookmark);
           bookmark = bookmarkAfter(page, bookmark);
           lastCursor = page.cursor ?? lastCursor;
-          if (page.cursor) leavePlace ??= this.queries.takePlace(read.connection);
+          if (page.cursor ?? bookmark) leavePlace ??= this.queries.takePlace(read.connection);
           await Promise.all([sent, audit()]);
+          if (isRetired)
+            throw new ServiceError('page-expired', 'The connection was changed or deleted during the read.');
           sent = sink(page.rows.ndjson);
         } while (page.cursor ?? bookmark);
       } finally {
+        stopWatching();
         await closeQuietly(lastCursor);
         leavePlace?.();
       }

@@ -25,12 +25,35 @@ const failure = (query: string, parameters = []) => db.admin.failureOf(db.admin.
 
 describe('parameters', () => {
   it.each([
+    ["SELECT * FROM study.calls WHERE data ->> 'dp' > ?", [n(10)]],
+    ['SELECT greatest(?, ?) FROM study.calls WHERE chrom = ?', [n(9), n(10), n(1)]],
+    ["SELECT '[5]'::jsonb ->> ? FROM study.calls WHERE chrom = ?", [n(0), n(1)]],
+  ])('never reads a number as text in %s', async (query, parameters) => {
+    expect(await failure(query, parameters)).toMatchObject({
+      kind: 'invalid-request',
+      message: expect.stringMatching(/text . integer/),
+    });
+  });
+
+  it.each([
+    ['date', '2024-03-01T12:00:00'],
+    ['date', '01/03/2024'],
+    ['time', '10:00:00+09:00'],
+    ['timestamp', '2024-03-01T10:00:00+09:00'],
+    ['timestamptz', '2024-03-01T10:00:00.0000001Z'],
+    ['date[]', ['2024-03-01', 'yesterday']],
+  ])('refuses for a %s the value %j, of which the server would drop or guess a part', async (type, value) => {
+    expect((await failure(`SELECT ?::${type}`, [value])).message).toMatch(/must be written like/);
+  });
+
+  it.each([
     ['id=?', [n(2)]],
     ['id = $2 AND chrom = $1', ['X', '2']],
     ['id > ?', [n('1.5')]],
     ['id > 1 AND id < ?', [n('9007199254740993')]],
     ['af <> ?', [n('0.1')]],
-    ['chrom <> ?', [n(1)]],
+    ['chrom <> ?', ['1']],
+    ['2^? = id', [n(1)]],
     ['gene = ?', ['tp53']],
     ['id = ANY(?)', [[n(2), n(7)]]],
     ['id = ? + ?', [n(1), n(1)]],

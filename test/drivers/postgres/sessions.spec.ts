@@ -168,7 +168,7 @@ describe('a failing server', () => {
     await expectWorking(db.reader);
     await db.server.restart();
 
-    expect(await failure).toMatchObject({ kind: 'unreachable', options: { retryable: true } });
+    expect([(await failure).kind, (await failure).options.retryable]).toEqual(['unreachable', undefined]);
     const rest = cursor.next({ maxRows: Infinity, maxBytes: 1e9 }, patientCall);
     expect(await db.admin.failureOf(rest)).toMatchObject({ kind: 'unreachable' });
     await expectWorking(db.admin);
@@ -200,4 +200,35 @@ describe('a failing server', () => {
     expect(await failure).toMatchObject({ kind: 'timeout' });
     await proxy.stop();
   });
+});
+
+describe('a query that is cut off', () => {
+  beforeEach(quiet);
+
+  it('ends on the server when its link dies, and is not to be sent again', async () => {
+    const proxy = await startTcpProxy(db.server.port);
+    const connection = await db.open({ port: proxy.port });
+    const failure = connection.failureOf(connection.search(SLEEP));
+    await sleeping();
+    await proxy.stop();
+    expect([(await failure).kind, (await failure).options.retryable]).toEqual(['unreachable', undefined]);
+    await quiet();
+  });
+
+  it('is not to be sent again after an administrator has ended it', async () => {
+    const failure = db.admin.failureOf(db.admin.search(SLEEP));
+    await sleeping();
+    await db.server.sql("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE wait_event = 'PgSleep'");
+    expect((await failure).options.retryable).toBeUndefined();
+  });
+});
+
+it('blames the caller for a search that names a missing file', async () => {
+  expect((await db.admin.failureOf(db.admin.search('SELECT pg_tablespace_location(1)'))).kind).toBe('invalid-request');
+});
+
+it('serves a very long array of integers, and refuses one of any other type', async () => {
+  const { rows } = await db.admin.search('SELECT array_fill(7, ARRAY[2000001]) || NULL::int AS a');
+  expect([rows[0].a.length, rows[0].a.slice(-2)]).toEqual([2_000_002, [7, null]]);
+  expect((await db.admin.failureOf(db.admin.search('SELECT array_fill(true, ARRAY[2000001])'))).kind).toBe('too-large');
 });

@@ -62,5 +62,7 @@ export async function describeQuery(
   const better = described.parameterTypes.map((type, index) => betterType(type, literals[index] ?? INFERRED));
   if (better.join() === described.parameterTypes.join()) return described;
   const refined = await transaction.describe(sql, better);
-  return refined instanceof DatabaseError ? described : refined;
+  // Falling back to text would compare 9 as greater than 10, and take an array's index for a key.
+  if (refined instanceof DatabaseError) throw refined;
+  return refined;
 }

@@ -6,7 +6,7 @@ import type { ScanToken } from 'libpg-query';
 
 const OPERATOR = /^[~!@#^&|`?+\-*/%<>=]+$/;
 /** The operators of jsonb, hstore, ltree and geometry that hold a question mark, if one ends here or at a parameter. */
-const QUESTION_OPERATOR = /^(?:\?(?:-\||\|\||<@|@>|[|&#@~-])?|[@^]\?)(?=\?|$)/;
+const QUESTION_OPERATOR = /^(?:\?(?:-\||\|\||<@|@>|[|&#@~-])?|@\?)(?=\?|$)/;
 const RESERVED = new Set(['RESERVED_KEYWORD', 'TYPE_FUNC_NAME_KEYWORD']);
 const RESERVED_VALUE = /^(null|true|false|end|user|(current|session|system)_\w+|localtime(stamp)?)$/;
 const ENDS_EXPRESSION = /^([,;)\]]|::|and|or|as|from|where|then|else|end|when|order|group|limit|preceding|following)$/;

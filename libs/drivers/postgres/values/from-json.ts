@@ -3,7 +3,20 @@ import { DriverError, type ExactJson, stringifyExact } from 'datalake-connector/
 import { isJson, jsonElements, jsonMembers } from './json-text';
 import { type ArrayElement, arrayLiteral, rowLiteral } from './literals';
 import { serverDate } from './temporal';
-import type { ArrayType, CompositeType, PgType } from './types';
+import { type ArrayType, type CompositeType, Oid, type PgType } from './types';
+
+const DAY = '[+-]?\\d{4,}-\\d\\d-\\d\\d';
+const CLOCK = '\\d\\d:\\d\\d(:\\d\\d(\\.\\d{1,6}0*)?)?';
+const OFFSET = ' ?(Z|UTC|[+-]\\d\\d(:?\\d\\d){0,2})';
+const written = (pattern: string, example: string) => ({ pattern: new RegExp(`^(${pattern}|-?infinity)$`), example });
+
+/** The server silently drops a time or an offset that the type cannot hold, and reads 01/03/2024 by its own settings. */
+const TEMPORAL_FORMS = new Map<number, ReturnType<typeof written>>([
+  [Oid.date, written(DAY, '2024-03-01')],
+  [Oid.time, written(CLOCK, '12:22:27.000, without an offset')],
+  [Oid.timestamp, written(`${DAY}([T ]${CLOCK})?`, '2024-03-01T12:22:27.000, without an offset')],
+  [Oid.timestamptz, written(`${DAY}([T ]${CLOCK}(${OFFSET})?)?`, '2024-03-01T12:22:27.000Z')],
+]);
 
 /** A filter's value is text: JSON for the types that rows show as JSON, and otherwise the value itself. */
 export function filterInput(type: PgType, text: string): string {
@@ -27,9 +40,13 @@ function fromJson(type: PgType, json: string): string | null {
   return fromString(type, json);
 }
 
-function fromString({ kind }: PgType, text: string): string {
+function fromString(type: PgType, text: string): string {
+  const { kind } = type;
   // UTF-8 has no form for half a surrogate pair, so another character would be compared.
   if (!text.isWellFormed()) throw invalid('A value is not valid Unicode.');
+  const form = TEMPORAL_FORMS.get(type.oid);
+  if (form && !form.pattern.test(text))
+    throw invalid(`A value of type ${type.format} must be written like ${form.example}.`);
   if (kind === 'date' || kind === 'timestamp' || kind === 'timestamptz') return serverDate(text);
   if (kind !== 'bytes') return text;
   const bytes = Buffer.from(text, 'base64');

@@ -1,4 +1,8 @@
 /** The server's text forms of arrays and rows. */
+import { DriverError } from 'datalake-connector/driver-sdk';
+
+/** Each element becomes an object for a moment, so more would stall every other request. */
+const MAX_ELEMENTS = 2_000_000;
 
 export type ArrayElement = string | null | ArrayElement[];
 
@@ -39,10 +43,13 @@ function readItem(text: string, start: number, stops: string): { value: string; 
 export function parseArray(text: string, delimiter: string): ArrayElement[] {
   const stops = `${delimiter}}`;
   let index = text.indexOf('{');
+  let count = 0;
   const readDimension = (): ArrayElement[] => {
     const elements: ArrayElement[] = [];
     index++;
     while (index < text.length && text[index] !== '}') {
+      if (++count > MAX_ELEMENTS)
+        throw new DriverError('too-large', 'An array has more than 2 million elements. Read it in slices.');
       if (text[index] === '{') {
         elements.push(readDimension());
       } else {

@@ -30,6 +30,7 @@ export function toJson(type: PgType, text: string | null): string {
     case 'interval':
       return styled(/^(P|-?infinity$)/.test(text) ? text : undefined);
     case 'array':
+      if (type.element.kind === 'integer') return integerArrayToJson(text);
       return elementsToJson(type.element, parseArray(text, type.delimiter));
     case 'composite':
       return compositeToJson(type, text);
@@ -40,6 +41,11 @@ export function toJson(type: PgType, text: string | null): string {
 function styled(value: string | undefined): string {
   if (value === undefined) throw settingsChanged();
   return `"${value}"`;
+}
+
+/** These can be very long, as genotypes are, and need no parsing. */
+function integerArrayToJson(text: string): string {
+  return text.slice(text.indexOf('{')).toLowerCase().replaceAll('{', '[').replaceAll('}', ']');
 }
 
 function elementsToJson(type: PgType, elements: readonly ArrayElement[]): string {

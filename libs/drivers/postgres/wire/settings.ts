@@ -30,10 +30,16 @@ const OTHER_SETTINGS = {
   search_path: CATALOG_PATH,
 };
 
+/** Makes the server drop a query whose link has died. It needs PostgreSQL 14, and other systems refuse it. */
+const WATCH_LINK = `CASE
+  WHEN pg_catalog.current_setting('client_connection_check_interval', true) IS NULL THEN NULL
+  WHEN pg_catalog.strpos(pg_catalog.version(), 'linux') OPERATOR(pg_catalog.>) 0
+  THEN pg_catalog.set_config('client_connection_check_interval', '1s', true) END`;
+
 /** A statement. */
 export const APPLY_SETTINGS = `SELECT ${Object.entries({ ...OUTPUT_SETTINGS, ...OTHER_SETTINGS })
   .map(([name, value]) => `pg_catalog.set_config('${name}', '${value}', true)`)
-  .join(', ')}`;
+  .join(', ')}, ${WATCH_LINK}`;
 
 /** A boolean expression. The database's own functions can change settings. */
 export const SETTINGS_HOLD = Object.entries(OUTPUT_SETTINGS)
