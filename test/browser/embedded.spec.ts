@@ -121,6 +121,13 @@ it('edits the connection that the parent names, even before the form is ready', 
   expect(relay.strays).toEqual([]);
 });
 
+it('can be closed when the connection to edit is gone', async () => {
+  const form = await embed('frontend/datasource/edit', { id: crypto.randomUUID() });
+  await expectText(form, 'Connection not found');
+  await button(form, 'Cancel').click();
+  expect(await messages(1)).toEqual([{ close: true }]);
+});
+
 it('neither hears nor tells a parent on another origin than the one named, although that one is allowed too', async () => {
   const id = await newId();
   const form = await embed('frontend/datasource/edit', { site: otherPublisher, frontend: publisher.url, id });

@@ -87,6 +87,7 @@ describe('built-in drivers', () => {
     await upload('Root certificate', Buffer.from(`\ufeff${authority.cert}`));
     await paste(page, field(page, 'Client certificate'), client.cert);
     await paste(page, field(page, 'Client key'), client.key);
+    await expectText(page, authority.cert.split('\n')[1]);
     expect((await save()).status).toBe(204);
     expect((await api.get(path)).body).toMatchObject({
       configuration: { sslRootCert: authority.cert.trim(), sslCert: client.cert.trim().replaceAll('\r', '') },

@@ -115,9 +115,9 @@ it('shows the audit trail with its filters, also for a deleted connection', asyn
   await page.keyboard.press('Enter');
   expect(await actions(1)).toEqual(['guest: Access denied · 403']);
   await button(page, 'Clear filters').click();
-  await field(page, 'Action').selectOption('File link made');
+  await field(page, 'Action').selectOption('File link');
   await page.reload();
-  expect(await actions(1)).toEqual(['steward: File link made']);
+  expect(await actions(1)).toEqual(['steward: File link']);
   await field(page, 'From').fill('2999-01-01T00:00');
   await expectText(page, 'No event matches');
 

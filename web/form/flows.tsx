@@ -33,7 +33,7 @@ export function AddConnection({ typeId, onType, onBack, ...rest }: AddProps) {
     onType(id);
   };
   return (
-    <Loaded query={useConnectionTypes()}>
+    <Loaded query={useConnectionTypes()} onCancel={rest.onCancel}>
       {(types) => {
         const type = types.find(({ id }) => id === typeId);
         if (type) {
@@ -75,9 +75,9 @@ export function AddConnection({ typeId, onType, onBack, ...rest }: AddProps) {
 export function EditConnection({ id, ...rest }: FlowProps & { id: string }) {
   const types = useConnectionTypes();
   return (
-    <Loaded query={useConnectionToEdit(id)}>
+    <Loaded query={useConnectionToEdit(id)} onCancel={rest.onCancel}>
       {(connection) => (
-        <Loaded query={types}>
+        <Loaded query={types} onCancel={rest.onCancel}>
           {(all) => {
             const type = all.find((candidate) => candidate.id === connection.type);
             if (type) return <ConnectionForm key={id} {...rest} type={type} connection={connection} />;

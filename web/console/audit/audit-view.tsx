@@ -18,10 +18,10 @@ const ACTIONS = new Map([
   ['connection.create', 'Connection added'],
   ['connection.update', 'Connection edited'],
   ['connection.delete', 'Connection deleted'],
-  ['blob.sign', 'File link made'],
-  ['blob.download', 'File downloaded'],
+  ['blob.sign', 'File link'],
+  ['blob.download', 'File download'],
   ['table.read', 'Table read'],
-  ['search', 'Query run'],
+  ['search', 'Query'],
   ['access.denied', 'Access denied'],
 ]);
 

@@ -48,7 +48,7 @@ function Grid({ page: { columns, rows }, offset }: { page: TableText; offset: nu
       </th>
       {columns.map(({ name, type, description, isNumeric }, index) => (
         <th key={index} className={isNumeric ? 'numeric' : undefined} title={description}>
-          {name} <span className="column-type">{type}</span>
+          <span className="column-name">{name}</span> <span className="column-type">{type}</span>
         </th>
       ))}
     </>

@@ -20,7 +20,7 @@ function TableList({ id }: { id: string }) {
   );
   return (
     <ListCard list={list} noun="table" empty={<Empty icon={Table2} title="This connection shows no tables" />}>
-      <Table label="Tables" head={head}>
+      <Table label="Tables" className="stacked" head={head}>
         {list.items.map(({ name, description, dataModel, rowCount, rowCountIsEstimate }) => (
           <tr key={name}>
             <td className="entry">
@@ -29,8 +29,10 @@ function TableList({ id }: { id: string }) {
               </a>
             </td>
             <td className="prose">{description}</td>
-            <td className="numeric">{Object.keys(dataModel.properties ?? {}).length}</td>
-            <td className="numeric unbroken">
+            <td className="numeric" data-unit="columns">
+              {Object.keys(dataModel.properties ?? {}).length}
+            </td>
+            <td className="numeric unbroken" data-unit="rows">
               {rowCount !== undefined && `${rowCountIsEstimate ? 'about ' : ''}${formatCount(rowCount)}`}
             </td>
           </tr>

@@ -1,5 +1,5 @@
 import { Eye, EyeOff, Upload } from 'lucide-react';
-import { type ChangeEvent, type ClipboardEvent, type ReactNode, useRef, useState } from 'react';
+import { type ChangeEvent, type ClipboardEvent, type ReactNode, useLayoutEffect, useRef, useState } from 'react';
 import { Button } from '../../ui/button';
 import { readKeyFile } from '../key-file';
 import type { FieldProps } from './field-props';
@@ -13,12 +13,29 @@ interface TextFieldProps extends FieldProps {
 /** Browsers must not correct these values, send them to a spelling service or offer them again. */
 export const VERBATIM = { autoComplete: 'off', autoCapitalize: 'off', autoCorrect: 'off', spellCheck: false } as const;
 
-function UploadButton({ label, onRead }: { label: string; onRead: (text: Promise<string>) => void }) {
+interface UploadButtonProps {
+  readonly label: string;
+  readonly onRead: (text: string) => void;
+  readonly onProblem: (message: string) => void;
+}
+
+function UploadButton({ label, onRead, onProblem }: UploadButtonProps) {
   const input = useRef<HTMLInputElement>(null);
+  // Other fields may change while the file is read, and an older callback would undo that.
+  const deliver = useRef(onRead);
+  useLayoutEffect(() => {
+    deliver.current = onRead;
+  });
   const read = ({ target }: ChangeEvent<HTMLInputElement>): void => {
     const file = target.files?.[0];
-    // Cleared, so that the same file can be chosen again.
-    if (file) onRead(readKeyFile(file).finally(() => (target.value = '')));
+    if (!file) return;
+    void readKeyFile(file)
+      .then(
+        (text) => deliver.current(text),
+        (error: unknown) => onProblem((error as Error).message),
+      )
+      // Cleared, so that the same file can be chosen again.
+      .finally(() => (target.value = ''));
   };
   return (
     <>
@@ -76,12 +93,7 @@ export function TextField({ secret = false, placeholder, extras, ...field }: Tex
           onClick={() => setRevealed(!revealed)}
         />
       )}
-      {takesFile && (
-        <UploadButton
-          label={label}
-          onRead={(read) => void read.then(change, (error: unknown) => setFileProblem((error as Error).message))}
-        />
-      )}
+      {takesFile && <UploadButton label={label} onRead={change} onProblem={setFileProblem} />}
     </>
   );
 
