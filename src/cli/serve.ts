@@ -16,7 +16,7 @@ function stopSignal(): Promise<NodeJS.Signals> {
   return new Promise((resolve) => process.on('SIGINT', resolve).on('SIGTERM', resolve));
 }
 
-/** Only for a person at a terminal: any other output may be kept as a log. Browsers never send a URL's fragment. */
+/** The token is in the URL's fragment, which browsers never send. */
 async function printSignInLink(settings: Settings, url: string): Promise<void> {
   const issuer = new BuiltInIssuer(loadKeyring(settings));
   const token = await issuer.mint({ subject: 'admin', scopes: SCOPES, ttlSeconds: SIGN_IN_SECONDS });
@@ -33,11 +33,13 @@ export async function serve(): Promise<void> {
   try {
     const url = await server.listen(settings.http.host, settings.http.port);
     const stopped = stopSignal();
-    const command = process.env.npm_lifecycle_event === 'start' ? 'npm run -s token' : 'datalake-connector token';
+    const byNpmStart = process.env.npm_lifecycle_event === 'start';
+    const command = byNpmStart ? 'npm run -s token' : 'datalake-connector token';
     const howToSignIn = settings.auth.issuers ? '' : ` Get a token with: ${command}`;
     const greeting = `Listening on ${url} (console at /console, API docs at /docs).${howToSignIn}`;
     logger.child({}, { level: 'info' }).info({ url }, greeting);
-    if (process.stdout.isTTY && !settings.auth.issuers) await printSignInLink(settings, url);
+    // Any other output may be kept as a log, and so is a container's terminal.
+    if (byNpmStart && process.stdout.isTTY && !settings.auth.issuers) await printSignInLink(settings, url);
 
     logger.info({ signal: await stopped }, 'Stopping once running requests have finished');
     const cut = await server.drain(settings.timeoutsMs.shutdown);

@@ -43,18 +43,29 @@ it.each(['missing.js', '..%2Fmanifest.json', '..%2F..%2Fsrc%2Fmain.js'])('has no
   expect((await api.get(`/frontend/assets/${name}`)).code).toBe('route-not-found');
 });
 
-it('prints a sign-in link to a terminal, and no token anywhere else', async () => {
-  expect(api.service.output()).toMatch('console at /console');
-  expect(api.service.output()).not.toMatch('eyJ');
-  const service = await ServiceProcess.start({
-    NODE_OPTIONS: '--import data:text/javascript,process.stdout.isTTY=true',
+describe('the sign-in link', () => {
+  const terminal = { NODE_OPTIONS: '--import data:text/javascript,process.stdout.isTTY=true' };
+  const npmStart = { npm_lifecycle_event: 'start' };
+
+  it('is printed by npm start at a terminal, and works', async () => {
+    const service = await ServiceProcess.start({ ...terminal, ...npmStart });
+    try {
+      const [, url, token] = await eventually(() => /^(.*)\/console#token=(.*)\n/m.exec(service.output()));
+      expect((await fetch(`${url}/connections`, { headers: { authorization: `Bearer ${token}` } })).status).toBe(200);
+    } finally {
+      await service.stop();
+    }
   });
-  try {
-    const [, url, token] = await eventually(() => /^(.*)\/console#token=(.*)\n/m.exec(service.output()));
-    expect((await fetch(`${url}/connections`, { headers: { authorization: `Bearer ${token}` } })).status).toBe(200);
-  } finally {
+
+  it.each([
+    ['into a pipe', npmStart],
+    ['by serve, which a container may run at a terminal', terminal],
+  ])('is not printed %s', async (_case, env) => {
+    const service = await ServiceProcess.start(env);
     await service.stop();
-  }
+    expect(service.output()).toMatch('Stopped');
+    expect(service.output()).not.toMatch('eyJ');
+  });
 });
 
 it('keeps to its path when mounted in another app, where nobody may frame the form by default', async () => {

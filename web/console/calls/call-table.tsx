@@ -6,6 +6,7 @@ import { Table } from '../page';
 /** A caller's mistake, such as bad SQL, is no failure of the backend. */
 export function outcomeOf({ success, status }: Call) {
   if (!success) return { tone: 'bad', label: 'Failed' } as const;
+  if (status === 499) return { tone: 'warn', label: 'Cancelled' } as const;
   return status < 400 ? ({ tone: 'good', label: 'OK' } as const) : ({ tone: 'warn', label: 'Rejected' } as const);
 }
 
