@@ -27,8 +27,10 @@ export class ConnectorModule implements OnApplicationShutdown {
   constructor(@Inject(CONNECTOR_APP) private readonly app: NestExpressApplication) {}
 
   static forRoot({ path = '/connector', drivers = [], settings: given }: ConnectorOptions = {}): DynamicModule {
+    if (!/^(\/[\w.~-]+)+$/.test(path)) throw new Error('ConnectorModule needs a path of its own, such as /connector.');
     const mount = async ({ httpAdapter }: HttpAdapterHost): Promise<NestExpressApplication> => {
-      const settings = new Settings({ ...process.env, ...given });
+      // The host may listen anywhere, so loopback backends stay refused unless it says otherwise.
+      const settings = new Settings({ CONNECTOR_HOST: '0.0.0.0', ...process.env, ...given });
       const app = await createApp(settings, createLogger(settings), [...builtInDrivers, ...drivers]);
       httpAdapter.use(path, app.getHttpAdapter().getInstance());
       return app;

@@ -20,8 +20,8 @@ export async function createApp(
   logger: Logger,
   drivers: readonly Driver[] = builtInDrivers,
 ): Promise<NestExpressApplication> {
-  for (const driver of drivers) assertDriver(driver, 'An added driver');
-  const types = new ConnectionTypes([...drivers, ...(await loadDrivers(settings.drivers))], settings);
+  for (const driver of drivers.filter((one) => !builtInDrivers.includes(one))) assertDriver(driver, 'An added driver');
+  const types = new ConnectionTypes(await loadDrivers(settings.drivers, drivers), settings);
   const keyring = loadKeyring(settings);
   const store = await Store.open(storeFile(settings), keyring);
 

@@ -17,6 +17,7 @@ runConformance(
         secrets: [token],
         wrongCredentials: { token: 'wrong' },
         missing: { url: `${origin}/absent` },
+        overwrite: server.put,
         stop: () => server.close(),
       };
     },

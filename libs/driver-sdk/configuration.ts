@@ -1,14 +1,27 @@
 import { isIP } from 'node:net';
 import { z } from 'zod';
 
+/** An object is wrapped, because `.strict()` and its like make a new schema without the mark. */
+type Marked<Schema extends z.ZodType> = Schema extends z.ZodObject ? z.ZodLazy<Schema> : Schema;
+
+function mark<Schema extends z.ZodType>(schema: Schema, keyword: string): Marked<Schema> {
+  const marked = (schema instanceof z.ZodObject ? z.lazy(() => schema) : schema).meta({
+    ...schema.meta(),
+    [keyword]: true,
+  });
+  // Another copy of zod may keep its marks where the service cannot see them.
+  if (!z.globalRegistry.has(marked)) throw new Error('Build the schema with the z of datalake-connector/driver-sdk.');
+  return marked as Marked<Schema>;
+}
+
 /** Marks a field that is stored encrypted and never shown. Its value is never trimmed. */
-export function secret<Schema extends z.ZodType>(schema: Schema): Schema {
-  return schema.meta({ ...schema.meta(), writeOnly: true });
+export function secret<Schema extends z.ZodType>(schema: Schema): Marked<Schema> {
+  return mark(schema, 'writeOnly');
 }
 
 /** Marks a field that decides where secrets are sent. An edit that changes it must give the secrets again. */
-export function destination<Schema extends z.ZodType>(schema: Schema): Schema {
-  return schema.meta({ ...schema.meta(), 'x-destination': true });
+export function destination<Schema extends z.ZodType>(schema: Schema): Marked<Schema> {
+  return mark(schema, 'x-destination');
 }
 
 /** Text that people paste, such as a bucket's name: stray spaces around it are dropped. */

@@ -35,6 +35,8 @@ export interface Backend {
   keyOf?(key: string): string;
   /** The name that a seeded table is listed by, where it is not the seed's own. */
   nameOf?(table: string): string;
+  /** Replaces a seeded blob's bytes. Required with the `blobs` API. */
+  readonly overwrite?: (key: string, bytes: Buffer) => unknown;
   /** A search that runs for minutes. Required with the `search` API. */
   readonly slowQuery?: string;
   /** Breaks a backend that has no `link`, and gives the function that mends it. */

@@ -10,6 +10,8 @@ export interface TcpProxy {
   /** How many links it has accepted. */
   readonly accepted: number;
   setMode(mode: LinkMode): void;
+  /** Goes into mode `cut` once about this many more bytes have passed. */
+  cutAfter(bytes: number): void;
   stop(): Promise<void>;
 }
 
@@ -18,10 +20,12 @@ export async function startTcpProxy(targetPort: number): Promise<TcpProxy> {
   const sockets = new Set<net.Socket>();
   let mode: LinkMode = 'pass';
   let accepted = 0;
+  let bytesLeft = Infinity;
 
   const forward = (from: net.Socket, to: net.Socket): void => {
     sockets.add(from);
     from.on('data', (chunk) => {
+      if ((bytesLeft -= chunk.length) < 0) setMode('cut');
       if (mode === 'pass' && !to.write(chunk)) from.pause();
     });
     to.on('drain', () => from.resume());
@@ -42,16 +46,21 @@ export async function startTcpProxy(targetPort: number): Promise<TcpProxy> {
     forward(upstream, client);
   });
   const dropAll = (): void => sockets.forEach((socket) => socket.destroy());
+  const setMode = (next: LinkMode): void => {
+    // A link that has lost bytes cannot be resumed.
+    if (next === 'cut' || mode === 'hang') dropAll();
+    mode = next;
+    bytesLeft = Infinity;
+  };
 
   return {
     port: await listen(server),
     get accepted() {
       return accepted;
     },
-    setMode(next) {
-      // A link that has lost bytes cannot be resumed.
-      if (next === 'cut' || mode === 'hang') dropAll();
-      mode = next;
+    setMode,
+    cutAfter(bytes) {
+      bytesLeft = bytes;
     },
     async stop() {
       dropAll();

@@ -1,18 +1,23 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { GroupCommit } from '../store/group-commit';
 import { Store } from '../store/store';
 import { ChangeDelivery } from './changes/change-delivery';
 import { ScansService } from './changes/scans.service';
 import { ServiceError } from './errors';
+import { ConnectorRegistry } from './registry/connector-registry';
 import { SourcePool } from './registry/source-pool';
 import { Retention } from './retention';
 import { OpenQueries } from './tables/open-queries';
+
+const LAST_RECORDS_MS = 2500;
 
 /** Knows whether the service can work, and closes its parts in the order in which they depend on each other. */
 @Injectable()
 export class Lifecycle implements OnApplicationShutdown {
   constructor(
     private readonly queries: OpenQueries,
+    private readonly registry: ConnectorRegistry,
     private readonly sources: SourcePool,
     private readonly scans: ScansService,
     private readonly delivery: ChangeDelivery,
@@ -30,6 +35,8 @@ export class Lifecycle implements OnApplicationShutdown {
 
   async onApplicationShutdown(): Promise<void> {
     await Promise.all([this.queries.closeAll(), this.scans.stop(), this.delivery.stop(), this.retention.stop()]);
+    // A download records its end after its socket has closed. An embedding app may close before its requests do.
+    await Promise.race([this.registry.settled(), sleep(LAST_RECORDS_MS, undefined, { ref: false })]);
     await this.sources.closeAll();
     await this.commits.settled();
     await this.store.close();

@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import { DriverError, z } from 'datalake-connector/driver-sdk';
 import { patientCall, runConformance } from 'datalake-connector/driver-testkit';
 import { gcsSubject, postgresSubject } from '../support/conformance-subjects';
@@ -32,6 +33,14 @@ async function verdict(subject, name) {
       (error) => error.message,
     )
     .finally(cleanUp);
+}
+
+async function* swallowing(bytes) {
+  try {
+    yield* bytes;
+  } catch {
+    // The fault: the reader is not told.
+  }
 }
 
 const unmarkedKey = gcsSubject.driver.configuration.safeExtend({ serviceAccountKey: z.looseObject({}) });
@@ -121,6 +130,33 @@ it.each([
     withFault(postgresSubject, 'tables', 'read', (read, request, call) => read({ ...request, filters: [] }, call)),
     'applies filters',
     /filter\[id\]\[gt\]/,
+  ],
+  [
+    'never changes a version',
+    blobFault(
+      'list',
+      editing((page) => ({ ...page, blobs: page.blobs.map((blob) => ({ ...blob, version: '1' })) })),
+    ),
+    'new version',
+    /did not change/,
+  ],
+  [
+    'ends a broken read as if it were whole',
+    blobFault(
+      'read',
+      editing((bytes) => Readable.from(swallowing(bytes))),
+    ),
+    'link breaks',
+    /bytes read/,
+  ],
+  [
+    'skips the rows that did not fit a page',
+    withFault(postgresSubject, 'tables', 'read', async (read, request, call) => ({
+      ...(await read({ ...request, maxBytes: Infinity }, call)),
+      rows: (await read(request, call)).rows,
+    })),
+    'end on their size',
+    /rows of few/,
   ],
 ])('catches a driver that %s', async (_fault, subject, check, complaint) => {
   expect(await verdict(subject, check)).toMatch(complaint);

@@ -15,6 +15,7 @@ runConformance(
         configuration: { path },
         missing: { path: `${root}/nothing` },
         settings: { CONNECTOR_FILESYSTEM_ROOTS: root },
+        overwrite: (key, bytes) => putFile(path, key, bytes),
         async outage() {
           await rename(path, `${root}/away`);
           return () => rename(`${root}/away`, path);

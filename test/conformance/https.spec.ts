@@ -19,6 +19,7 @@ runConformance(
         missing: { urls: `@${origin}/no-list.txt` },
         isPublic: true,
         keyOf,
+        overwrite: (key, bytes) => web.put(`/${encodeKey(key)}`, bytes),
         stop: web.stop,
       };
     },

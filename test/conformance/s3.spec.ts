@@ -15,6 +15,7 @@ runConformance(
         secrets: [s3.configuration.secretAccessKey],
         wrongCredentials: { secretAccessKey: 'not-the-secret' },
         missing: { bucket: 'missing' },
+        overwrite: (key, bytes) => s3.put('study', key, bytes),
         stop: () => s3.stop(),
       };
     },

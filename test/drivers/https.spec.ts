@@ -234,3 +234,33 @@ describe('reading', () => {
     await expect(closed).resolves.toEqual([]);
   });
 });
+
+describe('a busy server', () => {
+  it('loses no file to throttling or to a passing 503', async () => {
+    let atOnce = 0;
+    const throttling = (request, response) => {
+      if (atOnce >= 4) return answering(429)(request, response);
+      atOnce++;
+      setTimeout(() => {
+        atOnce--;
+        staticFile('abc')(request, response);
+      }, 5);
+    };
+    let refusals = 2;
+    const stumbling = (request, response) => (refusals-- > 0 ? answering(503) : staticFile('abc'))(request, response);
+    const urls = [...numbered(60, (name) => web.put(`/${name}`, throttling)), web.put('/last', stumbling)];
+    const pages = await (await open(urls)).pages();
+    expect([pages.flatMap(({ blobs }) => blobs.map(({ key }) => key)), detailsOf(pages)]).toEqual([urls, []]);
+  });
+
+  it('fails at a file that stays throttled, rather than skip it', async () => {
+    const source = await open([web.put('/a', 'abc'), web.put('/b', answering(429)), web.put('/c', 'abc')]);
+    await expect(source.pages()).rejects.toThrow('429');
+  });
+});
+
+it('reports a relative line with a # in its name, which would otherwise be cut short', async () => {
+  web.put('/a%231.cram', 'abc');
+  const pages = await (await open([`@${web.put('/list.txt', 'a%231.cram\na#2.cram')}`])).pages();
+  expect([pages[0].blobs.length, detailsOf(pages)]).toEqual([1, [expect.stringMatching(/line 2 holds a #/)]]);
+});

@@ -76,13 +76,38 @@ it.each([
   expect([status, text, headers.get('content-range')]).toEqual(expected);
 });
 
-it('does not resume into a file that has changed', async () => {
+it('serves one version for each URL, and does not resume an older one', async () => {
   writeFileSync(join(root, 'changing'), 'before');
   const url = await urlOf('changing');
-  const resume = { range: 'bytes=3-', 'if-range': (await get(url)).headers.get('etag') };
+  const { headers } = await get(url);
+  const resume = { range: 'bytes=3-', 'if-range': headers.get('etag') };
   expect((await get(url, resume)).text).toBe('ore');
+  expect((await get(url, { ...resume, 'if-range': headers.get('last-modified') })).text).toBe('ore');
   writeFileSync(join(root, 'changing'), 'afterwards');
-  expect(await get(url, resume)).toMatchObject({ status: 200, text: 'afterwards' });
+  expect((await get(url, { range: 'bytes=3-' })).code).toBe('blob-not-found');
+  expect(await get(await urlOf('changing'), resume)).toMatchObject({ status: 200, text: 'afterwards' });
+});
+
+it("answers a browser's preflight", async () => {
+  const { status, headers } = await api.as(undefined).send('OPTIONS', await urlOf('run1/a.bam'));
+  expect([status, headers.get('access-control-allow-headers')]).toEqual([204, 'Range, If-Range']);
+});
+
+it('warns in a check when nothing lies under the prefix', async () => {
+  const check = (prefix) => api.post('/connection-types/filesystem/check', { configuration: { path: root, prefix } });
+  expect((await check('run1')).body.warnings).toBeUndefined();
+  expect((await check('runl')).body).toMatchObject({ success: true, warnings: [{ code: 'nothing-found' }] });
+});
+
+it('records a download that ends during shutdown', async () => {
+  const caller = new AbortController();
+  await startLargeDownload('last', caller.signal);
+  const exited = api.service.kill();
+  await eventually(() => api.service.output().includes('Stopping'));
+  caller.abort();
+  await exited;
+  await api.service.restart();
+  expect((await api.get(`${path}/logs?purpose=read-blob`)).body).toMatchObject([{ status: 499 }]);
 });
 
 it('always serves a download, never a page', async () => {

@@ -40,6 +40,10 @@ class HostModule {}
 
 afterAll(() => rmSync(settings.CONNECTOR_DATA_DIR, { recursive: true }));
 
+it.each(['connector', '/'])('refuses the path %s', (path) => {
+  expect(() => ConnectorModule.forRoot({ path })).toThrow('a path of its own');
+});
+
 it("runs inside another Nest app with that app's driver, and neither disturbs the other", async () => {
   const app = await NestFactory.create(HostModule, { logger: false });
   app.setGlobalPrefix('api').useGlobalGuards({ canActivate: (context) => context.getHandler().name === 'own' });
@@ -60,6 +64,9 @@ it("runs inside another Nest app with that app's driver, and neither disturbs th
     expect(location).toMatch(`${url}/data/connections/`);
     const answer = await post(`${location}/search`, '{"query":"?","parameters":[9007199254740993]}');
     expect(await answer.text()).toContain('"data":[{"parameters":[9007199254740993]}]');
+
+    const local = JSON.stringify({ configuration: { host: '127.0.0.1', port: 1, database: 'a', username: 'a' } });
+    expect(await (await post(`${url}/data/connection-types/postgres/check`, local)).text()).toContain('loopback');
   } finally {
     await app.close();
   }

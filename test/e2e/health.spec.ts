@@ -1,4 +1,5 @@
 import { Api } from '../support/api';
+import { startFileServer } from '../support/file-server';
 import { startGcs } from '../support/gcs-server';
 import { startPostgres } from '../support/postgres-server';
 import { startTcpProxy } from '../support/tcp-proxy';
@@ -78,6 +79,17 @@ describe('health', () => {
       recentCallList: [{ purpose: 'check', principal: 'admin', status: 200 }],
     });
     expect((await api.get(`${path}/logs`)).body).toHaveLength(1);
+  });
+
+  it('rests only on URLs under the prefix, and names no list outside it', async () => {
+    const web = await startFileServer();
+    const urls = [web.put('/private/a', 'abc'), `${web.url}/public/a`, `@${web.url}/private/cohort.txt`].join('\n');
+    const path = await api.connect('https', { urls, prefix: `${web.url}/public` });
+    expect((await health(path)).status).toBe('DOWN');
+    web.put('/public/a', 'abc');
+    const { body, text } = await api.get(`${path}/blobs`);
+    await web.stop();
+    expect([body.blobList.length, body.warnings.length, text.includes('private')]).toEqual([1, 1, false]);
   });
 
   it('outlives kill -9', async () => {

@@ -31,6 +31,8 @@ const driver = (type, changes = '') => `({
 })`;
 const esm = (...args) =>
   `import * as sdk from 'datalake-connector/driver-sdk'; await 0; export default ${driver(...args)};`;
+const withField = (field) =>
+  write('field.mjs', esm('a', `apis: ['blobs'], configuration: sdk.z.strictObject({ ${field} })`));
 const REQUIRE = "const sdk = require('datalake-connector/driver-sdk');";
 
 describe('CONNECTOR_DRIVERS', () => {
@@ -78,7 +80,18 @@ describe('CONNECTOR_DRIVERS', () => {
       /configuration must be a z.strictObject/,
     ],
     ['has a bad type', () => write('bad-type.mjs', esm('My Driver')), /type must be lower-case/],
-    ['repeats a type', () => write('repeat.mjs', esm('postgres')), /Two drivers have the type "postgres"/],
+    ['repeats a type', () => write('repeat.mjs', esm('postgres')), /repeat.mjs repeats the type "postgres"/],
+    [
+      'hides a secret in a pipe',
+      () => withField('key: sdk.z.string().pipe(sdk.secret(sdk.z.string()))'),
+      /around a pipe/,
+    ],
+    [
+      'derives from a secret object',
+      () => withField('key: sdk.secret(sdk.z.object({})).strict()'),
+      /strict is not a function/,
+    ],
+    ['has a prefix of its own', () => withField('prefix: sdk.z.string()'), /field prefix/],
   ])('stops the start with one line for a driver that %s', async (_case, specifier, message) => {
     const { code, stderr } = await runCommand(['serve'], {
       CONNECTOR_DRIVERS: specifier(),

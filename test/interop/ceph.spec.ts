@@ -52,6 +52,7 @@ runConformance(
         secrets: [owner.secretAccessKey],
         wrongCredentials: { secretAccessKey: 'not-the-secret' },
         missing: { bucket: 'absent' },
+        overwrite: (key, bytes) => client.send(new PutObjectCommand({ Bucket: 'study', Key: key, Body: bytes })),
         stop: () => undefined,
       };
     },

@@ -20,6 +20,7 @@ export const gcsSubject: Subject = {
       secrets: [serviceAccountKey.private_key.split('\n')[2]],
       wrongCredentials: { serviceAccountKey: { ...serviceAccountKey, client_email: 'gone@example.org' } },
       missing: { bucket: 'absent' },
+      overwrite: (key, bytes) => server.put('study', key, bytes),
       stop: () => server.stop(),
     };
   },
@@ -40,6 +41,7 @@ export const azureSubject: Subject = {
       secrets: [accessKey],
       wrongCredentials: { accessKey: 'd3Jvbmcga2V5' },
       missing: { container: 'absent' },
+      overwrite: (key, bytes) => containerClient.getBlockBlobClient(key).uploadData(bytes),
       stop: () => server.stop(),
     };
   },

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { AWKWARD_KEYS, BINARY_KEY, BLOBS, EMPTY_KEY, OUTSIDE_KEY } from '../fixture';
 import { patientCall } from '../open-source';
 import { assertSame, type Check, type Trial } from '../trial';
-import { listBlobs } from './blob-listing';
+import { assertChecksums, listBlobs } from './blob-listing';
 
 interface AccessUrl {
   readonly url: string;
@@ -108,7 +108,8 @@ export const blobAccessChecks: Check[] = [
         const blobs = source.blobs ?? assert.fail('The source has no blobs.');
         const read = async (request: object, of = key): Promise<Buffer> =>
           buffer(await blobs.read(of, request, patientCall));
-        const { version } = await blobs.stat(key, patientCall);
+        const { version, checksums } = await blobs.stat(key, patientCall);
+        assertChecksums(checksums, bytesOf(BINARY_KEY), 'stat');
         assertSame(version, listed?.version, 'version from stat and list');
         assert.ok((await read({ version })).equals(bytesOf(BINARY_KEY)), 'read() gave other bytes.');
         assert.ok(
@@ -119,5 +120,33 @@ export const blobAccessChecks: Check[] = [
         assertSame((await source.failureOf(read({ version: '1' }))).kind, 'not-found', 'error for another version');
       });
     },
+  },
+  {
+    name: 'gives a new version after an overwrite of the same length',
+    async run(trial) {
+      const overwrite = trial.backend.overwrite ?? assert.fail('Give overwrite().');
+      const versionNow = async () => (await listBlobs(trial, { prefix: trial.keyOf(OUTSIDE_KEY) })).blobs[0]?.version;
+      const before = await versionNow();
+      await overwrite(OUTSIDE_KEY, Buffer.alloc(bytesOf(OUTSIDE_KEY).length));
+      const after = await versionNow().finally(() => overwrite(OUTSIDE_KEY, bytesOf(OUTSIDE_KEY)));
+      assert.notEqual(after, before, 'The version did not change.');
+    },
+  },
+  {
+    name: 'fails a read whose link breaks, if it has a link, rather than end it early',
+    run: (trial) =>
+      trial.withSource(async (source) => {
+        const blobs = source.blobs ?? assert.fail('The source has no blobs.');
+        const key = trial.keyOf(BINARY_KEY);
+        const { size } = await blobs.stat(key, patientCall);
+        await trial.withLinks('pass', async () => {
+          for (const link of trial.links) link.cutAfter(size - 1000);
+          const bytes = await blobs
+            .read(key, {}, patientCall)
+            .then(buffer)
+            .catch(() => undefined);
+          assertSame(bytes?.length, trial.links.length > 0 ? undefined : size, 'bytes read');
+        });
+      }),
   },
 ];

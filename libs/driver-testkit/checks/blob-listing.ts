@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
+import type { Checksum } from 'datalake-connector/driver-sdk';
 import { AWKWARD_KEYS, BINARY_KEY, BLOBS, EDGE_KEYS, EMPTY_KEY, MANY, OUTSIDE_KEY } from '../fixture';
 import { assertSame, type Check, type Trial } from '../trial';
 
@@ -7,10 +8,18 @@ interface ListedBlob {
   readonly id: string;
   readonly size: number;
   readonly version: string;
-  readonly checksums: { type: string; checksum: string }[];
+  readonly checksums: Checksum[];
 }
 
 const DIGESTS: Readonly<Record<string, string>> = { md5: 'md5', 'sha-256': 'sha256' };
+
+export function assertChecksums(checksums: readonly Checksum[], bytes: Buffer, what: string): void {
+  for (const { type, checksum } of checksums) {
+    if (type !== 'etag') assert.match(checksum, /^[\da-f]+$/, `The ${type} of ${what} is not lower-case hex.`);
+    const algorithm = DIGESTS[type];
+    if (algorithm) assertSame(checksum, createHash(algorithm).update(bytes).digest('hex'), `${type} of ${what}`);
+  }
+}
 
 export async function listBlobs(trial: Trial, query: Record<string, string>, connection = trial.connection) {
   const target = `${connection}/blobs?${new URLSearchParams(query).toString()}`;
@@ -49,10 +58,7 @@ export const blobListingChecks: Check[] = [
         const blob = listed.get(trial.keyOf(key));
         assertSame(blob?.size, bytes.length, `size of ${key}`);
         assert.ok(blob?.version, `${key} has no version.`);
-        for (const { type, checksum } of blob.checksums) {
-          const algorithm = DIGESTS[type];
-          if (algorithm) assertSame(checksum, createHash(algorithm).update(bytes).digest('hex'), `${type} of ${key}`);
-        }
+        assertChecksums(blob.checksums, bytes, key);
       }
     },
   },

@@ -36,6 +36,7 @@ function operations(trial: Trial, source: TestSource): ((call: Call) => Promise<
     blobs && ((call: Call) => blobs.stat(key, call)),
     blobs && ((call: Call) => blobs.read(key, {}, call)),
     tables && ((call: Call) => tables.list({ pageSize: 5 }, call)),
+    tables && ((call: Call) => tables.describe(table, call)),
     tables && ((call: Call) => tables.read({ table, filters: [], maxRows: 10, maxBytes: 1e6 }, call)),
   ].filter((operation) => operation !== undefined);
 }

@@ -48,7 +48,7 @@ export function rowsOf(pages: readonly Answer[]): Row[] {
   });
 }
 
-export const streamedRows = ({ text }: Answer): Row[] =>
+export const streamedRows = ({ text }: Pick<Answer, 'text'>): Row[] =>
   text
     .split('\n')
     .slice(0, -1)

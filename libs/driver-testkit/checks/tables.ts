@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
+import type { RowPage } from 'datalake-connector/driver-sdk';
 import { MANY, TABLES } from '../fixture';
+import { patientCall } from '../open-source';
 import { assertSame, type Check, type Trial } from '../trial';
 import {
   assertRows,
@@ -77,6 +79,25 @@ export const tableChecks: Check[] = [
     },
   },
   {
+    name: 'gives each row once when pages end on their size',
+    run: (trial) =>
+      trial.withSource(async ({ tables = assert.fail('The source has no tables.') }) => {
+        for (const name of ['few', 'unkeyed']) {
+          const request = { table: trial.nameOf(name), filters: [], maxRows: 5, maxBytes: 30 };
+          let page: RowPage | undefined = await tables.read(request, patientCall);
+          let text = '';
+          while (page) {
+            assert.ok(page.rows.count <= 2, 'A page goes on past maxBytes.');
+            text += page.rows.ndjson.toString();
+            const { cursor, next: state }: RowPage = page;
+            page = await (cursor?.next(request, patientCall) ??
+              (state === undefined ? undefined : tables.read({ ...request, state }, patientCall)));
+          }
+          assertRows(streamedRows({ text }), seeded(name), `rows of ${name}`);
+        }
+      }),
+  },
+  {
     name: 'applies filters, columns and a limit across pages',
     async run(trial) {
       const filters = {
@@ -84,6 +105,8 @@ export const tableChecks: Check[] = [
         'filter[id][gte]=2&filter[id][lt]=5&filter[id][ne]=3': [2, 4],
         'filter[label][in]=S1,S5,none': [1, 5],
         'filter[label][eq]=S2': [2],
+        'filter[label][ne]=S2': [1, 4, 5],
+        'filter[label][lt]=S4': [1, 2],
         'filter[label][isNull]=true': [3, 6],
         [`filter[label][eq]=${encodeURIComponent("S1' OR '1'='1")}`]: [],
       };
@@ -95,7 +118,16 @@ export const tableChecks: Check[] = [
         const rows = await read(trial, table, 'columns=label&pageSize=4');
         assertSame(rows.map(Object.keys), Array(6).fill(['label']), 'columns');
       }
-      assertSame(idsOf(await read(trial, 'exact', 'filter[a_bigint][gt]=9007199254740992')), [1], 'filter on a bigint');
+      // Numbers that are compared as text, or as doubles, give other rows here.
+      const typed = {
+        'filter[a_bigint][gt]=9007199254740992': [1],
+        'filter[a_decimal_38_10_][gt]=9': [1],
+        'filter[a_double_precision][lt]=1e-1': [],
+        'filter[a_timestamp_with_time_zone][lt]=1970-01-01T00:00:00.000Z': [2],
+        'filter[a_timestamp][eq]=2020-05-27T12:22:27.000': [1],
+      };
+      for (const [query, ids] of Object.entries(typed))
+        assertSame(idsOf(await read(trial, 'exact', query)), ids, query);
     },
   },
   {

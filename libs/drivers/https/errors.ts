@@ -1,12 +1,21 @@
 import { classifyNetworkError, DriverError } from 'datalake-connector/driver-sdk';
 
+const throttled = new WeakSet<DriverError>();
+
+/** Whether the server asked us to come back later, which says nothing against the file. */
+export const isThrottled = (failure: DriverError): boolean => throttled.has(failure);
+
 /** The server's own words are never passed on. */
 export function statusFailure(status = 0): DriverError {
   const answered = `The server answered HTTP ${status}`;
   if (status === 404 || status === 410) return new DriverError('not-found', `${answered}: there is no such file.`);
   if (status === 401) return new DriverError('unauthenticated', `${answered}: the URL is not public.`);
   if (status === 403) return new DriverError('denied', `${answered}: the URL is not public.`);
-  return new DriverError('backend-error', `${answered}.`, { retryable: [408, 429].includes(status) || status >= 500 });
+  const failure = new DriverError('backend-error', `${answered}.`, {
+    retryable: [408, 429].includes(status) || status >= 500,
+  });
+  if (status === 429) throttled.add(failure);
+  return failure;
 }
 
 export function asFailure(error: unknown): DriverError {

@@ -19,7 +19,8 @@ const configuration = z.strictObject({
     }),
 });
 
-export type Configuration = z.output<typeof configuration>;
+/** The service adds `prefix` and confines keys to it. Health and warnings are the driver's to confine. */
+export type Configuration = z.output<typeof configuration> & { readonly prefix?: string };
 
 export default defineDriver({
   type: 'https',

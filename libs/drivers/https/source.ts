@@ -22,14 +22,22 @@ import { sourceFailure, unknownSize } from './errors';
 import type { Configuration } from './index';
 import { CONCURRENT_REQUESTS, type TimeLimits, timeLimits } from './limits';
 import { describeUrl } from './metadata';
-import { type Finding, findLiveUrl, sampleOf, survey } from './survey';
+import { type Finding, findLiveUrl, sampleOf, survey, withSecondLook } from './survey';
 import { type Link, withinTime } from './transport';
 import { parseUrlList, type UrlList } from './url-list';
 
 const MAX_PAGE_SIZE = 1_000;
 
-export function openUrls({ urls }: Configuration, { network, connectTimeoutMs }: DriverContext): Source {
-  const blobs = new UrlBlobs(parseUrlList(urls), network, timeLimits(connectTimeoutMs));
+/** A list's own URL may lie outside the connection's prefix. */
+const UNNAMED_LIST_WARNING: Warning = { code: 'item-skipped', detail: 'A remote list could not be read whole.' };
+
+export function openUrls({ urls, prefix = '' }: Configuration, { network, connectTimeoutMs }: DriverContext): Source {
+  const blobs = new UrlBlobs(
+    parseUrlList(urls),
+    prefix && prefix.replace(/\/?$/, '/'),
+    network,
+    timeLimits(connectTimeoutMs),
+  );
   return {
     blobs,
     async check(call) {
@@ -46,6 +54,7 @@ class UrlBlobs implements BlobApi {
 
   constructor(
     own: UrlList,
+    private readonly root: string,
     private readonly network: Network,
     private readonly limits: TimeLimits,
   ) {
@@ -58,12 +67,16 @@ class UrlBlobs implements BlobApi {
     const { oneUrlMs, pageMs } = this.limits;
     const catalog = await this.catalogs.get(call.signal);
     const page = pageOfKeys(catalog.urls, { ...request, pageSize: Math.min(request.pageSize, MAX_PAGE_SIZE) });
-    const findings = await survey(this.link(call), page.keys, { oneUrlMs, startBefore: started + pageMs });
+    const time = { oneUrlMs, startBefore: started + pageMs };
+    const findings = await withSecondLook(this.link(call), await survey(this.link(call), page.keys, time), time);
     const live = findings.find(({ isThere }) => isThere);
     this.lastLiveUrl = live?.url ?? (await this.liveUrlElsewhere(catalog, findings, started, call));
 
     const cutAt = findings.length < page.keys.length ? findings.at(-1)?.url : undefined;
-    const warnings = [...catalog.warnings, ...findings.flatMap(warningsOf)];
+    const warnings = [
+      ...(this.root && catalog.warnings.length > 0 ? [UNNAMED_LIST_WARNING] : catalog.warnings),
+      ...findings.flatMap(warningsOf),
+    ];
     return {
       blobs: findings.flatMap(({ result }) => (result instanceof DriverError ? [] : [result])),
       prefixes: page.prefixes?.filter((prefix) => cutAt === undefined || prefix < cutAt),
@@ -112,7 +125,8 @@ class UrlBlobs implements BlobApi {
   ): Promise<string | undefined> {
     const { oneUrlMs, searchMs } = this.limits;
     const tried = new Set(dead.map(({ url }) => url));
-    const untried = (url?: string): url is string => url !== undefined && urls.has(url) && !tried.has(url);
+    const untried = (url?: string): url is string =>
+      url?.startsWith(this.root) === true && urls.has(url) && !tried.has(url);
     const candidates = new Set([this.lastLiveUrl, ...sampleOf([...urls].filter(untried))].filter(untried));
     const found = await findLiveUrl(this.link(call), [...candidates], { oneUrlMs, startBefore: started + searchMs });
     if (found?.isThere) return found.url;

@@ -1,10 +1,12 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type BlobInfo, DriverError, mapConcurrently } from 'datalake-connector/driver-sdk';
-import { asFailure, unknownSize } from './errors';
+import { asFailure, isThrottled, unknownSize } from './errors';
 import { CONCURRENT_REQUESTS } from './limits';
 import { describeUrl } from './metadata';
 import { type Link, withinTime } from './transport';
 
 const SAMPLE_SIZE = 1_000;
+const PAUSE_MS = 250;
 
 export interface Finding {
   readonly url: string;
@@ -43,6 +45,28 @@ export async function survey(
     return [finding];
   });
   return found.flat();
+}
+
+const isBusy = ({ result }: Finding): boolean =>
+  result instanceof DriverError && result.kind === 'backend-error' && result.options.retryable === true;
+
+/**
+ * Asks again, one at a time, where a server was only busy. The findings end before a URL that there is no time for or
+ * that is still throttled, so that a live file is never left out as dead.
+ */
+export async function withSecondLook(link: Link, findings: readonly Finding[], time: SurveyTime): Promise<Finding[]> {
+  if (findings.some(isBusy)) await sleep(PAUSE_MS, undefined, { signal: link.signal });
+  const settled: Finding[] = [];
+  for (const first of findings) {
+    if (isBusy(first) && settled.length > 0 && performance.now() >= time.startBefore) break;
+    const finding = isBusy(first) ? await examine(link, first.url, time.oneUrlMs) : first;
+    if (finding.result instanceof DriverError && isThrottled(finding.result)) {
+      if (settled.length === 0) throw finding.result;
+      break;
+    }
+    settled.push(finding);
+  }
+  return settled;
 }
 
 /** Stops at the first URL that is there. Without one, gives the first failure, if any URL was tried. */

@@ -61,6 +61,8 @@ function parseUrl(line: string, base: string | undefined): { url: string } | { p
 
   const isRelative = base !== undefined && text !== '' && !/^[a-z][a-z\d+.-]*:/i.test(text);
   if (!isRelative && !/^https?:\/\//i.test(text)) return { problem: 'does not start with https:// or http://' };
+  // Sanger names files like 1234_5#1.cram, and a relative line is more likely a name than a URL.
+  if (isRelative && /\S#/.test(line)) return { problem: 'holds a #, which a file name must write as %23' };
   if (!URL.canParse(text, base)) return { problem: 'is not a valid URL' };
   const { href, username, password } = new URL(text, base);
   if (username || password) return { problem: 'holds credentials, which every reader would see' };

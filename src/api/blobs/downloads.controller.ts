@@ -35,6 +35,16 @@ const download = defineRoute({
   ],
 });
 
+const preflight = defineRoute({
+  operationId: 'allowDownload',
+  method: 'OPTIONS',
+  path: download.path,
+  tag: download.tag,
+  summary: 'Let a page on another origin ask for ranges',
+  scope: 'open',
+  answers: [{ status: 204, description: 'It may.' }],
+});
+
 /** A backend's own URL as it is, or the URL of a link that the service serves. */
 export function absoluteUrl(url: AccessUrl['url'], links: Links, { http }: Settings): string {
   if (typeof url === 'string') return url;
@@ -49,9 +59,9 @@ const FOR_ANY_ORIGIN = {
 };
 
 /** Undefined for the whole blob, which is also what RFC 9110 allows for a malformed header or several ranges. */
-function requestedRange(request: Request, { size }: BlobInfo, etag: string): BlobReadRequest['range'] {
+function requestedRange(request: Request, { size, updatedTime }: BlobInfo, etag: string): BlobReadRequest['range'] {
   const [, first, last] = /^bytes=(\d*)-(\d*)$/i.exec(request.headers.range ?? '') ?? [];
-  const isStale = (request.headers['if-range'] ?? etag) !== etag;
+  const isStale = ![undefined, etag, updatedTime?.toUTCString()].includes(request.header('if-range'));
   if (isStale || (!first && !last) || (first && last && Number(last) < Number(first))) return undefined;
   const start = first ? Number(first) : Math.max(0, size - Number(last));
   if (start >= size) {
@@ -65,6 +75,15 @@ function requestedRange(request: Request, { size }: BlobInfo, etag: string): Blo
 @Controller()
 export class DownloadsController {
   constructor(private readonly downloads: DownloadsService) {}
+
+  @Route(preflight)
+  preflight(@Res({ passthrough: true }) response: Response): void {
+    response.set({
+      ...FOR_ANY_ORIGIN,
+      'Access-Control-Allow-Headers': 'Range, If-Range',
+      'Access-Control-Max-Age': '3600',
+    });
+  }
 
   @Route(download)
   download(

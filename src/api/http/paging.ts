@@ -57,6 +57,7 @@ export function linkNextPage(
 const WARNING_TITLES: Record<Warning['code'], string> = {
   'excess-privilege': 'More privilege than needed',
   'item-skipped': 'Item skipped',
+  'nothing-found': 'Nothing found',
 };
 
 export const warningsSchema = z

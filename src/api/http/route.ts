@@ -32,7 +32,7 @@ export interface ErrorFormat {
 /** All that is known about a route, in one value: it drives routing, authorization, validation and OpenAPI. */
 export interface RouteSpec {
   readonly operationId: string;
-  readonly method: 'GET' | 'POST' | 'PATCH' | 'DELETE';
+  readonly method: 'GET' | 'POST' | 'PATCH' | 'DELETE' | 'OPTIONS';
   /** With `{name}` for a parameter. `{connectionId}` loads the connection, and is the resource of the route. */
   readonly path: string;
   readonly tag: string;

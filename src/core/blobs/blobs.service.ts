@@ -123,7 +123,7 @@ export class BlobsService {
       const signed = await apiOf(source, 'blobs').sign?.(blobRoot(configuration) + id, { expiresAt }, call);
       return {
         id,
-        ...(signed ?? { url: this.links.sign({ ...grant, id, version: one.reference && version }), expiresAt }),
+        ...(signed ?? { url: this.links.sign({ ...grant, id, version }), expiresAt }),
       };
     };
     const ids = wanted.map(({ id }) => id);

@@ -7,8 +7,8 @@ export interface DownloadGrant {
   readonly connectionId: string;
   readonly configurationVersion: number;
   readonly id: string;
-  /** Serves only this version of the blob. */
-  readonly version?: string;
+  /** The only one that is served, so that a reader who seeks never mixes two. */
+  readonly version: string;
   /** Who asked for the URL: the call log names them for each download. */
   readonly subject: string;
   readonly expiresAtMs: number;

@@ -64,8 +64,8 @@ export class DownloadsService {
       { purpose: 'read-blob', target: id, requester, deed },
       async (session, audit) => {
         const blob = await session.step((source, call) => apiOf(source, 'blobs').stat(key, call));
-        if (version !== undefined && blob.version !== version)
-          throw new DriverError('not-found', 'The blob has changed.');
+        if (blob.version !== version)
+          throw new DriverError('not-found', 'The blob has changed since this URL was signed.');
         await audit();
         await answer(blob, async (range, begin) => {
           const bytes = await session.step(

@@ -57,6 +57,12 @@ it('finds secrets in unions, lists and maps', () => {
   expect(patch(replace('', shown))).toEqual(whole);
 });
 
+it('finds secrets under keys that match a pattern', () => {
+  const schema = z.strictObject({ extra: z.looseRecord(z.string().regex(/^key/), secret(z.string())) });
+  const patterned = new ConnectionType({ apis: [], configuration: schema }, {});
+  expect(patterned.split({ extra: { key1: 'K', note: 'N' } }).configuration).toEqual({ extra: { note: 'N' } });
+});
+
 it('keeps each secret with its item when a list changes', () => {
   const [a, b] = whole.headers;
   expect(patch(replace('/headers', [{ name: 'b' }, { name: 'a' }])).headers).toEqual([b, a]);

@@ -45,7 +45,11 @@ export class MarkedFields {
   private below(schemas: JsonSchema[], key: string): JsonSchema[] {
     return schemas.flatMap((schema) => {
       const item = ARRAY_INDEX.test(key) ? (valueAt(schema, ['prefixItems', key]) ?? schema.items) : undefined;
-      return this.branches(valueAt(schema, ['properties', key]) ?? item ?? schema.additionalProperties);
+      const byPattern = Object.entries(schema.patternProperties ?? {}).filter(([pattern]) =>
+        new RegExp(pattern).test(key),
+      );
+      const own = valueAt(schema, ['properties', key]) ?? item ?? schema.additionalProperties;
+      return [own, ...byPattern.map(([, matching]) => matching)].flatMap((node) => this.branches(node));
     });
   }
 

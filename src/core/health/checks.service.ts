@@ -26,8 +26,12 @@ export interface CheckResult {
 /** A connection with a prefix may have been granted that folder alone. */
 function check(configuration: Configuration): Work<CheckOutcome> {
   const prefix = blobRoot(configuration);
-  return (source, call) =>
-    prefix && source.blobs ? source.blobs.list({ prefix, pageSize: 1 }, call) : source.check(call);
+  return async (source, call) => {
+    if (!prefix || !source.blobs) return source.check(call);
+    const { blobs, next, warnings = [] } = await source.blobs.list({ prefix, pageSize: 1 }, call);
+    const empty = { code: 'nothing-found', detail: 'Nothing lies under the prefix. Check its spelling.' } as const;
+    return { warnings: blobs.length > 0 || next !== undefined ? warnings : [...warnings, empty] };
+  };
 }
 
 /** A driver makes one real read, and the way in which it fails tells how far it got. */

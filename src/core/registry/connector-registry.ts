@@ -35,6 +35,7 @@ const statusOf = (error: unknown): number =>
 @Injectable()
 export class ConnectorRegistry {
   private readonly events = new EventEmitter<{ retired: [connectionId: string] }>().setMaxListeners(0);
+  private readonly running = new Set<Promise<unknown>>();
 
   constructor(
     private readonly pool: SourcePool,
@@ -48,27 +49,15 @@ export class ConnectorRegistry {
   }
 
   /** For an operation of several steps, such as a stream. Its records are stored before this resolves. */
-  async session<Result>(connection: Connection, spec: CallSpec, run: Operation<Result>) {
-    const lease = this.pool.lease(connection);
-    const session = this.begin(lease, spec);
-    const startedAt = performance.now();
-    let failure: unknown;
-    let audited: Promise<void> | undefined;
-    const audit = async (): Promise<void> => {
-      await (audited ??=
-        spec.deed && this.auditTrail.record(spec.requester, connection.id, spec.deed, statusOf(failure)));
-    };
-    try {
-      return await run(session, audit);
-    } catch (error) {
-      failure =
-        error instanceof DriverError ? new BackendError(error, spec.purpose, spec.table ?? connection.id) : error;
-      throw failure;
-    } finally {
-      lease.release();
-      // A failure is audited too, since a backend's error can quote data.
-      await Promise.all([this.record(connection, spec, session, performance.now() - startedAt, failure), audit()]);
-    }
+  session<Result>(connection: Connection, spec: CallSpec, run: Operation<Result>): Promise<Result> {
+    const session = this.runSession(connection, spec, run).finally(() => this.running.delete(session));
+    this.running.add(session);
+    return session;
+  }
+
+  /** Resolves when the operations that are running have ended and been recorded. */
+  async settled(): Promise<void> {
+    await Promise.allSettled(this.running);
   }
 
   /** For settings that are not saved, and so have no record to keep. */
@@ -99,6 +88,29 @@ export class ConnectorRegistry {
   onRetired(listener: (connectionId: string) => void): () => void {
     this.events.on('retired', listener);
     return () => void this.events.off('retired', listener);
+  }
+
+  private async runSession<Result>(connection: Connection, spec: CallSpec, run: Operation<Result>): Promise<Result> {
+    const lease = this.pool.lease(connection);
+    const session = this.begin(lease, spec);
+    const startedAt = performance.now();
+    let failure: unknown;
+    let audited: Promise<void> | undefined;
+    const audit = async (): Promise<void> => {
+      await (audited ??=
+        spec.deed && this.auditTrail.record(spec.requester, connection.id, spec.deed, statusOf(failure)));
+    };
+    try {
+      return await run(session, audit);
+    } catch (error) {
+      failure =
+        error instanceof DriverError ? new BackendError(error, spec.purpose, spec.table ?? connection.id) : error;
+      throw failure;
+    } finally {
+      lease.release();
+      // A failure is audited too, since a backend's error can quote data.
+      await Promise.all([this.record(connection, spec, session, performance.now() - startedAt, failure), audit()]);
+    }
   }
 
   private begin({ source }: Lease, { purpose, requester }: CallSpec): BackendSession {

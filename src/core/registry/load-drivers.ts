@@ -22,11 +22,29 @@ const driverShape = z.looseObject({
   weakensTls: method.optional(),
 });
 
+/** Secrets are found from what the schema takes in, so a mark on a later step of a pipe would go unseen. */
+function hasUnseenMark(schema: z.ZodObject): boolean {
+  const marks = (io: 'input' | 'output'): number =>
+    JSON.stringify(z.toJSONSchema(schema, { io, unrepresentable: 'any' })).split(/"(?:writeOnly|x-destination)":true/)
+      .length;
+  return marks('output') > marks('input');
+}
+
+function schemaFault({ apis, configuration }: Driver): string | undefined {
+  const taken = apis.includes('blobs') && ['prefix', 'tables'].find((name) => name in configuration.shape);
+  if (taken) return `configuration must not have the field ${taken}, which the service keeps for itself.`;
+  return hasUnseenMark(configuration)
+    ? 'configuration must have secret() and destination() around a pipe, not inside it.'
+    : undefined;
+}
+
 /** Throws a `StartupError` that says what is wrong with a value that should be a driver. */
 export function assertDriver(value: unknown, origin: string): asserts value is Driver {
   if (!isContainer(value)) throw new StartupError(`${origin} does not export a driver as its default.`);
   try {
     validate(driverShape, value, { code: 'invalid-field', at: [] });
+    const fault = schemaFault(value as unknown as Driver);
+    if (fault) throw new ServiceError('invalid-field', fault);
   } catch (error) {
     throw error instanceof ServiceError ? new StartupError(`${origin} is not a valid driver: ${error.message}`) : error;
   }
@@ -44,7 +62,7 @@ async function locate(specifier: string): Promise<string> {
   }
 }
 
-async function loadDriver(specifier: string): Promise<Driver> {
+async function loadDriver(specifier: string, others: readonly Driver[]): Promise<Driver> {
   const origin = `CONNECTOR_DRIVERS: ${specifier}`;
   let exported: unknown;
   try {
@@ -55,12 +73,14 @@ async function loadDriver(specifier: string): Promise<Driver> {
   // CommonJS compiled from `export default` is wrapped once more.
   const driver = valueAt(exported, ['default']) ?? exported;
   assertDriver(driver, origin);
+  if (others.some(({ type }) => type === driver.type))
+    throw new StartupError(`${origin} repeats the type "${driver.type}".`);
   return driver;
 }
 
-/** Loads outside drivers: ES modules or CommonJS, each with a driver as its default export. */
-export async function loadDrivers(specifiers: readonly string[]): Promise<Driver[]> {
-  const drivers = [];
-  for (const specifier of specifiers) drivers.push(await loadDriver(specifier));
+/** Adds outside drivers to those given: ES modules or CommonJS, each with a driver as its default export. */
+export async function loadDrivers(specifiers: readonly string[], given: readonly Driver[]): Promise<Driver[]> {
+  const drivers = [...given];
+  for (const specifier of specifiers) drivers.push(await loadDriver(specifier, drivers));
   return drivers;
 }
