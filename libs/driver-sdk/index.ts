@@ -1,16 +1,51 @@
-/** All that a driver imports. */
+/** All that a driver imports. Each name here is a promise to outside drivers, so they are listed one by one. */
 export { z } from 'zod';
-export * from './blobs';
-export * from './classify';
-export * from './concurrency';
-export * from './configuration';
-export * from './driver';
-export * from './egress';
-export * from './errors';
-export * from './http';
-export * from './json';
-export * from './network';
-export * from './rows';
-export * from './table-names';
-export * from './tables';
-export * from './tokens';
+export {
+  assertUsableKey,
+  blobSource,
+  checksumOf,
+  CLOCK_SKEW_MS,
+  encodeKey,
+  listMarker,
+  pageOfKeys,
+  unsafeKeyReason,
+  withoutFolderMarkers,
+} from './blobs';
+export type { BlobApi, BlobInfo, BlobListRequest, BlobPage, BlobReadRequest, Checksum, SignedUrl } from './blobs';
+export { mapConcurrently } from './concurrency';
+export {
+  destination,
+  endpointUrl,
+  hostName,
+  oneSignInMethod,
+  pastedText,
+  secret,
+  type SignInMethod,
+} from './configuration';
+export { defineDriver } from './driver';
+export type { Api, Call, CheckOutcome, Driver, DriverContext, Source, Warning } from './driver';
+export { classifyNetworkError, DriverError, type DriverErrorKind, type DriverErrorOptions, messageOf } from './errors';
+export { type HttpRequest, readJson, readText, sendPublicRequest, sendRequest } from './http';
+export { type ExactJson, ExactNumber, type JsonValue, stringifyExact } from './json';
+export type { Network } from './network';
+export { encodeRows, type Rows } from './rows';
+export { flatTableName } from './table-names';
+export type {
+  Column,
+  Comparison,
+  Cursor,
+  CursorPage,
+  Filter,
+  JsonType,
+  PageLimits,
+  RowPage,
+  SearchApi,
+  SearchRequest,
+  TableApi,
+  TableInfo,
+  TableListRequest,
+  TablePage,
+  TableReadRequest,
+  ValueSchema,
+} from './tables';
+export { type Lease, leased, requestAccessToken } from './tokens';

@@ -1,4 +1,4 @@
-import { APIS } from 'datalake-connector/driver-sdk';
+import { APIS } from 'datalake-connector/driver-sdk/internal';
 import { blobAccessChecks } from './checks/blob-access';
 import { blobListingChecks } from './checks/blob-listing';
 import { failureChecks, secrecyCheck } from './checks/failures';

@@ -1,13 +1,5 @@
-import {
-  type Call,
-  type Driver,
-  type DriverError,
-  EgressPolicy,
-  type EgressRules,
-  Network,
-  type Source,
-  toDriverError,
-} from 'datalake-connector/driver-sdk';
+import { type Call, type Driver, type DriverError, type Source } from 'datalake-connector/driver-sdk';
+import { EgressPolicy, type EgressRules, Network, toDriverError } from 'datalake-connector/driver-sdk/internal';
 
 export interface TestSource extends Source {
   close(): Promise<void>;

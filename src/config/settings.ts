@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { EgressPolicy } from 'datalake-connector/driver-sdk';
+import { EgressPolicy } from 'datalake-connector/driver-sdk/internal';
 import ipaddr from 'ipaddr.js';
 import { StartupError } from './startup-error';
 import { variables } from './variables';

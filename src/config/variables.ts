@@ -1,6 +1,7 @@
 import { realpathSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { EgressPolicy, endpointUrl, hostName, messageOf, z } from 'datalake-connector/driver-sdk';
+import { endpointUrl, hostName, messageOf, z } from 'datalake-connector/driver-sdk';
+import { EgressPolicy } from 'datalake-connector/driver-sdk/internal';
 import ipaddr from 'ipaddr.js';
 
 const whole = (min: number, max: number) => {

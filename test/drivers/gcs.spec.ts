@@ -3,12 +3,11 @@ import { once } from 'node:events';
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { Storage } from '@google-cloud/storage';
-import { patientCall } from 'datalake-connector/driver-testkit';
+import { patientCall, startTcpProxy } from 'datalake-connector/driver-testkit';
 import driver from '../../libs/drivers/gcs';
 import { AWKWARD_KEYS, closeBlobSources, openBlobs, withClockAhead } from '../support/blob-sources';
 import { startGcs } from '../support/gcs-server';
 import { sendJson } from '../support/loopback-http';
-import { startTcpProxy } from '../support/tcp-proxy';
 
 const WEEK_SECONDS = 7 * 24 * 3_600;
 let gcs;

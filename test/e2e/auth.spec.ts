@@ -13,6 +13,14 @@ import { listen } from '../support/ports';
 
 const BASE = 'http://dlcon.local';
 const OPEN_ROUTES = [
+  'GET /',
+  'GET /config',
+  'GET /console',
+  'GET /frontend/assets/:file',
+  'GET /frontend/datasource/edit',
+  'GET /frontend/datasource/new',
+  'GET /frontend/forbidden',
+  'OPTIONS /downloads/:fileName',
   'GET /connection-types/:type/icon.svg',
   'GET /docs',
   'GET /docs/:file',
@@ -136,7 +144,7 @@ describe('every registered route', () => {
     const [method, template] = route.split(' ');
     const path = template.replace('/connections/:connectionId', connection).replace(':type', 'postgres');
     const objectId = blobReference({ id: connection.split('/').at(-1), configuration: {} }, { key: 'a.vcf' });
-    const values = { tableName: 'samples', file: 'start.js', objectId, accessId: 'https' };
+    const values = { tableName: 'samples', objectId, accessId: 'https' };
     return client.send(
       method,
       path.replace(/:(\w+)/g, (_, name) => values[name]),
@@ -144,7 +152,13 @@ describe('every registered route', () => {
   };
 
   it.each(OPEN_ROUTES)('%s needs no token', async (route) => {
-    expect((await send(api.as(undefined), route)).status).toBe(200);
+    const [method, template] = route.split(' ');
+    const script = /[\w-]+\.js/.exec((await api.get('/console')).text)[0];
+    const path = template
+      .replace(':type', 'postgres')
+      .replace('assets/:file', `assets/${script}`)
+      .replace(/:\w+/, 'start.js');
+    expect((await fetch(api.service.url + path, { method, redirect: 'manual' })).status).toBeLessThan(400);
   });
 
   it('GET /downloads/:fileName needs a signature, for which no token stands in', async () => {

@@ -3,9 +3,9 @@ import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { json, text } from 'node:stream/consumers';
+import { startTcpProxy } from 'datalake-connector/driver-testkit';
 import { Api, eventually } from '../support/api';
 import { listen } from '../support/ports';
-import { startTcpProxy } from '../support/tcp-proxy';
 
 const CLIENT_SECRET = 'feed-s3cret&=';
 const root = mkdtempSync(join(tmpdir(), 'connector-delivery-'));

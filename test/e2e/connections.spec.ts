@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
+import { startTcpProxy } from 'datalake-connector/driver-testkit';
 import { Api, UNCONTACTED } from '../support/api';
 import { startPostgres } from '../support/postgres-server';
-import { startTcpProxy } from '../support/tcp-proxy';
 
 let api: Api;
 let postgres;

@@ -1,8 +1,8 @@
+import { startTcpProxy } from 'datalake-connector/driver-testkit';
 import { Api } from '../support/api';
 import { startFileServer } from '../support/file-server';
 import { startGcs } from '../support/gcs-server';
 import { startPostgres } from '../support/postgres-server';
-import { startTcpProxy } from '../support/tcp-proxy';
 
 let api: Api;
 let postgres;

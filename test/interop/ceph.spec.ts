@@ -52,7 +52,7 @@ runConformance(
         secrets: [owner.secretAccessKey],
         wrongCredentials: { secretAccessKey: 'not-the-secret' },
         missing: { bucket: 'absent' },
-        overwrite: (key, bytes) => client.send(new PutObjectCommand({ Bucket: 'study', Key: key, Body: bytes })),
+        overwrite: (key, bytes) => client.putObject({ Bucket: 'study', Key: key, Body: bytes }),
         stop: () => undefined,
       };
     },

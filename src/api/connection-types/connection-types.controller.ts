@@ -1,5 +1,6 @@
 import { Controller } from '@nestjs/common';
-import { APIS, z } from 'datalake-connector/driver-sdk';
+import { z } from 'datalake-connector/driver-sdk';
+import { APIS } from 'datalake-connector/driver-sdk/internal';
 import { ConnectionTypes } from '../../core/registry/connection-types';
 import { Input, type InputOf } from '../http/input';
 import { defineRoute, pathOf, Route } from '../http/route';

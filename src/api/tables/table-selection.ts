@@ -1,5 +1,6 @@
 import { parse } from 'csv-parse/sync';
-import { COMPARISONS, type Filter, z } from 'datalake-connector/driver-sdk';
+import { type Filter, z } from 'datalake-connector/driver-sdk';
+import { COMPARISONS } from 'datalake-connector/driver-sdk/internal';
 import { abbreviate } from '../../core/errors';
 import { countParameter } from '../http/paging';
 

@@ -6,10 +6,10 @@ import {
   type JsonValue,
   mapConcurrently,
   type Source,
-  toDriverError,
   unsafeKeyReason,
   type Warning,
 } from 'datalake-connector/driver-sdk';
+import { toDriverError } from 'datalake-connector/driver-sdk/internal';
 import { Settings } from '../../config/settings';
 import type { Connection } from '../../store/connections.repository';
 import type { Requester } from '../auth/caller';

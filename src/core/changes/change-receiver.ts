@@ -1,4 +1,5 @@
-import { EgressPolicy, leased, Network, requestAccessToken, sendRequest } from 'datalake-connector/driver-sdk';
+import { leased, requestAccessToken, sendRequest } from 'datalake-connector/driver-sdk';
+import { EgressPolicy, Network } from 'datalake-connector/driver-sdk/internal';
 import type { ChangeFeedSetting } from '../../config/settings';
 import { DeliveryRefused, type Receiver } from '../outbox/courier';
 

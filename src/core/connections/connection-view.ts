@@ -1,4 +1,5 @@
-import { APIS, z } from 'datalake-connector/driver-sdk';
+import { z } from 'datalake-connector/driver-sdk';
+import { APIS } from 'datalake-connector/driver-sdk/internal';
 import type { Connection } from '../../store/connections.repository';
 import type { ConnectionType } from '../registry/connection-type';
 

@@ -1,4 +1,5 @@
-import { DriverError, messageOf, Network, type Source, toDriverError } from 'datalake-connector/driver-sdk';
+import { DriverError, messageOf, type Source } from 'datalake-connector/driver-sdk';
+import { Network, toDriverError } from 'datalake-connector/driver-sdk/internal';
 import type { Settings } from '../../config/settings';
 import type { Configuration, Secrets } from '../../store/connections.repository';
 import { missingDriver } from '../connections/connection-view';

@@ -2,9 +2,8 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { patientCall } from 'datalake-connector/driver-testkit';
+import { patientCall, startTcpProxy } from 'datalake-connector/driver-testkit';
 import { freePort, listen } from '../../support/ports';
-import { startTcpProxy } from '../../support/tcp-proxy';
 import { LIMITS, READER, until, usePostgres } from './harness';
 
 const db = usePostgres(`

@@ -1,0 +1,6 @@
+/** What the service and the testkit need of the SDK, and drivers do not. The package does not export it. */
+export { toDriverError } from './classify';
+export { APIS } from './driver';
+export { EgressPolicy, type EgressRules } from './egress';
+export { Network } from './network';
+export { COMPARISONS } from './tables';

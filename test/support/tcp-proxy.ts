@@ -1,1 +1,0 @@
-export { startTcpProxy, type TcpProxy } from 'datalake-connector/driver-testkit';
