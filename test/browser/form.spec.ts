@@ -79,6 +79,32 @@ describe('built-in drivers', () => {
     await expectAccessible(page, 'form-s3');
   });
 
+  it("does not keep one URL's password or TLS mode for the next, and says what a URL cleared", async () => {
+    await openConsole(page, api, '/new');
+    await paste(page, field(page, 'Fill in from a URL'), 'postgres://a:secret@first/one?sslmode=disable');
+    await fill(page, { Database: 'typed' });
+    await paste(page, field(page, 'Fill in from a URL'), 'postgres://b@second');
+    expect(await values('Host', 'Database', 'Password')).toEqual(['second', 'typed', '']);
+    await expectText(page, 'Cleared: Password, TLS mode.');
+
+    await openConsole(page, api, '/new?type=s3');
+    await fill(page, { Folder: 'consented/' });
+    await paste(page, field(page, 'Bucket'), 's3://genomes');
+    await expectText(page, 'Filled in: Bucket. Cleared: Folder.');
+  });
+
+  it('keeps a database URL that it cannot read out of plain fields', async () => {
+    await openConsole(page, api, '/new?type=postgres');
+    for (const [label, url] of [
+      ['Database', 'postgres://u:100%@h/d'],
+      ['Name', 'jdbc:postgresql://h/d?password=secret'],
+    ]) {
+      await paste(page, field(page, label), url);
+      await expectError(page, label, /^This URL was not pasted/);
+      expect(await values(label)).toEqual(['']);
+    }
+  });
+
   it('takes certificates by upload and by paste', async () => {
     const authority = await createAuthority();
     const client = await authority.issue('reader');

@@ -10,7 +10,7 @@ import { TextField } from './fields/text-field';
 import { FormOutcome } from './form-outcome';
 import { MonitorField } from './monitor-field';
 import { blankOf, resolve, type Schema, titleAt } from './schema';
-import { readSourceUrl, type SourceUrl } from './source-url';
+import { filledFrom, isDatabaseUrl, readSourceUrl, type SourceUrl } from './source-url';
 import { UrlBox } from './url-box';
 import { useConnectionForm } from './use-connection-form';
 
@@ -26,11 +26,16 @@ interface ConnectionFormProps {
   readonly children?: ReactNode;
 }
 
-function reportOf({ fields, ignored }: SourceUrl, root: Schema): string {
+function reportOf({ fields, ignored }: SourceUrl, root: Schema, cleared: readonly string[] = []): string {
   const filled = Object.keys(fields).filter((key) => fields[key] !== undefined);
-  const unused = ignored.length > 0 ? ` Not used: ${ignored.join(', ')}.` : '';
-  return `Filled in: ${filled.map((key) => titleAt(root, key)).join(', ')}.${unused}`;
+  const titles = (keys: readonly string[]): string[] => keys.map((key) => titleAt(root, key));
+  return Object.entries({ 'Filled in': titles(filled), Cleared: titles(cleared), 'Not used': ignored })
+    .flatMap(([what, names]) => (names.length > 0 ? `${what}: ${names.join(', ')}.` : []))
+    .join(' ');
 }
+
+const URL_NOT_PASTED =
+  'This URL was not pasted: it cannot fill these fields, and may hold a password. Enter its parts one by one.';
 
 export function ConnectionForm({ type, connection, url, onSaved, onCancel, onBack, children }: ConnectionFormProps) {
   const root: Schema = type.configurationSchema;
@@ -38,6 +43,7 @@ export function ConnectionForm({ type, connection, url, onSaved, onCancel, onBac
   const element = useRef<HTMLFormElement>(null);
   const ending = useRef<HTMLDivElement>(null);
   const [lastUrl, setLastUrl] = useState(url);
+  const [report, setReport] = useState(url && reportOf(url, root));
   const start = connection
     ? draftOf(connection)
     : { configuration: { ...(blankOf(schema, root) as Members), ...url?.fields } };
@@ -52,15 +58,26 @@ export function ConnectionForm({ type, connection, url, onSaved, onCancel, onBac
   }, [outcome]);
 
   const fill = (read: SourceUrl): void => {
+    const before = draft.configuration as Members;
+    const configuration = filledFrom(read, before, lastUrl);
+    const cleared = Object.keys(before).filter((key) => before[key] !== undefined && configuration[key] === undefined);
     setLastUrl(read);
-    edit({ ...draft, configuration: { ...(draft.configuration as Members), ...read.fields } });
+    setReport(reportOf(read, root, cleared));
+    edit({ ...draft, configuration });
   };
   // People paste a whole URL where the host or the bucket goes, and its password must not end up in a plain field.
   const fillFromPaste = (event: ClipboardEvent): void => {
-    const read = readSourceUrl(event.clipboardData.getData('text'));
-    if (event.defaultPrevented || read?.type !== type.id || (event.target as HTMLElement).dataset.secret) return;
-    event.preventDefault();
-    fill(read);
+    const target = event.target as HTMLElement;
+    if (event.defaultPrevented || target.dataset.secret) return;
+    const text = event.clipboardData.getData('text');
+    const read = readSourceUrl(text);
+    if (read?.type === type.id) {
+      event.preventDefault();
+      fill(read);
+    } else if (type.id === 'postgres' && isDatabaseUrl(text)) {
+      event.preventDefault();
+      form.refuse(target, URL_NOT_PASTED);
+    }
   };
   const part = (key: string) => ({
     path: [key],
@@ -86,7 +103,7 @@ export function ConnectionForm({ type, connection, url, onSaved, onCancel, onBac
         </header>
         {/* Locked while a request runs, so that its answer is about what the form shows. */}
         <fieldset className="stack loose" disabled={busy !== undefined}>
-          <UrlBox types={[type.id]} onRead={fill} report={lastUrl && reportOf(lastUrl, root)} />
+          <UrlBox types={[type.id]} onRead={fill} report={report} />
           <div className="fields">
             <TextField
               {...part('name')}

@@ -1,3 +1,5 @@
+import { member, type Members, without } from './draft';
+
 export interface SourceUrl {
   readonly type: string;
   /** A field that the URL resets to its default is undefined. */
@@ -39,6 +41,21 @@ function postgresUrl({ query = '', ...parts }: Record<string, string | undefined
     else fields[field] = field === 'host' ? value.replace(/^\[(.*)\]$/, '$1') : value;
   }
   return { type: 'postgres', fields, ignored };
+}
+
+/** Also true of one that cannot be read, which may hold a password all the same. */
+export const isDatabaseUrl = (text: string): boolean => /^\s*["']?(jdbc:)?postgres(ql)?(\+\w+)?:\/\//i.test(text);
+
+/** Takes back what the URL before had filled in, so that one server's password does not go to another. */
+export function filledFrom(url: SourceUrl, settings: Members, before?: SourceUrl): Members {
+  const stale = Object.entries(before?.fields ?? {}).filter(([key, value]) => member(settings, key) === value);
+  return {
+    ...without(
+      settings,
+      stale.map(([key]) => key),
+    ),
+    ...url.fields,
+  };
 }
 
 /** Reads a postgres://, s3:// or gs:// URL. Undefined for any other text. */

@@ -58,6 +58,10 @@ export function useConnectionForm(form: RefObject<HTMLFormElement | null>, { typ
     if (outcome?.kind !== 'conflict') setOutcome(undefined);
   }
 
+  function refuse(control: HTMLElement, detail: string): void {
+    setProblems([{ pointer: control.closest<HTMLElement>('[data-pointer]')?.dataset.pointer, detail }]);
+  }
+
   async function run(action: 'save' | 'test', work: () => Promise<Outcome | undefined>): Promise<void> {
     const element = form.current;
     if (busy || !element) return;
@@ -129,6 +133,7 @@ export function useConnectionForm(form: RefObject<HTMLFormElement | null>, { typ
     outcome,
     busy,
     edit,
+    refuse,
     moveTo,
     test: () => void run('test', test),
     save: () => void run('save', save),
