@@ -121,6 +121,19 @@ it('edits the connection that the parent names, even before the form is ready', 
   expect(relay.strays).toEqual([]);
 });
 
+it('does not report a cancel while a save is under way', async () => {
+  const id = await newId();
+  const form = await embed('frontend/datasource/edit', { id });
+  await fill(form, { Database: 'renamed' });
+  let release;
+  const cancelled = new Promise((resolve) => (release = resolve));
+  await page.route(`**/connections/${id}`, (route) => cancelled.then(() => route.continue()));
+  await button(form, 'Save changes').click();
+  await button(form, 'Cancel').press('Enter');
+  release();
+  expect(await messages(1)).toMatchObject([{ 'edit-connector-success': true }]);
+});
+
 it('can be closed when the connection to edit is gone', async () => {
   const form = await embed('frontend/datasource/edit', { id: crypto.randomUUID() });
   await expectText(form, 'Connection not found');

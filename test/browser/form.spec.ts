@@ -121,6 +121,26 @@ describe('built-in drivers', () => {
     });
   });
 
+  it('keeps one way to sign in when changes are reapplied over a switch to another', async () => {
+    const settings = { accountName: 'study', container: 'files', endpoint: 'https://127.0.0.1:1' };
+    const path = await api.connect('azure-blobstore', { ...settings, accessKey: 'a2V5' });
+    await openConsole(page, api, `${path}/edit`);
+    await page.locator('[data-secret]').fill('bmV3');
+    await api.patch(path, [
+      { op: 'remove', path: '/configuration/accessKey' },
+      { op: 'add', path: '/configuration/anonymous', value: true },
+    ]);
+    expect((await save()).status).toBe(409);
+    await button(page, 'Reapply my changes').click();
+    expect(await save()).toMatchObject({
+      status: 204,
+      patch: [
+        { op: 'remove', path: '/configuration/anonymous' },
+        { op: 'add', path: '/configuration/accessKey', value: 'bmV3' },
+      ],
+    });
+  });
+
   it('sends only the chosen way to sign in, and keeps a saved secret through a look at another', async () => {
     const path = await api.connect('azure-blobstore', {
       accountName: 'study',
@@ -229,6 +249,19 @@ describe('an outside driver', () => {
       mirrors: [mirrors[1], { host: 'same' }],
       labels: { 'a/b~c': 'two' },
     });
+  });
+
+  it('reveals only the secret that was asked for', async () => {
+    await openConsole(page, api, '/new?type=outside');
+    for (const number of [1, 2]) {
+      await button(page, 'Add to Mirrors').click();
+      await fill(group(`Mirror ${number}`), { Key: `key-${number}` });
+    }
+    await button(group('Mirror 1'), 'Show Key').click();
+    await fill(group('Mirror 1'), { Key: 'corrected' });
+    expect(await field(group('Mirror 1'), 'Key').getAttribute('type')).toBe('text');
+    await button(page, 'Remove Mirror 1').click();
+    expect(await field(page, 'Key').getAttribute('type')).toBe('password');
   });
 
   it('has its warnings shown, its empty page passed over, and its script URL refused', async () => {

@@ -119,8 +119,15 @@ export function ConnectionForm({ type, connection, url, onSaved, onCancel, onBac
         <div className="stack" ref={ending} tabIndex={-1}>
           <FormOutcome form={form} />
           <footer className="form-actions">
-            {onBack && <Button onClick={onBack}>Back</Button>}
-            <Button onClick={onCancel}>Cancel</Button>
+            {onBack && (
+              <Button disabled={busy === 'save'} onClick={onBack}>
+                Back
+              </Button>
+            )}
+            {/* A save cannot be called back. */}
+            <Button disabled={busy === 'save'} onClick={onCancel}>
+              Cancel
+            </Button>
             <span className="spacer" />
             <Button icon={PlugZap} busy={busy === 'test'} disabled={busy === 'save'} onClick={form.test}>
               Test connection

@@ -1,6 +1,6 @@
 // Reads a driver's JSON Schema far enough to choose an editor. The service does the validating.
 import { humanize } from '../ui/format';
-import { isList, isMembers, isSame, member, settle, toPath, valueAt } from './draft';
+import { isList, isMembers, isSame, member, type Members, settle, toPath, valueAt, without } from './draft';
 
 export interface SignInMethod {
   readonly title: string;
@@ -135,6 +135,19 @@ export function blankOf(schema: Schema, root: Schema): unknown {
     blankOf(resolve(member(schema.properties, key), root), root),
   ]);
   return schema.default ?? Object.fromEntries(blanks);
+}
+
+export const isInUse = ({ fields }: SignInMethod, settings: unknown): boolean =>
+  fields.some((key) => (member(settings, key) ?? false) !== false);
+
+/** A merge can leave two ways to sign in, of which the form would show one and send both. Mine stands. */
+export function withOneSignIn(root: Schema, merged: Members, mine: unknown): Members {
+  const inUse = resolve(root, root)['x-sign-in']?.filter((method) => isInUse(method, merged)) ?? [];
+  const kept = inUse.find((method) => isInUse(method, mine)) ?? inUse[0];
+  return without(
+    merged,
+    inUse.flatMap((method) => (method === kept ? [] : method.fields)),
+  );
 }
 
 /** The label of a top-level field. */

@@ -5,6 +5,7 @@ import type { Check, Connection, ConnectionType, Problem } from '../api/types';
 import { draftOf, isSame, type Members, savedSecretsIn, settle, toPath, valueAt } from './draft';
 import { displacedSecrets, patchBetween, reapply } from './patch';
 import { besideFields, focusFirstProblem, unfinishedFields } from './problems';
+import { withOneSignIn } from './schema';
 
 export type Outcome =
   | { readonly kind: 'checked'; readonly check: Check; readonly ofSaved: boolean }
@@ -117,10 +118,20 @@ export function useConnectionForm(form: RefObject<HTMLFormElement | null>, { typ
     return undefined;
   }
 
+  function reappliedTo(theirs: Connection): Members {
+    const merged = reapply(base, settled, draftOf(theirs)) as Members;
+    const configuration = withOneSignIn(
+      type.configurationSchema,
+      merged.configuration as Members,
+      settled.configuration,
+    );
+    return { ...merged, configuration };
+  }
+
   /** Neither choice saves: the result is there to be looked over first. */
   function moveTo(theirs: Connection, keepMine: boolean): void {
     setSaved(theirs);
-    setDraft(keepMine ? (reapply(base, settled, draftOf(theirs)) as Members) : draftOf(theirs));
+    setDraft(keepMine ? reappliedTo(theirs) : draftOf(theirs));
     setProblems([]);
     setOutcome(keepMine ? { kind: 'reapplied' } : undefined);
   }

@@ -1,6 +1,6 @@
 import { type ReactNode, useId, useState } from 'react';
 import { member, type Members, without } from '../draft';
-import { resolve, type SignInMethod } from '../schema';
+import { isInUse, resolve, type SignInMethod } from '../schema';
 import { type FieldProps, useForm } from './field-props';
 import { Help } from './frame';
 
@@ -17,7 +17,7 @@ export function SignInChoice({ schema, members, methods, fieldOf, onChange }: Si
   const propertyOf = (key: string) => resolve(member(schema.properties, key), root);
   const isSwitch = (key: string): boolean => propertyOf(key).type === 'boolean';
   const isSet = (key: string): boolean => (member(members, key) ?? false) !== false;
-  const inUse = methods.find(({ fields }) => fields.some(isSet));
+  const inUse = methods.find((method) => isInUse(method, members));
   const [picked, setPicked] = useState(inUse ?? methods.find(({ fields }) => !fields.some(isSwitch)));
   // Kept, so that a look at another method loses neither what was typed nor a saved secret.
   const [setAside, setSetAside] = useState<Members>({});

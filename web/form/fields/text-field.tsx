@@ -50,7 +50,9 @@ function UploadButton({ label, onRead, onProblem }: UploadButtonProps) {
 export function TextField({ secret = false, placeholder, extras, ...field }: TextFieldProps) {
   const { schema, label, onChange } = field;
   const text = typeof field.value === 'string' ? field.value : '';
-  const [revealed, setRevealed] = useState(false);
+  // Only the value that was asked for: another may take its place, as when a list's item is removed.
+  const [revealedText, setRevealedText] = useState<string>();
+  const revealed = revealedText === text;
   const [fileProblem, setFileProblem] = useState<string>();
   const [grown, setGrown] = useState(false);
   const takesFile = schema.contentMediaType !== undefined;
@@ -60,6 +62,7 @@ export function TextField({ secret = false, placeholder, extras, ...field }: Tex
   const change = (next: string): void => {
     setFileProblem(undefined);
     setGrown(multiline);
+    if (revealed) setRevealedText(next);
     onChange(next === '' ? undefined : next);
   };
   // An input would turn a pasted key's line breaks into spaces.
@@ -90,7 +93,7 @@ export function TextField({ secret = false, placeholder, extras, ...field }: Tex
           look="quiet"
           icon={revealed ? EyeOff : Eye}
           label={`${revealed ? 'Hide' : 'Show'} ${label}`}
-          onClick={() => setRevealed(!revealed)}
+          onClick={() => setRevealedText(revealed ? undefined : text)}
         />
       )}
       {takesFile && <UploadButton label={label} onRead={change} onProblem={setFileProblem} />}
