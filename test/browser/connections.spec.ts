@@ -74,6 +74,10 @@ describe('signing in', () => {
       { times: 1 },
     );
     expect((await save()).status).toBe(401);
+    for (let presses = 0; presses < 3; presses++) {
+      await page.getByRole('dialog').waitFor();
+      await page.keyboard.press('Escape');
+    }
     await field(page, 'Access token').fill(api.token);
     await expectAccessible(page, 'sign-in-again');
     await button(page, 'Sign in').click();

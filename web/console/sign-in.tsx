@@ -67,7 +67,7 @@ export function SignInPage({ appName }: { appName: string }) {
 /** Over the open view, so that nothing typed is lost. */
 export function SignInAgain() {
   return (
-    <Dialog title="Sign in again" onClose={signOut}>
+    <Dialog title="Sign in again">
       <p>The connector no longer accepts your token. It has probably expired.</p>
       <TokenForm>
         <Button onClick={signOut}>Sign out</Button>

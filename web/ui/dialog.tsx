@@ -1,10 +1,15 @@
-import { type ReactNode, useId, useLayoutEffect, useRef } from 'react';
+import { type ReactNode, type SyntheticEvent, useId, useLayoutEffect, useRef } from 'react';
 
 interface DialogProps {
   readonly title: string;
-  /** Called for Escape too. */
-  readonly onClose: () => void;
+  /** Called for Escape too. Without it, Escape leaves the dialog open. */
+  readonly onClose?: () => void;
   readonly children: ReactNode;
+}
+
+/** Browsers do not let a page refuse every Escape. */
+function reopen({ currentTarget: dialog }: SyntheticEvent<HTMLDialogElement>): void {
+  if (dialog.isConnected) dialog.showModal();
 }
 
 /** Open for as long as it is rendered. The browser holds the focus inside, and gives it back on closing. */
@@ -17,7 +22,7 @@ export function Dialog({ title, onClose, children }: DialogProps) {
     return () => dialog?.close();
   }, []);
   return (
-    <dialog ref={ref} aria-labelledby={titleId} onCancel={onClose}>
+    <dialog ref={ref} aria-labelledby={titleId} onCancel={onClose} onClose={onClose ? undefined : reopen}>
       <div className="stack">
         <h2 id={titleId}>{title}</h2>
         {children}
