@@ -190,6 +190,31 @@ describe('SQL', () => {
     await expectText(page, 'No rows');
   });
 
+  it('tells apart values that would look the same, and keeps digits in their order', async () => {
+    await run(String.raw`SELECT t, j::json, j::jsonb AS b
+      FROM (VALUES ('', '"123"'), (' ', '123'), (E'a\u200bb\r', '""'), (E'\u202e123', 'true')) v (t, j)`);
+    expect((await cellsOf(page, 'Rows')).map(([, ...json]) => json)).toEqual(
+      ['"123"', '123', '""', 'true'].map((text) => [text, text]),
+    );
+    expect(await page.getByRole('img', { name: 'Empty text' }).count()).toBe(1);
+    const marks = page.locator('td [data-code]');
+    expect(await marks.evaluateAll((all) => all.map(({ dataset }) => dataset.code))).toEqual([
+      'U+200B',
+      'U+000D',
+      'U+202E',
+    ]);
+    const lefts = await marks.last().evaluate(({ nextSibling: digits }) =>
+      [0, 2].map((offset) => {
+        const range = new Range();
+        range.setStart(digits, offset);
+        range.setEnd(digits, offset + 1);
+        return range.getBoundingClientRect().left;
+      }),
+    );
+    expect(lefts[0]).toBeLessThan(lefts[1]);
+    await expectAccessible(page, 'sql-lookalikes');
+  });
+
   it('marks an error at its position, counted in characters', async () => {
     const sql = "SELECT '🧬🧬',\n  '🧬', gnee FROM study.variants";
     await run(sql);
@@ -250,6 +275,14 @@ describe('SQL', () => {
     await expectText(page, 'division by zero');
     await expectText(page, 'Rows 1–100. The result is incomplete.');
   });
+});
+
+it('folds a long query in the audit trail', async () => {
+  const query = `SELECT '${'long '.repeat(200)}'`;
+  await api.post(`${database}/search`, { query });
+  await openConsole(page, api, '/audit');
+  await page.locator('summary', { hasText: "SELECT 'long" }).click();
+  await expectText(page, query);
 });
 
 it('shows the call log with a plot, and keeps its filters in the URL', async () => {

@@ -10,7 +10,7 @@ export interface Column {
   readonly isNumeric: boolean;
 }
 
-/** `text` is a string's content, and otherwise JSON. */
+/** `text` is JSON, except that a string loses its quotes outside a JSON column. */
 export interface Cell {
   readonly kind: Node['type'];
   readonly text: string;
@@ -55,13 +55,14 @@ export function readTableText(json: string): TableText {
     const isNumeric = /^((tiny|small|big)int|integer|decimal|numeric|number|real|double( precision)?)$/.test(type);
     return { name, type, description: schema.description, isNumeric };
   });
-  const cell = (node: Node | undefined): Cell => {
+  const cell = (node: Node | undefined, type: string): Cell => {
     if (!node) return { kind: 'null', text: 'null' };
-    return { kind: node.type, text: node.type === 'string' ? (node.value as string) : source(node) };
+    const isText = node.type === 'string' && !/^jsonb?$/.test(type);
+    return { kind: node.type, text: isText ? (node.value as string) : source(node) };
   };
   const rows = (at('data')?.children ?? []).map((row) => {
     const values = new Map(members(row));
-    return columns.map(({ name }) => cell(values.get(name)));
+    return columns.map(({ name, type }) => cell(values.get(name), type));
   });
   const warnings = at('warnings');
   return {

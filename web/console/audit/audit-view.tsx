@@ -4,6 +4,7 @@ import { useGet, useList } from '../../api/queries';
 import type { AuditEvent, Connection } from '../../api/types';
 import { isList } from '../../form/draft';
 import { choiceLabel } from '../../form/fields/value-fields';
+import { ExactText } from '../../ui/exact-text';
 import { humanize } from '../../ui/format';
 import { Badge, Time } from '../../ui/marks';
 import { Empty } from '../../ui/states';
@@ -13,6 +14,7 @@ import { ListCard, PageHead, Table } from '../page';
 import { useMay } from '../session';
 
 const ITEMS_SHOWN = 10;
+const LONG_TEXT = 500;
 
 const ACTIONS = new Map([
   ['connection.create', 'Connection added'],
@@ -27,11 +29,16 @@ const ACTIONS = new Map([
 
 function Detail({ value }: { value: unknown }) {
   const items = isList(value) ? value : [value];
-  const text = <code>{items.map(choiceLabel).join(', ')}</code>;
-  if (items.length <= ITEMS_SHOWN) return text;
+  const joined = items.map(choiceLabel).join(', ');
+  const text = (
+    <code>
+      <ExactText text={joined} />
+    </code>
+  );
+  if (items.length <= ITEMS_SHOWN && joined.length <= LONG_TEXT) return text;
   return (
     <details>
-      <summary>{items.length} of them</summary>
+      <summary>{items.length > 1 ? `${items.length} of them` : `${joined.slice(0, 60)}…`}</summary>
       {text}
     </details>
   );

@@ -4,6 +4,7 @@ import { connectionPath, postJson } from '../../api/client';
 import type { Change, Connection, Scan } from '../../api/types';
 import { describeMonitor } from '../../form/monitor-field';
 import { Button } from '../../ui/button';
+import { ExactText } from '../../ui/exact-text';
 import { counted, formatCount, formatSize } from '../../ui/format';
 import { Badge, Time } from '../../ui/marks';
 import { ErrorNotice, Notice } from '../../ui/notice';
@@ -28,7 +29,9 @@ function ChangeRow({ change: { timestamp, type, subject, size } }: { change: Cha
       <td className="slim">
         <Badge tone={tone}>{type.replace('blob.', 'File ').replace('table.', 'Table ')}</Badge>
       </td>
-      <td className="entry">{subject}</td>
+      <td className="entry">
+        <ExactText text={subject} />
+      </td>
       <td className="numeric unbroken">{size !== undefined && formatSize(size)}</td>
     </tr>
   );

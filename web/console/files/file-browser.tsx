@@ -3,6 +3,7 @@ import { useEffect, useRef } from 'react';
 import { connectionPath, withQuery } from '../../api/client';
 import { useList } from '../../api/queries';
 import type { BlobInfo } from '../../api/types';
+import { ExactText } from '../../ui/exact-text';
 import { counted, formatSize } from '../../ui/format';
 import { LazyInput } from '../../ui/lazy-input';
 import { Time } from '../../ui/marks';
@@ -30,7 +31,7 @@ function FileRow({ connectionId, blob }: { connectionId: string; blob: BlobInfo 
     <tr>
       <td className="entry">
         <span title={blob.id}>
-          <File /> {blob.name}
+          <File /> <ExactText text={blob.name} />
         </span>
       </td>
       <td className="numeric unbroken" title={counted(blob.size, 'byte')}>
@@ -101,7 +102,7 @@ export function FileBrowser({ id }: { id: string }) {
               <tr key={index}>
                 <td className="entry" colSpan={5}>
                   <a href={hrefOf(entry)}>
-                    <Folder /> {folderName(entry)}
+                    <Folder /> <ExactText text={folderName(entry)} />
                   </a>
                 </td>
               </tr>

@@ -3,6 +3,7 @@ import { useEffect, useState, useSyncExternalStore } from 'react';
 import { RowReader, type RowsState } from '../../api/row-reader';
 import type { Cell, TableText } from '../../api/table-text';
 import { Button } from '../../ui/button';
+import { ExactText } from '../../ui/exact-text';
 import { counted, formatCount, formatDuration } from '../../ui/format';
 import { Warnings } from '../../ui/notice';
 import { Empty, Loading } from '../../ui/states';
@@ -29,10 +30,11 @@ export function useRowReader(): [RowReader, RowsState] {
 function Value({ cell: { kind, text } }: { cell: Cell }) {
   const [whole, setWhole] = useState(false);
   if (kind === 'null') return <span className="null">NULL</span>;
-  if (whole || text.length <= LONG_TEXT || /^[-\d.e+]+$/i.test(text)) return text;
+  if (text === '') return <span className="null empty-text" role="img" aria-label="Empty text" />;
+  if (whole || text.length <= LONG_TEXT || /^[-\d.e+]+$/i.test(text)) return <ExactText text={text} />;
   return (
     <>
-      {text.slice(0, LONG_TEXT)}…{' '}
+      <ExactText text={text.slice(0, LONG_TEXT)} />…{' '}
       <Button look="quiet" onClick={() => setWhole(true)}>
         Show all
       </Button>
@@ -48,7 +50,10 @@ function Grid({ page: { columns, rows }, offset }: { page: TableText; offset: nu
       </th>
       {columns.map(({ name, type, description, isNumeric }, index) => (
         <th key={index} className={isNumeric ? 'numeric' : undefined} title={description}>
-          <span className="column-name">{name}</span> <span className="column-type">{type}</span>
+          <span className="column-name">
+            <ExactText text={name} />
+          </span>{' '}
+          <span className="column-type">{type}</span>
         </th>
       ))}
     </>

@@ -4,6 +4,7 @@ import { useEffect, useRef } from 'react';
 import { connectionPath, request } from '../../api/client';
 import { type Column, readTableText } from '../../api/table-text';
 import { Button } from '../../ui/button';
+import { ExactText } from '../../ui/exact-text';
 import { ErrorNotice } from '../../ui/notice';
 import { Loaded } from '../../ui/states';
 import { connectionHref, navigate, useLocation } from '../location';
@@ -31,7 +32,9 @@ function Columns({ columns }: { columns: readonly Column[] }) {
       <Table label="Columns" head={head}>
         {columns.map(({ name, type, description }, index) => (
           <tr key={index}>
-            <td className="entry">{name}</td>
+            <td className="entry">
+              <ExactText text={name} />
+            </td>
             <td className="unbroken">
               <code>{type}</code>
             </td>

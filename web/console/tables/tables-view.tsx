@@ -2,6 +2,7 @@ import { Table2 } from 'lucide-react';
 import { connectionPath } from '../../api/client';
 import { useList } from '../../api/queries';
 import type { Connection, TableSummary } from '../../api/types';
+import { ExactText } from '../../ui/exact-text';
 import { formatCount } from '../../ui/format';
 import { Empty } from '../../ui/states';
 import { connectionHref, useLocation } from '../location';
@@ -25,7 +26,7 @@ function TableList({ id }: { id: string }) {
           <tr key={name}>
             <td className="entry">
               <a href={connectionHref(id, 'tables', { name })}>
-                <Table2 /> {name}
+                <Table2 /> <ExactText text={name} />
               </a>
             </td>
             <td className="prose">{description}</td>
