@@ -68,6 +68,14 @@ it('tells the parent of cancel, and of back from the first step only', async () 
   expect(await messages(2)).toEqual([{ close: false, back: true, done: false }, { close: true }]);
 });
 
+it('moves the focus to the top of each step', async () => {
+  const form = await embed('frontend/datasource/new');
+  await form.getByRole('button', { name: 'PostgreSQL' }).press('Enter');
+  await expectText(form.locator('h2:focus'), 'PostgreSQL');
+  await button(form, 'Back').press('Enter');
+  await expectText(form.locator('h2:focus'), 'Where is the data?');
+});
+
 it.each([true, false])(
   'creates through the relay and reports it without the secret, with create-collection %s',
   async (wanted) => {

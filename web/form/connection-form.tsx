@@ -11,6 +11,7 @@ import { FormOutcome } from './form-outcome';
 import { MonitorField } from './monitor-field';
 import { blankOf, resolve, type Schema, titleAt } from './schema';
 import { filledFrom, isDatabaseUrl, readSourceUrl, type SourceUrl } from './source-url';
+import { StepHeading } from './step-heading';
 import { UrlBox } from './url-box';
 import { useConnectionForm } from './use-connection-form';
 
@@ -99,7 +100,7 @@ export function ConnectionForm({ type, connection, url, onSaved, onCancel, onBac
       >
         <header className="form-head">
           <TypeIcon type={type.id} />
-          <h2>{type.name}</h2>
+          <StepHeading>{type.name}</StepHeading>
         </header>
         {/* Locked while a request runs, so that its answer is about what the form shows. */}
         <fieldset className="stack loose" disabled={busy !== undefined}>

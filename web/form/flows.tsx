@@ -7,6 +7,7 @@ import { Notice } from '../ui/notice';
 import { Loaded } from '../ui/states';
 import { ConnectionForm } from './connection-form';
 import type { SourceUrl } from './source-url';
+import { StepHeading } from './step-heading';
 import { UrlBox } from './url-box';
 
 const API_NAMES: Record<Api, string> = { blobs: 'Files', tables: 'Tables', search: 'SQL' };
@@ -49,7 +50,7 @@ export function AddConnection({ typeId, onType, onBack, ...rest }: AddProps) {
         }
         return (
           <div className="stack loose">
-            <h2>Where is the data?</h2>
+            <StepHeading>Where is the data?</StepHeading>
             <div className="type-grid">
               {types.map(({ id, name, apis }) => (
                 <button key={id} type="button" className="type-card" onClick={() => choose(id)}>
