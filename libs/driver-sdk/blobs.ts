@@ -47,6 +47,8 @@ export interface BlobInfo {
   readonly size: number;
   /** Changes whenever the bytes do, and is the same from `list` and `stat`. */
   readonly version: string;
+  /** The backend gives too little for `version` to notice every change. Such a blob gets no DRS id. */
+  readonly isVersionWeak?: boolean;
   /** Left out, the service guesses from the name. */
   readonly mimeType?: string;
   readonly contentEncoding?: string;

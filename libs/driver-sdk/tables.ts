@@ -41,6 +41,8 @@ export interface TableInfo {
 export interface Column {
   readonly name: string;
   readonly schema: ValueSchema;
+  /** With its length or precision, as `numeric(10,4)`. It is not shown, but a change of it is a change of shape. */
+  readonly declaredType?: string;
 }
 
 /** JSON Schema draft-07 for one value. `format` is the SQL type. */

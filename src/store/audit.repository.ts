@@ -1,4 +1,6 @@
 import { Injectable } from '@nestjs/common';
+import { sql } from 'kysely';
+import { deleteInBatches } from './batched-delete';
 import { GroupCommit } from './group-commit';
 import { Store, type Db } from './store';
 
@@ -20,6 +22,11 @@ export interface AuditFilter {
   readonly action?: string;
   readonly since?: string;
   readonly until?: string;
+}
+
+export interface AuditPosition {
+  readonly at: string;
+  readonly sequence: number;
 }
 
 /** Adds an event to a transaction that is under way. */
@@ -50,11 +57,13 @@ export class AuditRepository {
     return this.commits.add((db) => appendAuditEvent(db, event));
   }
 
-  /** Newest first, from before a sequence number. `last` is where to go on, if more follows. */
-  async list(filter: AuditFilter, page: { limit: number; maxBytes: number; before?: number }) {
+  /** Newest first. `last` is where to go on, if more follows. */
+  async list(filter: AuditFilter, page: { limit: number; maxBytes: number; before?: AuditPosition }) {
     const { connectionId, principal, action, since, until } = filter;
-    let query = this.store.db.selectFrom('audit_events').orderBy('sequence', 'desc');
-    if (page.before !== undefined) query = query.where('sequence', '<', page.before);
+    const position = sql`(at, sequence)`;
+    const of = ({ at, sequence }: AuditPosition) => sql`(${at}, ${sequence})`;
+    let query = this.store.db.selectFrom('audit_events').orderBy('at', 'desc').orderBy('sequence', 'desc');
+    if (page.before) query = query.where(position, '<', of(page.before));
     if (connectionId !== undefined) query = query.where('connection_id', '=', connectionId);
     if (principal !== undefined) query = query.where('principal', '=', principal);
     if (action !== undefined) query = query.where('action', '=', action);
@@ -63,23 +72,25 @@ export class AuditRepository {
 
     // One event can hold a long query, so sizes are read before records are.
     const sizes = await query
-      .select(['sequence', 'bytes'])
+      .select(['at', 'sequence', 'bytes'])
       .limit(page.limit + 1)
       .execute();
     let total = 0;
     const fitting = sizes.slice(0, page.limit).filter(({ bytes }) => (total += bytes) - bytes < page.maxBytes);
-    const [newest, oldest] = [fitting[0]?.sequence ?? 0, fitting.at(-1)?.sequence ?? 0];
+    const [newest, oldest] = [fitting[0], fitting.at(-1)];
+    if (!newest || !oldest) return { events: [] };
     const rows = await query
       .select('record')
-      .where((eb) => eb.between('sequence', oldest, newest))
+      .where(position, '<=', of(newest))
+      .where(position, '>=', of(oldest))
       .execute();
     return {
       events: rows.map(({ record }) => JSON.parse(record) as AuditEvent),
-      last: fitting.length < sizes.length ? oldest : undefined,
+      last: fitting.length < sizes.length ? { at: oldest.at, sequence: oldest.sequence } : undefined,
     };
   }
 
-  async deleteOlderThan(time: Date): Promise<void> {
-    await this.store.db.deleteFrom('audit_events').where('at', '<', time.toISOString()).execute();
+  deleteOlderThan(time: Date, signal: AbortSignal): Promise<void> {
+    return deleteInBatches(this.store.db, 'audit_events', sql`at < ${time.toISOString()}`, signal);
   }
 }

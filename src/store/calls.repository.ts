@@ -1,5 +1,7 @@
 import { Injectable } from '@nestjs/common';
+import { sql } from 'kysely';
 import { Settings } from '../config/settings';
+import { deleteInBatches } from './batched-delete';
 import { GroupCommit } from './group-commit';
 import { type Db, Store } from './store';
 
@@ -68,8 +70,8 @@ export class CallsRepository {
     return rows.map(({ sequence, record }) => ({ sequence, record: JSON.parse(record) as CallRecord }));
   }
 
-  async deleteOlderThan(time: Date): Promise<void> {
-    await this.store.db.deleteFrom('calls').where('ended_at', '<', time.toISOString()).execute();
+  deleteOlderThan(time: Date, signal: AbortSignal): Promise<void> {
+    return deleteInBatches(this.store.db, 'calls', sql`ended_at < ${time.toISOString()}`, signal);
   }
 
   private async write(db: Db, connectionId: string, record: CallRecord): Promise<void> {

@@ -1,4 +1,6 @@
 import { Injectable } from '@nestjs/common';
+import { sql } from 'kysely';
+import { deleteInBatches } from './batched-delete';
 import type { Connection } from './connections.repository';
 import { Store } from './store';
 
@@ -61,7 +63,7 @@ export class ChangesRepository {
   }
 
   /** Drops each feed's beginning, never its middle, even if the clock was once set back. */
-  async deleteOlderThan(time: Date): Promise<void> {
+  async deleteOlderThan(time: Date, signal: AbortSignal): Promise<void> {
     const { db } = this.store;
     const ends = await db
       .selectFrom('changes')
@@ -70,7 +72,22 @@ export class ChangesRepository {
       .groupBy('connection_id')
       .execute();
     for (const { connection_id, last } of ends) {
-      await db.deleteFrom('changes').where('connection_id', '=', connection_id).where('position', '<=', last).execute();
+      await deleteInBatches(db, 'changes', sql`connection_id = ${connection_id} AND position <= ${last}`, signal);
+    }
+  }
+
+  /** Removes what deleted connections left. A feed's own row goes last, so an interrupted sweep is taken up again. */
+  async sweep(signal: AbortSignal): Promise<void> {
+    const { db } = this.store;
+    const orphans = await db
+      .selectFrom('feeds')
+      .select('connection_id')
+      .where('connection_id', 'not in', db.selectFrom('connections').select('id'))
+      .execute();
+    for (const { connection_id } of orphans) {
+      for (const table of ['seen_items', 'changes'] as const)
+        await deleteInBatches(db, table, sql`connection_id = ${connection_id}`, signal);
+      if (!signal.aborted) await db.deleteFrom('feeds').where('connection_id', '=', connection_id).execute();
     }
   }
 

@@ -53,6 +53,8 @@ export interface Schema {
     record: string;
   };
 
+  // The three tables of the change feed can be too large to delete with their connection, so they are swept afterwards.
+
   /** `scan` numbers the connection's scans, `position` is that of its latest change, and `last_scan` is JSON. */
   feeds: { connection_id: string; scan: number; has_baseline: number; position: number; last_scan: string | null };
 

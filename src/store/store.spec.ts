@@ -5,10 +5,12 @@ import { join } from 'node:path';
 import { sql } from 'kysely';
 import { Settings } from '../config/settings';
 import { CallsRepository } from './calls.repository';
+import { ChangesRepository } from './changes.repository';
 import { ConnectionsRepository } from './connections.repository';
 import { GroupCommit } from './group-commit';
 import { Keyring } from './keyring';
 import { migrations } from './migrations';
+import { ScanLedger } from './scan-ledger';
 import { Store } from './store';
 
 const keyring = new Keyring([randomBytes(32)]);
@@ -27,6 +29,7 @@ const fields = (id) => ({
   updatedBy: 'a',
 });
 const event = { timestamp: time, action: 'connection.update', principal: 'a', connectionId: 'one' };
+const { signal } = new AbortController();
 
 let folder;
 let path;
@@ -81,9 +84,9 @@ it('keeps the last five calls when the log is pruned, and drops both with the co
   const calls = new CallsRepository(store, new GroupCommit(store), new Settings({}));
   const append = (id) => calls.append('one', { id, timestamp: time, purpose: 'check', success: true });
   await Promise.all([1, 2, 3, 4, 5, 6, 7].map(append));
-  await calls.deleteOlderThan(new Date(time));
+  await calls.deleteOlderThan(new Date(time), signal);
   expect(await calls.list('one', {}, 10)).toHaveLength(7);
-  await calls.deleteOlderThan(new Date('2026-01-02'));
+  await calls.deleteOlderThan(new Date('2026-01-02'), signal);
   expect(await calls.list('one', {}, 10)).toEqual([]);
   expect((await calls.recent('one')).map(({ id }) => id)).toEqual([7, 6, 5, 4, 3]);
 
@@ -115,4 +118,24 @@ it('commits writes that arrive together as one, and goes on after a group that f
   await expect(commits.add(() => Promise.reject(new Error('disk full')))).rejects.toThrow('disk full');
   await commits.add(note);
   expect([transactions.length, new Set(transactions).size]).toEqual([3, 2]);
+});
+
+it("sweeps a deleted connection's feed in batches, takes an interrupted sweep up again, and leaves other feeds alone", async () => {
+  const items = Array.from({ length: 2500 }, (_, index) => ({ name: `blob-${index}`, fingerprint: '1' }));
+  for (const connection of [await connections.find('one'), await connections.insert(fields('two'), {}, event)]) {
+    await (await ScanLedger.begin(store, connection, () => [])).see('blob', items);
+  }
+  const counts = async () =>
+    (await sql`SELECT connection_id AS id, count(*) AS n FROM seen_items GROUP BY 1`.execute(store.db)).rows;
+  await connections.delete('one', 1, event);
+
+  const stopping = new AbortController();
+  setImmediate(() => stopping.abort());
+  await new ChangesRepository(store).sweep(stopping.signal);
+  expect(await counts()).toEqual([
+    { id: 'one', n: 1500 },
+    { id: 'two', n: 2500 },
+  ]);
+  await new ChangesRepository(store).sweep(signal);
+  expect(await counts()).toEqual([{ id: 'two', n: 2500 }]);
 });

@@ -14,7 +14,10 @@ let database;
 let files;
 beforeAll(async () => {
   for (const name of ['a.vcf', 'b.vcf']) writeFileSync(join(root, name), 'calls');
-  [api, postgres] = await Promise.all([Api.start({ CONNECTOR_FILESYSTEM_ROOTS: root }), startPostgres()]);
+  [api, postgres] = await Promise.all([
+    Api.start({ CONNECTOR_FILESYSTEM_ROOTS: root, CONNECTOR_SLOW_QUERY_SECONDS: '2' }),
+    startPostgres(),
+  ]);
   await postgres.sql(
     `CREATE TABLE samples (id int PRIMARY KEY, mrn text); INSERT INTO samples VALUES (1, 'MRN-1'), (2, 'MRN-2')`,
   );
@@ -109,6 +112,21 @@ describe('data access', () => {
     expect(events[1].details.query).toBe(query);
   });
 
+  it('is recorded when a page is asked for again', async () => {
+    const { next } = await api.post(`${database}/search?pageSize=1`, { query: 'SELECT * FROM samples' });
+    const answers = [await api.get(next), await api.get(next)];
+    expect((await eventsOf(database)).slice(1).map(({ requestId }) => requestId)).toEqual(
+      answers.map(({ headers }) => headers.get('x-request-id')),
+    );
+  });
+
+  it("is recorded before a slow search's first answer, and again when its rows are collected", async () => {
+    const pending = await search('SELECT 7 AS n FROM pg_sleep(3)');
+    expect([pending.body.data, await eventsOf(database)]).toMatchObject([[], [{ action: 'search' }]]);
+    expect(await api.rows(pending)).toEqual([{ n: 7 }]);
+    expect((await eventsOf(database)).map(({ details }) => details.continued)).toEqual([undefined, true]);
+  });
+
   it('is recorded for signing and for a download, under who asked for the URL', async () => {
     const { body } = await api.post(`${files}/blobs/access/https`, { ids: ['a.vcf', 'b.vcf'] });
     await api.as(undefined).get(body.accessUrls[1].url);
@@ -191,6 +209,7 @@ describe('the list', () => {
     expect(all.length).toBeGreaterThan(20);
     expect(await listed('pageSize=7')).toEqual(all);
     expect(await listed('action=search&pageSize=3')).toEqual(all.filter(({ action }) => action === 'search'));
+    expect(await listed('until=9999-12-31T23:59:59-01:00')).toEqual(all);
     const [until, since] = [all[5].timestamp, all[15].timestamp];
     expect(await listed(`since=${since}&until=${until}`)).toEqual(
       all.filter(({ timestamp }) => timestamp >= since && timestamp <= until),

@@ -27,6 +27,11 @@ const receiver = createServer(async (request, response) => {
   if (request.headers.authorization !== `Bearer ${validToken}`) return response.writeHead(401).end();
   const status = answer(event);
   arrivals.push({ event, status, url: request.url, contentType: request.headers['content-type'] });
+  if (event.subject === 'endless')
+    return response
+      .on('close', () => (arrivals.closed = true))
+      .writeHead(202)
+      .write('...');
   if (status) response.writeHead(status, status === 429 ? { 'retry-after': '2' } : {}).end();
 });
 
@@ -94,6 +99,12 @@ it('posts each change as a CloudEvent, signed in once by client credentials', as
   expect(grants).toEqual([
     { grant_type: 'client_credentials', client_id: 'connector', client_secret: CLIENT_SECRET, scope: 'write:topic' },
   ]);
+});
+
+it('lets go of an answer whose body never ends', async () => {
+  await addFiles('endless');
+  await eventually(() => arrivals.closed);
+  expect(accepted()).toEqual(['endless']);
 });
 
 it('signs in again when its token is refused', async () => {

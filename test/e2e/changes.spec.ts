@@ -61,17 +61,19 @@ describe('a scan', () => {
 
   it('reports tables added, removed and changed in shape, but not new rows or comments', async () => {
     await postgres.sql(
-      'CREATE TABLE grown (a int); CREATE TABLE retyped (a int); CREATE TABLE filled (a int); CREATE TABLE gone (a int)',
+      'CREATE TABLE grown (a int); CREATE TABLE retyped (a int); CREATE TABLE filled (a int); CREATE TABLE gone (a int); CREATE TABLE narrowed (a numeric(10, 4))',
     );
     const path = await api.connect('postgres', postgres.configuration);
     await scan(path);
     await postgres.sql(`
-      ALTER TABLE grown ADD description text; ALTER TABLE retyped ALTER a TYPE bigint; DROP TABLE gone; CREATE VIEW fresh AS SELECT 1;
+      ALTER TABLE grown ADD description text; ALTER TABLE retyped ALTER a TYPE bigint; DROP TABLE gone;
+      ALTER TABLE narrowed ALTER a TYPE numeric(10, 0); CREATE VIEW fresh AS SELECT 1;
       INSERT INTO filled VALUES (1); COMMENT ON COLUMN filled.a IS 'Noted'; ANALYZE`);
     await scan(path);
     expect((await summaryOf(path)).sort()).toEqual([
       'table.added public.fresh',
       'table.changed public.grown',
+      'table.changed public.narrowed',
       'table.changed public.retyped',
       'table.removed public.gone',
     ]);

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { Api, UNCONTACTED } from '../support/api';
 import { startAzurite } from '../support/azurite-server';
+import { serve } from '../support/loopback-http';
 import { startPostgres } from '../support/postgres-server';
 
 const root = mkdtempSync(join(tmpdir(), 'connector-ga4gh-'));
@@ -167,6 +168,13 @@ describe('DRS', () => {
     expect((await api.get(url)).text).toBe('first');
     writeFileSync(join(root, 'a.bam'), 'overwritten');
     expect((await api.get(url)).status).toBe(404);
+  });
+
+  it('gives no id to a URL whose versions cannot be told apart', async () => {
+    const web = await serve((_request, response) => void response.writeHead(200, { 'content-length': 4 }).end('AAAA'));
+    const blob = await listed(await api.connect('https', { urls: `${web.url}/a.vcf` }));
+    await web.stop();
+    expect([blob.size, blob.drsId]).toEqual([4, undefined]);
   });
 
   it('accepts a GET that carries an empty JSON body', async () => {

@@ -55,6 +55,7 @@ function toBlobInfo(url: string, size: number, headers: IncomingHttpHeaders): Bl
     name: unescape(pathname.split('/').findLast(Boolean) ?? host),
     size,
     version: versionOf(size, headers),
+    isVersionWeak: size > 0 && !headers.etag && !headers['last-modified'] ? true : undefined,
     mimeType: headers['content-type']?.split(';')[0]?.trim() || undefined,
     contentEncoding: encoding && encoding !== 'identity' ? encoding : undefined,
     updatedTime: Number.isNaN(modified.getTime()) ? undefined : modified,

@@ -9,7 +9,10 @@ const MAX_IDS = 1000;
 const blobSchema = z
   .object({
     id: z.string().describe("The key below the connection's prefix, unchanged."),
-    drsId: z.string().describe('The GA4GH DRS id of this version of the blob.'),
+    drsId: z
+      .string()
+      .optional()
+      .describe('The GA4GH DRS id of this version of the blob, if versions can be told apart.'),
     name: z.string(),
     size: z.int(),
     mimeType: z.string(),

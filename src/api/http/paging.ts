@@ -10,9 +10,12 @@ export function countParameter(min: number, max: number) {
   return z.preprocess(digits, z.int(error).min(min, error).max(max, error));
 }
 
+/** Times are compared as text, which works only for years of four digits. */
+const LAST_INSTANT = Date.parse('9999-12-31T23:59:59.999Z');
+
 const instant = z.iso
   .datetime({ offset: true, error: 'must be a time such as 2026-01-31T12:00:00Z, with a + written as %2B' })
-  .transform((text) => new Date(text).toISOString());
+  .transform((text) => new Date(Math.min(Date.parse(text), LAST_INSTANT)).toISOString());
 
 function isInOrder({ since, until }: { since?: unknown; until?: unknown }): boolean {
   return typeof since !== 'string' || typeof until !== 'string' || since <= until;

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
-import { type AuditEvent, type AuditFilter, AuditRepository } from '../../store/audit.repository';
+import { type AuditEvent, type AuditFilter, type AuditPosition, AuditRepository } from '../../store/audit.repository';
 import type { Actor, Caller } from '../auth/caller';
 import { ServiceError } from '../errors';
 import { LOGGER, type Logger } from '../logger';
@@ -67,7 +67,7 @@ export class AuditTrail {
 
   async list(caller: Caller, request: AuditFilter & PageRequest): Promise<Paged<{ events: AuditEvent[] }>> {
     const { pageSize, pageToken, ...filter } = request;
-    const paging = this.tokens.for<number>({ caller, request: ['audit', filter] });
+    const paging = this.tokens.for<AuditPosition>({ caller, request: ['audit', filter] });
     const { events, last } = await this.repository.list(filter, {
       limit: pageSize,
       maxBytes: MAX_PAGE_BYTES,

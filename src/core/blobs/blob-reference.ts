@@ -10,7 +10,11 @@ const DIGEST_BYTES = 12;
  * A lasting name for one version of a blob: its connection, a digest of the version, and its id, as base64url. It needs
  * no key and no storage, so it outlives both. People publish these, so the format must never change.
  */
-export function blobReference(connection: Connection, { key, size, version }: BlobInfo): string {
+export function blobReference(
+  connection: Connection,
+  { key, size, version, isVersionWeak }: BlobInfo,
+): string | undefined {
+  if (isVersionWeak) return undefined;
   const digest = createHash('sha256')
     .update(JSON.stringify([blobRoot(connection.configuration), size, version]))
     .digest();

@@ -6,6 +6,8 @@ import { DeliveryRefused, type Receiver } from '../outbox/courier';
 /** The operator chose these addresses, so the rules for connections do not apply. */
 const ANYWHERE = new EgressPolicy({ allow: ['0.0.0.0/0', '::/0'] });
 
+const BODY_WAIT_MS = 1000;
+
 function retryAfterMs(header: string | undefined): number {
   const wait = /^\d+$/.test(header ?? '') ? Number(header) * 1000 : Date.parse(header ?? '') - Date.now();
   return wait > 0 ? wait : 0;
@@ -37,6 +39,8 @@ export class ChangeReceiver implements Receiver {
       body: message,
       signal,
     });
+    // The status is all that counts, and a body that never ends must not keep the socket.
+    setTimeout(() => response.destroy(), BODY_WAIT_MS).unref();
     const status = response.resume().statusCode ?? 0;
     if (status >= 200 && status < 300) return;
     if (status === 401) this.token = this.newTokenSource();

@@ -5,6 +5,8 @@ import type { CallSpec } from '../registry/connector-registry';
 interface Latest {
   readonly index: number;
   readonly page: Promise<RowPage>;
+  /** Stores the event of the request that asked first, without waiting for the page. */
+  readonly audit: () => Promise<void>;
 }
 
 /** A query that lives between requests: it holds a cursor, or is still working on a page. */

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Column, Cursor, PageLimits, RowPage, Rows, Warning } from 'datalake-connector/driver-sdk';
 import { Settings } from '../../config/settings';
-import type { Deed } from '../audit/audit-trail';
+import { AuditTrail, type Deed } from '../audit/audit-trail';
 import { abbreviate, callerLeft, ServiceError } from '../errors';
 import { MAX_PAGE_BYTES, type Paged, type PageRequest, PageTokens, type Paging } from '../paging/page-tokens';
 import type { StepOptions, Work } from '../registry/backend-session';
@@ -49,6 +49,7 @@ export class RowPager {
     private readonly registry: ConnectorRegistry,
     private readonly queries: OpenQueries,
     private readonly tokens: PageTokens,
+    private readonly auditTrail: AuditTrail,
     private readonly settings: Settings,
   ) {}
 
@@ -60,12 +61,14 @@ export class RowPager {
     const index = position && 'query' in position ? position.index : 0;
 
     let releaseSlot: (() => void) | undefined;
+    const isAskedAgain = position && 'query' in position && this.queries.find(position.query)?.latest?.index === index;
     const query =
       position && 'query' in position
         ? this.resume(read, position, limits)
         : this.start(read, bookmark, limits, (release) => (releaseSlot = release));
 
-    const page = await this.queries.whileRead(query, () => this.wait(read, query));
+    const waiting = this.queries.whileRead(query, () => this.wait(read, query));
+    const page = await (isAskedAgain ? this.audited(read, query, waiting) : waiting);
     if (!page) {
       releaseSlot?.();
       const rows = { count: 0, ndjson: Buffer.alloc(0) };
@@ -127,7 +130,9 @@ export class RowPager {
       deed: subject.deed,
       requester: { caller, requestId, signal: query.signal },
     };
-    const page = this.registry.session(read.connection, spec, async (session) => {
+    let auditNow = (): Promise<void> => Promise.resolve();
+    const page = this.registry.session(read.connection, spec, async (session, audit) => {
+      auditNow = audit;
       let cursor = used;
       try {
         const fetched = await session.step(work, { ...options, discard: (late) => void closeQuietly(late.cursor) });
@@ -141,9 +146,26 @@ export class RowPager {
         throw error;
       }
     });
-    query.latest = { index, page };
+    query.latest = { index, page, audit: auditNow };
     // The error waits for its reader, but the backend need not.
     page.catch(() => closeQuietly(query.takeCursor()));
+  }
+
+  /** A page that another request fetched makes no call, and so needs an event of its own. */
+  private async audited(
+    { connection, spec }: RowRead,
+    { subject: { deed } }: OpenQuery,
+    waiting: Promise<RowPage | undefined>,
+  ) {
+    const record = async (status: number): Promise<void> => {
+      if (deed) await this.auditTrail.record(spec.requester, connection.id, deed, status);
+    };
+    const page = await waiting.catch(async (error: unknown) => {
+      await record(error instanceof ServiceError ? error.status : 500);
+      throw error;
+    });
+    if (page) await record(200);
+    return page;
   }
 
   /** The query's latest page, or undefined when a search is slow and has been kept for a later request. */
@@ -159,8 +181,10 @@ export class RowPager {
     if (signal.aborted) leave();
     try {
       const page = await Promise.race([query.latest?.page, interrupted]);
-      if (!page) this.queries.keep(connection, query);
-      return page;
+      if (page) return page;
+      this.queries.keep(connection, query);
+      await query.latest?.audit();
+      return undefined;
     } catch (error) {
       const cancelled = query.signal.aborted;
       await this.queries.close(query);

@@ -1,4 +1,4 @@
-import { type Migration, ownedByConnection, required } from './migration';
+import { type Migration, required } from './migration';
 
 export const auditAndChanges: Migration = async (db) => {
   const { schema } = db;
@@ -18,8 +18,13 @@ export const auditAndChanges: Migration = async (db) => {
     .addColumn('bytes', 'integer', required)
     .addColumn('record', 'text', required)
     .execute();
-  for (const column of ['at', 'action', 'principal', 'connection_id']) {
-    await schema.createIndex(`audit_events_by_${column}`).on('audit_events').columns([column, 'sequence']).execute();
+  await schema.createIndex('audit_events_by_time').on('audit_events').columns(['at', 'sequence']).execute();
+  for (const column of ['action', 'principal', 'connection_id']) {
+    await schema
+      .createIndex(`audit_events_by_${column}`)
+      .on('audit_events')
+      .columns([column, 'at', 'sequence'])
+      .execute();
   }
 
   await schema.alterTable('connections').addColumn('monitor_seconds', 'integer').execute();
@@ -27,7 +32,7 @@ export const auditAndChanges: Migration = async (db) => {
   await schema.createIndex('connections_by_scan_due').on('connections').column('scan_due_at').execute();
   await schema
     .createTable('feeds')
-    .addColumn('connection_id', 'text', (column) => ownedByConnection(column).primaryKey())
+    .addColumn('connection_id', 'text', (column) => column.primaryKey())
     .addColumn('scan', 'bigint', required)
     .addColumn('has_baseline', 'integer', required)
     .addColumn('position', 'bigint', required)
@@ -35,7 +40,7 @@ export const auditAndChanges: Migration = async (db) => {
     .execute();
   await schema
     .createTable('seen_items')
-    .addColumn('connection_id', 'text', ownedByConnection)
+    .addColumn('connection_id', 'text', required)
     .addColumn('kind', 'text', required)
     .addColumn('name', 'text', required)
     .addColumn('fingerprint', 'text', required)
@@ -44,7 +49,7 @@ export const auditAndChanges: Migration = async (db) => {
     .execute();
   await schema
     .createTable('changes')
-    .addColumn('connection_id', 'text', ownedByConnection)
+    .addColumn('connection_id', 'text', required)
     .addColumn('position', 'bigint', required)
     .addColumn('at', 'text', required)
     .addColumn('record', 'text', required)

@@ -30,6 +30,8 @@ export class CastWriter {
       throw new Unsupported('cannot convert the elements of this array as the standard does; UNNEST it first');
     }
     if (!FLOAT_TYPES.includes(value.type) || !EXACT_NUMBERS.has(word)) return sql`CAST(${value} AS ${target})`;
+    // As a double, the real 0.35 would be 0.349999994.
+    if (word === 'decimal' || word === 'numeric') return sql`CAST(${value}::text::numeric AS ${target})`;
     // A decimal's halves go away from zero, and a double's to the even neighbour. From 2^52 on there are no halves.
     if (word !== 'bigint' || value.isVolatile) return sql`CAST(${asDecimal(value)} AS ${target})`;
     return reusing(

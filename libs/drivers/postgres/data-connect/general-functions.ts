@@ -63,6 +63,18 @@ export const GENERAL_FUNCTIONS: Rules = {
       return sql`${call.aggregate('sum', x)}${INTEGER_TYPES.includes(x.type) ? '::int8' : ''}`;
     }),
   ),
+  // PostgreSQL has neither for booleans or UUIDs.
+  ...sameRule(
+    'min max',
+    aggregate(
+      typed(1, 1, ([x], call) => {
+        if (x.type === 'boolean') return call.aggregate(call.name === 'min' ? 'bool_and' : 'bool_or', x);
+        return x.type === 'uuid'
+          ? sql`${call.aggregate(call.name, sql`${x}::text COLLATE "C"`)}::uuid`
+          : call.aggregate(call.name, x);
+      }),
+    ),
+  ),
   avg: aggregate(
     typed(1, 1, ([x], call) => sql`${call.aggregate('avg', x)}${x.type === 'interval' ? '' : '::float8'}`),
   ),

@@ -44,8 +44,10 @@ const round = typed(1, 2, (args) => {
   if (!FLOAT_TYPES.includes(type))
     return sql`pg_catalog.round(${x}::numeric, ${places ? integer(places) : 0})::${type}`;
   const count = places ? integerConstant(places, 'number of places') : 0;
-  const factor = sql`'1e${count}'::float8`;
-  return sql`(pg_catalog.round(${asDecimal(sql`${x} * ${factor}`)})::float8 / ${factor})::${type}`;
+  // A power of ten is an exact double, and its inverse is not.
+  const factor = sql`'1e${Math.abs(count)}'::float8`;
+  const [scale, unscale] = count < 0 ? ['/', '*'] : ['*', '/'];
+  return sql`(pg_catalog.round(${asDecimal(sql`${x} ${scale} ${factor}`)})::float8 ${unscale} ${factor})::${type}`;
 });
 
 const random = takes(0, 2, (args) => {

@@ -4,8 +4,20 @@
  */
 import type { Branches, Characters, Term } from './regex-syntax';
 
-const overlap = (some: Characters, others: Characters): boolean =>
-  some.some(([low, high]) => others.some(([from, to]) => low <= to && from <= high));
+/** The analysis is cubic at worst, and runs on the event loop. A pattern that needs more steps is refused. */
+const MAX_STEPS = 300_000;
+let stepsLeft = 0;
+
+class TooIntricate extends Error {}
+
+function spend(steps: number): void {
+  if ((stepsLeft -= steps) < 0) throw new TooIntricate();
+}
+
+function overlap(some: Characters, others: Characters): boolean {
+  spend(some.length * others.length);
+  return some.some(([low, high]) => others.some(([from, to]) => low <= to && from <= high));
+}
 
 /** With greedy repeats of single characters only, the first match is the longest in every part. */
 function isFlat([terms = [], other]: Branches): boolean {
@@ -25,6 +37,7 @@ function canBeEmpty(term: Term): boolean {
 
 /** What the terms can begin with, given what can follow them. */
 function firstOf(terms: readonly Term[], following: Characters = []): Characters {
+  spend(terms.length + following.length);
   const solid = terms.findIndex((term) => !canBeEmpty(term));
   const first = (solid < 0 ? terms : terms.slice(0, solid + 1)).flatMap((term): Characters => {
     if (term.kind === 'repeat') return firstOf([term.term]);
@@ -65,5 +78,11 @@ function isSettled(term: Term, following: Characters, isInLoop: boolean): boolea
 }
 
 export function matchesAlike(branches: Branches): boolean {
-  return isFlat(branches) || isSettled({ kind: 'group', captures: false, branches }, [], false);
+  stepsLeft = MAX_STEPS;
+  try {
+    return isFlat(branches) || isSettled({ kind: 'group', captures: false, branches }, [], false);
+  } catch (error) {
+    if (error instanceof TooIntricate) return false;
+    throw error;
+  }
 }

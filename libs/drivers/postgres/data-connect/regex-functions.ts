@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { matchesAlike } from './regex-choices';
 import { Pattern } from './regex-syntax';
 import {
@@ -14,10 +15,16 @@ import { literal, sql, type Sql } from './sql';
 
 const patternOf = (argument: Argument): Pattern => new Pattern(stringConstant(argument, 'pattern'));
 
+/** A query is drafted several times, and may name one pattern often. */
+const verdicts = new LRUCache<string, boolean>({ max: 500 });
+
 /** For functions whose result depends on which text matched. */
 function unambiguous(argument: Argument): Pattern {
   const pattern = patternOf(argument);
-  if (matchesAlike(pattern.branches)) return pattern;
+  const text = stringConstant(argument, 'pattern');
+  const isAlike = verdicts.get(text) ?? matchesAlike(pattern.branches);
+  verdicts.set(text, isAlike);
+  if (isAlike) return pattern;
   throw new Unsupported(
     'has a pattern for which PostgreSQL could pick another match: avoid lazy repeats, and alternatives or optional groups that overlap',
   );

@@ -61,12 +61,12 @@ export function integerConstant({ constant }: Argument, role: string): number {
   return constant;
 }
 
-export function integer(argument: Argument): Sql {
+export function integer(argument: Argument, sqlType = 'int4'): Sql {
   const { constant, type = 'integer' } = argument;
   const isInteger =
     constant === undefined ? [...INTEGER_TYPES, 'unknown'].includes(type) : typeof constant === 'number';
   if (!isInteger) throw new Unsupported('was given another type where it takes an integer');
-  return sql`${argument}::int4`;
+  return sql`${argument}::${sqlType}`;
 }
 
 /** The padding of a char(n) is part of its value, which PostgreSQL's functions would drop. */

@@ -24,7 +24,7 @@ const trimming = (pattern: string): Rule =>
 const substring = typed(2, 3, ([value, start, length]) => {
   const text = padded(value);
   const given = length ? [text, start, length] : [text, start];
-  given.slice(1).forEach(integer);
+  given.slice(1).forEach((each) => integer(each));
   const cut = (whole: Sql, from: Sql, count?: Sql): Sql =>
     sql`pg_catalog.substr(${whole}, ${from}${count ? sql`, pg_catalog.int4larger(${count}::int4, 0)` : ''})`;
   if (Number(start.constant) > 0) return cut(text, integer(start), length);

@@ -1,4 +1,4 @@
-import { type Argument, reusing, type Rules, stringConstant, takes, typed, Unsupported } from './rule';
+import { type Argument, integer, reusing, type Rules, stringConstant, takes, typed, Unsupported } from './rule';
 import { literal, sql, type Sql } from './sql';
 
 const DAY = 86_400_000;
@@ -129,7 +129,7 @@ export const TIME_FUNCTIONS: Rules = {
   date_add: typed(3, 3, ([name, count, moment = count]) => {
     const unit = unitFor(name, [moment]);
     const step = MONTHS.has(unit) ? `${MONTHS.get(unit) ?? 1} month` : `1 ${unit}`;
-    return sql`(${moment} + ${count}::int8 * interval '${step}')::${momentType(moment)}`;
+    return sql`(${moment} + ${integer(count, 'int8')} * interval '${step}')::${momentType(moment)}`;
   }),
   from_unixtime: takes(
     1,

@@ -21,7 +21,9 @@ interface Rewrite {
 const MAX_DEPTH = 200;
 const VOLATILE =
   /^(rand|random(_normal)?|array_(sample|shuffle)|uuid(v\d|_generate_\w+)?|gen_random_\w+|clock_timestamp|timeofday)$/;
-const ZONED_TIMESTAMP = /:\d\d(\.\d+)?\s*([+-]\d|(?!(am|pm|ad|bc)$)[a-z])/i;
+const ZONED = /(:\d\d(\.\d+)?\s*|-\d\d?\s+)([+-]\d|(?!(am|pm|ad|bc)$)[a-z])/i;
+/** The standard applies the sign to every field, and PostgreSQL only to the first. */
+const SIGNED_FIELDS = /^\s*-\d+\s+\d[\d:.]*\s*$/;
 
 function checkSize(bytes: number): void {
   if (bytes > MAX_QUERY_KIB * 1024) throw refusal(`The query is longer than ${MAX_QUERY_KIB} KiB once translated.`);
@@ -75,9 +77,13 @@ export class Translator {
   private retypeLiteral(index: number): void {
     const word = this.tokens.keyword(index);
     if (this.tokens.list[index]?.tokenName === 'FCONST' && /^[\d.]+e/.test(word)) this.retype(index, 'float8');
+    if (/^x'/.test(word)) throw this.tokens.refusal("X'...' is a bit string here. Write decode('...', 'hex').", index);
     const text = this.constants.get(index + 1)?.sval?.sval;
     if (text === undefined) return;
-    const type = word === 'double' ? 'float8' : word === 'timestamp' && ZONED_TIMESTAMP.test(text) && 'timestamptz';
+    if (word === 'interval' && SIGNED_FIELDS.test(text))
+      throw this.tokens.refusal('Write the minus sign before INTERVAL, so that it covers every field.', index);
+    const isZoned = (word === 'timestamp' || word === 'time') && ZONED.test(text);
+    const type = word === 'double' ? 'float8' : isZoned && `${word}tz`;
     if (type) this.rewrites.set(index, { end: index + 1, write: () => sql`${type} ` });
   }
 

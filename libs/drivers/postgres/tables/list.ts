@@ -35,6 +35,9 @@ async function describeAll(transaction: Transaction, relations: readonly Relatio
     flatName: flatNames[index] as string,
     ...(description !== null && { description }),
     ...(estimatedRows !== null && { rowCount: estimatedRows, rowCountIsEstimate: true }),
-    columns: columnsOf(columns[index] ?? []),
+    columns: columnsOf(columns[index] ?? []).map((column, at) => ({
+      ...column,
+      declaredType: columns[index]?.[at]?.declaredType,
+    })),
   }));
 }

@@ -20,6 +20,7 @@ export interface Relation {
 export interface TableColumn extends Attribute {
   readonly number: number;
   readonly isDomain: boolean;
+  readonly declaredType: string;
 }
 
 export const IS_USER_SCHEMA = `n.nspname !~ '^pg_' AND n.nspname <> 'information_schema'`;
@@ -39,7 +40,8 @@ const READABLE = `
     AND has_schema_privilege(n.oid, 'USAGE') AND has_any_column_privilege(c.oid, 'SELECT')`;
 
 const READABLE_COLUMNS = `
-  SELECT a.attrelid AS relation, a.attnum AS number, a.attname AS name, a.atttypid AS type, (
+  SELECT a.attrelid AS relation, a.attnum AS number, a.attname AS name, a.atttypid AS type,
+    format_type(a.atttypid, a.atttypmod) AS "declaredType", (
     SELECT description FROM pg_description
     WHERE objoid = a.attrelid AND classoid = 'pg_class'::regclass AND objsubid = a.attnum
   )
@@ -53,6 +55,7 @@ interface ColumnRow {
   readonly number: number;
   readonly name: string;
   readonly type: number;
+  readonly declaredType: string;
   readonly description: string | null;
 }
 
@@ -89,9 +92,9 @@ export async function loadColumns(transaction: Transaction, relations: readonly 
     transaction,
     rows.map(({ type }) => type),
   );
-  for (const { relation, number, name, description, type: declared } of rows) {
+  for (const { relation, number, name, description, declaredType, type: declared } of rows) {
     const type = typeOf(declared);
-    columns.get(relation)?.push({ number, name, description, type, isDomain: type.oid !== declared });
+    columns.get(relation)?.push({ number, name, description, declaredType, type, isDomain: type.oid !== declared });
   }
   return [...columns.values()];
 }

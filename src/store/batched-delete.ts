@@ -1,0 +1,30 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { type Expression, sql, type SqlBool } from 'kysely';
+import type { Db } from './store';
+
+const BATCH = 1000;
+
+const KEYS = {
+  calls: ['connection_id', 'sequence'],
+  audit_events: ['sequence'],
+  changes: ['connection_id', 'position'],
+  seen_items: ['connection_id', 'kind', 'name'],
+} as const;
+
+/** Deletes a little at a time: one statement over a million rows would stall every request. */
+export async function deleteInBatches(
+  db: Db,
+  table: keyof typeof KEYS,
+  where: Expression<SqlBool>,
+  signal: AbortSignal,
+): Promise<void> {
+  const key = sql.join(KEYS[table].map((column) => sql.ref(column)));
+  const batch = sql`SELECT ${key} FROM ${sql.table(table)} WHERE ${where} LIMIT ${BATCH}`;
+  while (!signal.aborted) {
+    const { numAffectedRows = 0n } = await sql`DELETE FROM ${sql.table(table)} WHERE (${key}) IN (${batch})`.execute(
+      db,
+    );
+    if (numAffectedRows < BATCH) return;
+    await nextTurn();
+  }
+}
