@@ -2,9 +2,7 @@ import 'reflect-metadata';
 import { NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import type { Driver } from 'datalake-connector/driver-sdk';
-import { beginExchange } from './api/http/exchange';
-import { securityHeaders } from './api/http/security-headers';
-import { checkUrl } from './api/http/url';
+import { firstSteps } from './api/http/first-steps';
 import { AppModule } from './app.module';
 import { builtInDrivers } from './built-in-drivers';
 import type { Settings } from './config/settings';
@@ -39,6 +37,6 @@ export async function createApp(
     .disable('etag')
     .set('query parser', false)
     .set('trust proxy', settings.http.trustedProxies);
-  app.use(beginExchange(logger), securityHeaders(), checkUrl);
+  app.use(firstSteps(logger));
   return app.init();
 }

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
 import { appendAuditEvent, type AuditEvent } from './audit.repository';
 import { Keyring, Sealer } from './keyring';
 import type { Schema } from './schema';
@@ -43,19 +44,29 @@ type Row = Schema['connections'];
 export class ConnectionsRepository {
   private readonly sealer: Sealer;
   /** Compiled once: nearly every request runs it. */
-  private readonly byId;
+  private readonly versionById;
+  /** Checked against the stored version on every use, so another process's edit counts at once. */
+  private readonly recent = new LRUCache<string, Connection>({ max: 500 });
 
   constructor(
     private readonly store: Store,
     private readonly keyring: Keyring,
   ) {
     this.sealer = new Sealer(keyring.keysFor('stored-secrets'));
-    this.byId = store.db.selectFrom('connections').selectAll().where('id', '=', '').compile();
+    this.versionById = store.db.selectFrom('connections').select('version').where('id', '=', '').compile();
   }
 
   async find(id: string): Promise<Connection | undefined> {
-    const { rows } = await this.store.db.executeQuery<Row>({ ...this.byId, parameters: [id] });
-    return rows[0] && this.fromRow(rows[0]);
+    const { db } = this.store;
+    const known = this.recent.get(id);
+    if (known) {
+      const { rows } = await db.executeQuery<Pick<Row, 'version'>>({ ...this.versionById, parameters: [id] });
+      if (rows[0]?.version === known.version) return known;
+    }
+    const row = await db.selectFrom('connections').selectAll().where('id', '=', id).executeTakeFirst();
+    const connection = row && this.fromRow(row);
+    this.recent.set(id, connection);
+    return connection;
   }
 
   /** Oldest first. */

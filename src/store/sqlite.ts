@@ -12,7 +12,11 @@ export function sqliteDialect(path: string): Dialect {
   // Preparing a statement costs more than running it.
   const statements = new LRUCache<string, SqliteStatement>({
     max: 200,
-    memoMethod: (sql) => database.prepare(sql),
+    memoMethod: (sql) => {
+      const statement = database.prepare(sql);
+      // The library asks its native side on each read of this.
+      return Object.defineProperty(statement, 'reader', { value: statement.reader });
+    },
   });
   return new SqliteDialect({
     database: {

@@ -74,6 +74,15 @@ it("does not decrypt secrets that were moved to another connection's row", async
   expect((await connections.find('two')).revealSecrets).toThrow('do not decrypt');
 });
 
+it("sees another process's edit and deletion at once", async () => {
+  const other = new ConnectionsRepository(store, keyring);
+  await connections.find('one');
+  await other.replace(1, { ...fields('one'), name: 'Edited', version: 2 }, {}, event);
+  expect((await connections.find('one')).name).toBe('Edited');
+  await other.delete('one', 2, event);
+  expect(await connections.find('one')).toBeUndefined();
+});
+
 it('writes only over the version that was read', async () => {
   const writes = ['a', 'b'].map((name) => connections.replace(1, { ...fields('one'), name, version: 2 }, {}, event));
   expect(await Promise.all(writes)).toEqual([true, false]);

@@ -1,4 +1,5 @@
-import { Controller } from '@nestjs/common';
+import { Controller, Res } from '@nestjs/common';
+import type { Response } from 'express';
 import { connectionPath } from '../../core/auth/scopes';
 import type { ConnectionView } from '../../core/connections/connection-view';
 import { ConnectionsService, entityTag } from '../../core/connections/connections.service';
@@ -6,6 +7,7 @@ import { ServiceError } from '../../core/errors';
 import { Input, type InputOf } from '../http/input';
 import { linkNextPage } from '../http/paging';
 import { Route } from '../http/route';
+import { sendJsonParts } from '../http/send';
 import {
   createConnection,
   deleteConnection,
@@ -46,12 +48,12 @@ export class ConnectionsController {
   }
 
   @Route(getConnection)
-  get(@Input() { connection, exchange: { request, response } }: InputOf<typeof getConnection>): ConnectionView {
+  get(@Input() { connection, exchange }: InputOf<typeof getConnection>, @Res() response: Response): void {
     response.setHeader('ETag', entityTag(connection.version)).setHeader('Accept-Patch', ACCEPT_PATCH);
     // Express would ignore the condition when it comes with "Cache-Control: no-cache", as fetch() sends it.
-    const known = request.headers['if-none-match'];
-    if (known === '*' || versionsIn(known)?.includes(String(connection.version))) response.status(304);
-    return this.connections.view(connection);
+    const known = exchange.request.headers['if-none-match'];
+    if (known === '*' || versionsIn(known)?.includes(String(connection.version))) response.status(304).end();
+    else sendJsonParts(response, [JSON.stringify(this.connections.view(connection))]);
   }
 
   @Route(patchConnection)

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Request, RequestHandler, Response } from 'express';
+import type { Request, Response } from 'express';
 import type { Caller } from '../../core/auth/caller';
 import type { ErrorCode } from '../../core/errors';
 import type { Logger } from '../../core/logger';
@@ -42,8 +42,8 @@ export function exchangeOf(response: Response): Exchange {
 }
 
 /** Gives each request an id, and logs it when it ends. The query is left out: it holds tokens and filter values. */
-export function beginExchange(logger: Logger): RequestHandler {
-  return (request, response, next) => {
+export function beginExchange(logger: Logger): (request: Request, response: Response) => void {
+  return (request, response) => {
     const exchange = new Exchange(request, response);
     const startedAt = performance.now();
     const { method, path } = request;
@@ -64,6 +64,5 @@ export function beginExchange(logger: Logger): RequestHandler {
       if (path === '/livez' || path === '/readyz') logger.debug(line, 'request');
       else logger.info(line, 'request');
     });
-    next();
   };
 }

@@ -1,5 +1,4 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { RequestHandler } from 'express';
 import helmet from 'helmet';
 
 /** Helmet's headers do not depend on the request, so they are worked out once. */
@@ -22,10 +21,4 @@ function helmetHeaders(): Map<string, string> {
 }
 
 /** Answers are data, never pages, and must not be cached. Routes that differ replace single headers. */
-export function securityHeaders(): RequestHandler {
-  const headers = helmetHeaders().set('Cache-Control', 'no-store');
-  return (_request, response, next) => {
-    response.setHeaders(headers);
-    next();
-  };
-}
+export const SECURITY_HEADERS = helmetHeaders().set('Cache-Control', 'no-store');

@@ -8,9 +8,8 @@ export function sendJsonParts(response: Response, parts: readonly (string | Buff
     'Content-Length',
     parts.reduce((bytes, part) => bytes + Buffer.byteLength(part), 0),
   );
-  response.cork();
-  for (const part of parts) response.write(part);
-  response.end();
+  for (const part of parts.slice(0, -1)) response.write(part);
+  response.end(parts.at(-1));
 }
 
 /** Writes at the reader's pace. A reader that takes nothing for `stallMs` is cut off, as it may hold a cursor. */

@@ -1,4 +1,4 @@
-import type { RequestHandler } from 'express';
+import type { Request } from 'express';
 import { ServiceError } from '../../core/errors';
 
 function decode(text: string): string {
@@ -16,12 +16,11 @@ function decode(text: string): string {
 }
 
 /** Refuses a URL that does not decode, where Express would pass on mangled text. */
-export const checkUrl: RequestHandler = (request, _response, next) => {
+export function checkUrl(request: Request): void {
   // curl sends typed UTF-8 as it is, and Node reads those bytes as Latin-1.
   request.url = request.url.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
   if (request.url.includes('%')) decode(request.url);
-  next();
-};
+}
 
 export type QueryEntry = [name: string, value: string];
 
