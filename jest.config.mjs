@@ -5,7 +5,7 @@ export default {
   testPathIgnorePatterns: ['<rootDir>/test/interop/'],
   testTimeout: 60_000,
   moduleNameMapper: {
-    '^datalake-connector/(driver-.*)$': '<rootDir>/libs/$1',
+    '^datalake-connector/(driver-.*|file-tables|formats)$': '<rootDir>/libs/$1',
     // A dynamic import() names the compiled file.
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
