@@ -39,6 +39,8 @@ export interface DriverContext {
   readonly connectTimeoutMs: number;
   /** The real paths of the folders that the operator allows. A driver of local files must never leave them. */
   readonly filesystemRoots: readonly string[];
+  /** Search for a backend that has no SQL: DuckDB, over a bounded, short-lived copy of the tables that a query names. */
+  readonly searchOver: (tables: TableApi) => SearchApi;
 }
 
 /** One open connection. The service owns retries, deadlines, concurrency and the call log; a source has none. */

@@ -1,4 +1,4 @@
-/** The kind says who is at fault. The first five are the caller's, and do not count against a connection's health. */
+/** The kind says who is at fault. The first six are the caller's, and do not count against a connection's health. */
 export type DriverErrorKind =
   /** Bad SQL, an unknown column, a value of the wrong type, a key that the backend cannot hold. */
   | 'invalid-request'
@@ -10,6 +10,8 @@ export type DriverErrorKind =
   | 'too-large'
   /** The backend confirmed that it stopped the query. */
   | 'cancelled'
+  /** There is no room for the call now, or its data is still being prepared. The caller should ask again. */
+  | 'busy'
   /** The egress rules refuse the address. */
   | 'egress-denied'
   /** No link: DNS, TCP or TLS failed, or the link broke. */

@@ -12,6 +12,7 @@ export {
   withoutFolderMarkers,
 } from './blobs';
 export type { BlobApi, BlobInfo, BlobListRequest, BlobPage, BlobReadRequest, Checksum, SignedUrl } from './blobs';
+export { distinctNames } from './column-names';
 export { mapConcurrently } from './concurrency';
 export {
   destination,

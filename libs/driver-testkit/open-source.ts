@@ -33,7 +33,13 @@ export async function openSource(
   }: TestSourceOptions = {},
 ): Promise<TestSource> {
   const network = new Network(new EgressPolicy(egress), connectTimeoutMs);
-  const context = { network, connectTimeoutMs, maxConcurrency, filesystemRoots };
+  const context = {
+    network,
+    connectTimeoutMs,
+    maxConcurrency,
+    filesystemRoots,
+    searchOver: () => ({ run: () => Promise.reject(new Error('The SQL engine is not installed.')) }),
+  };
   const source = await driver.open(driver.configuration.parse(configuration), context);
   return {
     blobs: source.blobs,

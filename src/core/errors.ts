@@ -82,8 +82,10 @@ export class ServiceError extends Error {
   }
 }
 
+export const RETRY_SOON = { 'Retry-After': '2' };
+
 export function connectionBusy(detail: string): ServiceError {
-  return new ServiceError('connection-busy', detail, { 'Retry-After': '2' });
+  return new ServiceError('connection-busy', detail, RETRY_SOON);
 }
 
 export function callerLeft(): ServiceError {

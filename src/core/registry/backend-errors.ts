@@ -1,5 +1,5 @@
 import type { DriverError, DriverErrorKind } from 'datalake-connector/driver-sdk';
-import { abbreviate, type ErrorCode, ServiceError } from '../errors';
+import { abbreviate, type ErrorCode, RETRY_SOON, ServiceError } from '../errors';
 import { type Purpose, PURPOSES } from './purposes';
 
 const BACKEND_FAULTS = {
@@ -33,10 +33,13 @@ export class BackendError extends ServiceError {
       expired: 'page-expired',
       'too-large': 'value-too-large',
       cancelled: 'query-cancelled',
+      busy: 'connection-busy',
     };
     const detail = abbreviate(failure.message, 2000);
-    super(codes[failure.kind], [
-      isCallersFault(failure) ? { detail, position: failure.options.position } : { detail, source },
-    ]);
+    super(
+      codes[failure.kind],
+      [isCallersFault(failure) ? { detail, position: failure.options.position } : { detail, source }],
+      failure.kind === 'busy' ? RETRY_SOON : {},
+    );
   }
 }

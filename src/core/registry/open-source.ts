@@ -70,6 +70,7 @@ export class OpenSource {
     const whole = withSecrets(connection.configuration, connection.revealSecrets());
     this.source = await type.driver.open(type.parse(whole, 'backend-misconfigured'), {
       network: this.network,
+      searchOver: () => ({ run: () => Promise.reject(new Error('The SQL engine is not installed.')) }),
       filesystemRoots: settings.filesystemRoots.map(({ real }) => real),
       connectTimeoutMs: settings.timeoutsMs.connect,
       maxConcurrency: settings.limits.concurrentCalls + settings.limits.openQueries,

@@ -1,4 +1,4 @@
-import type { Call, CursorPage, SearchRequest } from 'datalake-connector/driver-sdk';
+import { type Call, type CursorPage, distinctNames, type SearchRequest } from 'datalake-connector/driver-sdk';
 import type { FieldDef } from 'pg';
 import { outlineQuery } from '../data-connect/outline';
 import { labelColumns } from '../data-connect/semantic-types';
@@ -8,7 +8,7 @@ import { queryError } from '../errors';
 import { openCursor } from '../running-query';
 import { parameterInput } from '../values/from-json';
 import { arrayLiteral } from '../values/literals';
-import { columnsOf, distinctNames } from '../values/schema';
+import { columnsOf } from '../values/schema';
 import { loadTypes } from '../values/type-catalog';
 import type { Attribute, TypeLookup } from '../values/types';
 import { SETTINGS_HOLD } from '../wire/settings';

@@ -1,10 +1,10 @@
+import { distinctNames } from 'datalake-connector/driver-sdk';
 /**
  * The text of `ROW(1, 2::bigint)` tells neither the names nor the types of its fields. Its binary form has the types and
  * `to_json` has the names, so a query that returns such rows is asked for all three.
  */
 import { jsonElements, jsonMembers } from './json-text';
 import { type ArrayElement, parseArray, parseRow } from './literals';
-import { distinctNames } from './schema';
 import { toJson } from './to-json';
 import { type ArrayType, isAnonymous, type PgType, type TypeLookup } from './types';
 

@@ -42,17 +42,3 @@ function schemaOf(type: PgType): ValueSchema {
 function jsonTypesOf({ kind }: PgType): JsonType[] {
   return [...(JSON_TYPES[kind] ?? ['string']), 'null'];
 }
-
-/** `a, a` becomes `a, a_2`. A name that is not a repeat is never changed. */
-export function distinctNames(names: readonly string[]): string[] {
-  const taken = new Set(names);
-  const lastSuffixes = new Map<string, number>();
-  return names.map((name) => {
-    let suffix = (lastSuffixes.get(name) ?? 0) + 1;
-    while (suffix > 1 && taken.has(`${name}_${suffix}`)) suffix++;
-    lastSuffixes.set(name, suffix);
-    const distinct = suffix === 1 ? name : `${name}_${suffix}`;
-    taken.add(distinct);
-    return distinct;
-  });
-}

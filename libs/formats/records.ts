@@ -1,0 +1,29 @@
+/** Larger than any real record, and small enough that a quote left open cannot exhaust memory. */
+export const MAX_RECORD_CHARACTERS = 32 * 2 ** 20;
+
+export interface TextRecord {
+  /** Where it starts in the file, from 1. */
+  readonly line: number;
+  /** In the order of `names`. Cells past the end are null. */
+  readonly cells: (string | null)[];
+}
+
+/** The records of one file. Reading `batches` to its end completes `names` and `warnings`. */
+export interface Records {
+  /** Distinct. JSON adds to them as new members appear. */
+  readonly names: readonly string[];
+  readonly batches: AsyncIterable<readonly TextRecord[]>;
+  /** Whether a column's cells are JSON texts rather than plain text. */
+  isJson(column: number): boolean;
+  /** Columns whose type the format fixes. */
+  readonly textColumns?: ReadonlySet<number>;
+  /** Columns that are no columns if they hold no value, as a delimiter at the end of each line makes. */
+  readonly unnamedColumns?: ReadonlySet<number>;
+  readonly delimiter?: string;
+  /** What was in the file and is not in the records. */
+  readonly warnings: readonly string[];
+}
+
+export function countLineEnds(text: string): number {
+  return text.match(/\r\n?|\n/g)?.length ?? 0;
+}

@@ -1,0 +1,95 @@
+import { FormatError } from './errors';
+import { countLineEnds, MAX_RECORD_CHARACTERS } from './records';
+
+export interface SplitRow {
+  readonly line: number;
+  readonly cells: string[];
+}
+
+const QUOTE_ADVICE = 'Double each quote within a value, or set "quoted" to false.';
+
+/**
+ * Splits delimited text at any line end. A quote within an unquoted value is text, as in `5" tall`, but a quoted value
+ * must be closed properly: CSV libraries that allow the first also let an open quote swallow the rows after it.
+ */
+export class RowSplitter {
+  private rest = '';
+  /** A long record is tried again only when its text has doubled. */
+  private wanted = 0;
+  private readonly cellEnd: RegExp;
+
+  constructor(
+    private readonly delimiter: string,
+    private readonly quoted: boolean,
+    private line = 1,
+  ) {
+    this.cellEnd = new RegExp(`[\\r\\n\\u${delimiter.charCodeAt(0).toString(16).padStart(4, '0')}]|$`, 'g');
+  }
+
+  /** Adds the rows that `chunk` completes to `rows`, which keeps those before a fault. */
+  split(chunk: string, isLast: boolean, rows: SplitRow[] = []): SplitRow[] {
+    const text = this.rest + chunk;
+    const lineEnd = /\r\n?|\n|$/g;
+    let start = 0;
+    while (start < text.length && (isLast || text.length >= this.wanted)) {
+      lineEnd.lastIndex = start;
+      const { index: end, 0: ending } = lineEnd.exec(text) as RegExpExecArray;
+      const plain = text.slice(start, end);
+      const row =
+        this.quoted && plain.includes('"')
+          ? this.quotedRow(text, start, isLast)
+          : { cells: plain.split(this.delimiter), next: end + ending.length, lines: 1 };
+      // At the very end a line may go on, or its CR may get an LF.
+      if (!row || (row.next >= text.length && !isLast)) break;
+      rows.push({ line: this.line, cells: row.cells });
+      this.line += row.lines;
+      start = row.next;
+    }
+    this.rest = text.slice(start);
+    if (text.length >= this.wanted) this.wanted = this.rest.length * 2;
+    if (this.rest.length > MAX_RECORD_CHARACTERS) {
+      throw new FormatError(`the row is over 32 MB, or a quote is left open. ${QUOTE_ADVICE}`, this.line);
+    }
+    return rows;
+  }
+
+  private quotedRow(text: string, start: number, isLast: boolean) {
+    const cells: string[] = [];
+    let lines = 1;
+    for (let at = start; ; at++) {
+      let opening = at;
+      while (text[opening] === ' ' && this.delimiter !== ' ') opening++;
+      if (text[opening] === '"') {
+        let closing = text.indexOf('"', opening + 1);
+        while (closing !== -1 && text[closing + 1] === '"') closing = text.indexOf('"', closing + 2);
+        if (closing === -1 && !isLast) return undefined;
+        if (closing === -1) throw new FormatError(`a quote is never closed. ${QUOTE_ADVICE}`, this.line);
+        const value = text.slice(opening + 1, closing).replaceAll('""', '"');
+        cells.push(value);
+        lines += countLineEnds(value);
+        at = closing + 1;
+        while (text[at] === ' ' && this.delimiter !== ' ') at++;
+      } else {
+        this.cellEnd.lastIndex = at;
+        const end = (this.cellEnd.exec(text) as RegExpExecArray).index;
+        cells.push(text.slice(at, end));
+        at = end;
+      }
+      if (text[at] === this.delimiter) continue;
+
+      const ending = /^(\r\n?|\n|$)/.exec(text.slice(at, at + 2))?.[0];
+      if (ending === undefined) throw new FormatError(`text follows a closing quote. ${QUOTE_ADVICE}`, this.line);
+      return {
+        cells: lines > 1 ? cells.map((cell) => this.plainBreaks(cell, ending)) : cells,
+        next: at + ending.length,
+        lines,
+      };
+    }
+  }
+
+  /** A tool that changes a file's line ends changes those within values too. */
+  private plainBreaks(cell: string, rowEnding: string): string {
+    if (rowEnding === '\n') return cell;
+    return cell.replace(/\r\n?/g, (ending) => (rowEnding === '' || ending === rowEnding ? '\n' : ending));
+  }
+}
