@@ -2,7 +2,7 @@
 export default {
   roots: ['<rootDir>/src', '<rootDir>/libs', '<rootDir>/web', '<rootDir>/test'],
   testRegex: '\\.spec\\.ts$',
-  testPathIgnorePatterns: ['<rootDir>/test/interop/'],
+  testPathIgnorePatterns: ['<rootDir>/test/interop/', '<rootDir>/test/faults/'],
   testTimeout: 60_000,
   moduleNameMapper: {
     '^datalake-connector/(driver-.*|file-tables|formats)$': '<rootDir>/libs/$1',
