@@ -3,13 +3,15 @@ import { NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import type { Driver } from 'datalake-connector/driver-sdk';
 import { firstSteps } from './api/http/first-steps';
+import { ForwardedRequests } from './api/replicas/forwarded-requests';
 import { AppModule } from './app.module';
 import { builtInDrivers } from './built-in-drivers';
 import type { Settings } from './config/settings';
 import type { Logger } from './core/logger';
 import { ConnectionTypes } from './core/registry/connection-types';
 import { assertDriver, loadDrivers } from './core/registry/load-drivers';
-import { loadKeyring, storeFile } from './store/data-dir';
+import { loadKeyring } from './store/data-dir';
+import { openEngine } from './store/open-engine';
 import { Store } from './store/store';
 
 /** The whole service, ready but not yet listening. Throws a `StartupError` for what the operator must fix. */
@@ -21,7 +23,7 @@ export async function createApp(
   for (const driver of drivers.filter((one) => !builtInDrivers.includes(one))) assertDriver(driver, 'An added driver');
   const types = new ConnectionTypes(await loadDrivers(settings.drivers, drivers), settings);
   const keyring = loadKeyring(settings);
-  const store = await Store.open(storeFile(settings), keyring);
+  const store = await Store.open(await openEngine(settings), keyring);
 
   const app = await NestFactory.create<NestExpressApplication>(
     AppModule.on({ settings, logger, keyring, store, types }),
@@ -37,6 +39,7 @@ export async function createApp(
     .disable('etag')
     .set('query parser', false)
     .set('trust proxy', settings.http.trustedProxies);
+  if (store.isShared) app.use(app.get(ForwardedRequests).unwrap);
   app.use(firstSteps(logger));
   return app.init();
 }

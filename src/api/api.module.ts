@@ -11,6 +11,8 @@ import { HealthController } from './health/health.controller';
 import { AuthGuard } from './http/auth.guard';
 import { ErrorFilter } from './http/error.filter';
 import { OpenApiController } from './openapi/openapi.controller';
+import { ForwardedRequests } from './replicas/forwarded-requests';
+import { ForwardingFilter } from './replicas/forwarding.filter';
 import { SearchController } from './search/search.controller';
 import { ServiceInfoController } from './service-info/service-info.controller';
 import { TablesController } from './tables/tables.controller';
@@ -36,7 +38,11 @@ import { TablesResponder } from './tables/tables.responder';
   providers: [
     TablesResponder,
     { provide: APP_GUARD, useClass: AuthGuard },
-    { provide: APP_FILTER, useClass: ErrorFilter },
+    ErrorFilter,
+    ForwardedRequests,
+    // Nest tries the last filter first.
+    { provide: APP_FILTER, useExisting: ErrorFilter },
+    { provide: APP_FILTER, useClass: ForwardingFilter },
   ],
 })
 export class ApiModule {}

@@ -45,7 +45,26 @@ export async function run(argv: readonly string[]): Promise<void> {
     .option('--ttl <seconds>', 'how long the token lasts', parseSeconds, 3600)
     .action(async (options: TokenOptions) => (await import('./token.js')).printToken(options));
 
-  if (argv.length === 0)
-    program.error(`error: name a command: ${program.commands.map((one) => one.name()).join(' or ')}.`);
+  const maintenance = () => import('./maintenance.js');
+  const store = program.command('store').description('copy the store, or back it up');
+  store
+    .command('copy')
+    .description('copy the SQLite store into the empty database of CONNECTOR_DATABASE_URL')
+    .option('--from <file>', 'a backup to restore, in place of the store in CONNECTOR_DATA_DIR')
+    .action(async (options: { from?: string }) => (await maintenance()).copy(options));
+  store
+    .command('backup')
+    .description('write the store to a new SQLite file, while the service runs')
+    .argument('<file>')
+    .action(async (file: string) => (await maintenance()).backUp(file));
+
+  const keys = program.command('keys').description('change the encryption key');
+  keys
+    .command('rotate')
+    .description('encrypt all stored secrets anew with the first of CONNECTOR_ENCRYPTION_KEYS')
+    .action(async () => (await maintenance()).rotate());
+
+  const group = argv.length === 0 ? program : [store, keys].find((one) => one.name() === argv.join(' '));
+  group?.error(`error: name a command: ${group.commands.map((one) => one.name()).join(' or ')}.`);
   await program.parseAsync(argv, { from: 'user' });
 }

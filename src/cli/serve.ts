@@ -3,6 +3,7 @@ import { Settings } from '../config/settings';
 import { BuiltInIssuer } from '../core/auth/built-in-issuer';
 import { SCOPES } from '../core/auth/scopes';
 import { createLogger } from '../core/logger';
+import { Replica } from '../core/replicas/replica';
 import { createApp } from '../create-app';
 import { loadKeyring } from '../store/data-dir';
 import { HttpServer } from './http-server';
@@ -33,6 +34,7 @@ export async function serve(): Promise<void> {
   try {
     const url = await server.listen(settings.http.host, settings.http.port);
     const stopped = stopSignal();
+    await app.get(Replica).listensAt(url);
     const byNpmStart = process.env.npm_lifecycle_event === 'start';
     const command = byNpmStart ? 'npm run -s token' : 'datalake-connector token';
     const howToSignIn = settings.auth.issuers ? '' : ` Get a token with: ${command}`;

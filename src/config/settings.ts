@@ -38,6 +38,20 @@ function changeFeedOf(env: ReturnType<typeof parse>) {
 
 export type ChangeFeedSetting = NonNullable<ReturnType<typeof changeFeedOf>>;
 
+function sharedStoreOf(env: ReturnType<typeof parse>) {
+  const { CONNECTOR_DATABASE_URL: url, CONNECTOR_DATABASE_POOL_SIZE: poolSize } = env;
+  if (url === undefined) return undefined;
+  if (!env.CONNECTOR_ENCRYPTION_KEYS) {
+    throw new StartupError(
+      'CONNECTOR_ENCRYPTION_KEYS: is required with CONNECTOR_DATABASE_URL, and the same on every replica. ' +
+        'For a new store, make a key with `openssl rand -base64 32`; for a copied one, use its encryption.key.',
+    );
+  }
+  return { url, poolSize, timeoutMs: env.CONNECTOR_DATABASE_TIMEOUT_SECONDS * 1000 };
+}
+
+export type SharedStoreSetting = NonNullable<ReturnType<typeof sharedStoreOf>>;
+
 function isLoopback(host: string): boolean {
   return host === 'localhost' || (ipaddr.isValid(host) && ipaddr.process(host).range() === 'loopback');
 }
@@ -64,12 +78,14 @@ export class Settings {
       port: env.CONNECTOR_PORT ?? env.PORT,
       publicUrl: env.CONNECTOR_PUBLIC_URL,
       downloadUrl: env.CONNECTOR_DOWNLOAD_URL,
+      advertisedUrl: env.CONNECTOR_ADVERTISED_URL,
       frontendOrigins: env.CONNECTOR_FRONTEND_URLS,
       trustedProxies: env.CONNECTOR_TRUSTED_PROXIES,
     };
     this.logLevel = env.CONNECTOR_LOG_LEVEL;
     this.store = {
       dataDir: resolve(env.CONNECTOR_DATA_DIR),
+      shared: sharedStoreOf(env),
       encryptionKeys: env.CONNECTOR_ENCRYPTION_KEYS,
       maxCallRecords: env.CONNECTOR_CALL_LOG_MAX_RECORDS,
       maxCallDays: env.CONNECTOR_CALL_LOG_MAX_DAYS,
@@ -99,6 +115,7 @@ export class Settings {
       queryIdle: env.CONNECTOR_QUERY_IDLE_SECONDS * 1000,
       sourceIdle: env.CONNECTOR_SOURCE_IDLE_SECONDS * 1000,
       queue: env.CONNECTOR_QUEUE_TIMEOUT_SECONDS * 1000,
+      replica: env.CONNECTOR_REPLICA_TIMEOUT_SECONDS * 1000,
       shutdown: env.CONNECTOR_SHUTDOWN_TIMEOUT_SECONDS * 1000,
     };
     this.service = {

@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { endpointUrl, hostName, messageOf, z } from 'datalake-connector/driver-sdk';
 import { EgressPolicy } from 'datalake-connector/driver-sdk/internal';
 import ipaddr from 'ipaddr.js';
+import { databaseUrl } from './database-url';
 
 const whole = (min: number, max: number) => {
   const error = `must be a whole number from ${min} to ${max}`;
@@ -92,7 +93,11 @@ export const variables = z.object({
   CONNECTOR_LOG_LEVEL: z.enum(['debug', 'info', 'warn', 'error', 'silent']).default('info'),
 
   CONNECTOR_DATA_DIR: z.string().default('.data'),
-  CONNECTOR_DATABASE_URL: z.never('is not supported by this version, which stores in SQLite only').optional(),
+  CONNECTOR_DATABASE_URL: databaseUrl.optional(),
+  CONNECTOR_DATABASE_POOL_SIZE: whole(2, 1000).default(10),
+  CONNECTOR_DATABASE_TIMEOUT_SECONDS: seconds.default(10),
+  CONNECTOR_ADVERTISED_URL: baseUrl.optional(),
+  CONNECTOR_REPLICA_TIMEOUT_SECONDS: seconds.default(15),
   CONNECTOR_ENCRYPTION_KEYS: encryptionKeys.optional(),
   CONNECTOR_CALL_LOG_MAX_RECORDS: whole(1, 10_000_000).default(10_000),
   CONNECTOR_CALL_LOG_MAX_DAYS: whole(1, 36_500).default(30),

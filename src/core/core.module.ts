@@ -7,6 +7,8 @@ import { ConnectionsRepository } from '../store/connections.repository';
 import { GroupCommit } from '../store/group-commit';
 import { Keyring } from '../store/keyring';
 import { OutboxRepository } from '../store/outbox.repository';
+import { ReplicasRepository } from '../store/replicas.repository';
+import { Retirements } from '../store/retirements';
 import { Store } from '../store/store';
 import { AuditTrail } from './audit/audit-trail';
 import { Authenticator } from './auth/authenticator';
@@ -27,6 +29,9 @@ import { PageTokens } from './paging/page-tokens';
 import { ConnectionTypes } from './registry/connection-types';
 import { ConnectorRegistry } from './registry/connector-registry';
 import { SourcePool } from './registry/source-pool';
+import { Leases } from './replicas/leases';
+import { Replica } from './replicas/replica';
+import { RetirementWatch } from './replicas/retirement-watch';
 import { Retention } from './retention';
 import { OpenQueries } from './tables/open-queries';
 import { RowPager } from './tables/row-pager';
@@ -49,8 +54,20 @@ const repositories = [
   AuditRepository,
   ChangesRepository,
   OutboxRepository,
+  ReplicasRepository,
+  Retirements,
 ];
-const internal = [SourcePool, CallLog, OpenQueries, DownloadLinks, Scanner, ChangeDelivery, Retention];
+const internal = [
+  SourcePool,
+  CallLog,
+  OpenQueries,
+  DownloadLinks,
+  Scanner,
+  ChangeDelivery,
+  Retention,
+  Leases,
+  RetirementWatch,
+];
 const services = [
   Authenticator,
   PageTokens,
@@ -66,6 +83,7 @@ const services = [
   AuditTrail,
   ScansService,
   ChangesService,
+  Replica,
   Lifecycle,
 ];
 
@@ -85,7 +103,7 @@ export class CoreModule {
         ...internal,
         ...services,
       ],
-      exports: [Settings, LOGGER, ConnectionTypes, ...services],
+      exports: [Settings, LOGGER, Keyring, ConnectionTypes, ...services],
     };
   }
 }

@@ -44,6 +44,7 @@ export const ERRORS = {
   'backend-error': [502, 'Backend failed'],
   'issuer-unavailable': [503, 'Token issuer unavailable'],
   'audit-unavailable': [503, 'Audit trail unavailable'],
+  'store-unavailable': [503, 'Store unavailable'],
   'not-ready': [503, 'Not ready'],
   'backend-timeout': [504, 'Backend timed out'],
   'query-cancelled': [504, 'Query cancelled'],
@@ -86,6 +87,11 @@ export const RETRY_SOON = { 'Retry-After': '2' };
 
 export function connectionBusy(detail: string): ServiceError {
   return new ServiceError('connection-busy', detail, RETRY_SOON);
+}
+
+export function storeUnavailable(): ServiceError {
+  const detail = "The connector's store does not answer. Try again; a change may or may not have been saved.";
+  return new ServiceError('store-unavailable', detail, { 'Retry-After': '5' });
 }
 
 export function callerLeft(): ServiceError {

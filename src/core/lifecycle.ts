@@ -7,6 +7,9 @@ import { ScansService } from './changes/scans.service';
 import { ServiceError } from './errors';
 import { ConnectorRegistry } from './registry/connector-registry';
 import { SourcePool } from './registry/source-pool';
+import { Leases } from './replicas/leases';
+import { Replica } from './replicas/replica';
+import { RetirementWatch } from './replicas/retirement-watch';
 import { Retention } from './retention';
 import { OpenQueries } from './tables/open-queries';
 
@@ -22,6 +25,9 @@ export class Lifecycle implements OnApplicationShutdown {
     private readonly scans: ScansService,
     private readonly delivery: ChangeDelivery,
     private readonly retention: Retention,
+    private readonly replica: Replica,
+    private readonly leases: Leases,
+    private readonly retirements: RetirementWatch,
     private readonly commits: GroupCommit,
     private readonly store: Store,
   ) {}
@@ -38,6 +44,7 @@ export class Lifecycle implements OnApplicationShutdown {
     // A download records its end after its socket has closed. An embedding app may close before its requests do.
     await Promise.race([this.registry.settled(), sleep(LAST_RECORDS_MS, undefined, { ref: false })]);
     await this.sources.closeAll();
+    await Promise.all([this.retirements.stop(), this.leases.stop(), this.replica.stop()]);
     await this.commits.settled();
     await this.store.close();
   }

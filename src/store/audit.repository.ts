@@ -3,6 +3,7 @@ import { sql } from 'kysely';
 import { deleteInBatches } from './batched-delete';
 import { GroupCommit } from './group-commit';
 import { Store, type Db } from './store';
+import { indexKey } from './stored-text';
 
 export interface AuditEvent {
   readonly id: string;
@@ -29,32 +30,45 @@ export interface AuditPosition {
   readonly sequence: number;
 }
 
-/** Adds an event to a transaction that is under way. */
-export async function appendAuditEvent(db: Db, event: AuditEvent): Promise<void> {
-  // The counter's row stays locked until the commit, so events are numbered in the order in which they commit.
-  const { value: sequence } = await db
+/** The store gives the time. */
+export type NewAuditEvent = Omit<AuditEvent, 'timestamp'>;
+
+/**
+ * Adds events to a write that is under way. They are numbered and timed within its lane, so neither a slow commit nor
+ * a replica's clock can put one behind what a reader has already seen.
+ */
+export async function appendAuditEvents({ now }: Store, db: Db, events: readonly NewAuditEvent[]): Promise<void> {
+  const { value: last, ms } = await db
     .updateTable('counters')
-    .set((eb) => ({ value: eb('value', '+', 1) }))
+    .set((eb) => ({ value: eb('value', '+', events.length) }))
     .where('name', '=', 'audit_events')
-    .returning('value')
+    .returning(['value', now.as('ms')])
     .executeTakeFirstOrThrow();
-  const { timestamp: at, action, principal, connectionId = null } = event;
-  const record = JSON.stringify(event);
-  await db
-    .insertInto('audit_events')
-    .values({ sequence, at, action, principal, connection_id: connectionId, bytes: Buffer.byteLength(record), record })
-    .execute();
+  const at = new Date(ms).toISOString();
+  const rows = events.map(({ id, ...event }, index) => {
+    const record = JSON.stringify({ id, timestamp: at, ...event });
+    return {
+      sequence: last - events.length + index + 1,
+      at,
+      action: event.action,
+      principal: indexKey(event.principal),
+      connection_id: event.connectionId ?? null,
+      bytes: Buffer.byteLength(record),
+      record,
+    };
+  });
+  await db.insertInto('audit_events').values(rows).execute();
 }
 
 @Injectable()
 export class AuditRepository {
+  readonly append: (event: NewAuditEvent) => Promise<void>;
+
   constructor(
     private readonly store: Store,
-    private readonly commits: GroupCommit,
-  ) {}
-
-  append(event: AuditEvent): Promise<void> {
-    return this.commits.add((db) => appendAuditEvent(db, event));
+    commits: GroupCommit,
+  ) {
+    this.append = commits.batching((db, events) => appendAuditEvents(store, db, events));
   }
 
   /** Newest first. `last` is where to go on, if more follows. */
@@ -65,7 +79,7 @@ export class AuditRepository {
     let query = this.store.db.selectFrom('audit_events').orderBy('at', 'desc').orderBy('sequence', 'desc');
     if (page.before) query = query.where(position, '<', of(page.before));
     if (connectionId !== undefined) query = query.where('connection_id', '=', connectionId);
-    if (principal !== undefined) query = query.where('principal', '=', principal);
+    if (principal !== undefined) query = query.where('principal', '=', indexKey(principal));
     if (action !== undefined) query = query.where('action', '=', action);
     if (since !== undefined) query = query.where('at', '>=', since);
     if (until !== undefined) query = query.where('at', '<=', until);
@@ -91,6 +105,6 @@ export class AuditRepository {
   }
 
   deleteOlderThan(time: Date, signal: AbortSignal): Promise<void> {
-    return deleteInBatches(this.store.db, 'audit_events', sql`at < ${time.toISOString()}`, signal);
+    return deleteInBatches(this.store, 'audit_events', sql`at < ${time.toISOString()}`, signal);
   }
 }

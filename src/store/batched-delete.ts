@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Expression, sql, type SqlBool } from 'kysely';
-import type { Db } from './store';
+import type { Store } from './store';
 
 const BATCH = 1000;
 
@@ -13,17 +13,17 @@ const KEYS = {
 
 /** Deletes a little at a time: one statement over a million rows would stall every request. */
 export async function deleteInBatches(
-  db: Db,
+  store: Store,
   table: keyof typeof KEYS,
   where: Expression<SqlBool>,
   signal: AbortSignal,
+  lane?: string,
 ): Promise<void> {
   const key = sql.join(KEYS[table].map((column) => sql.ref(column)));
   const batch = sql`SELECT ${key} FROM ${sql.table(table)} WHERE ${where} LIMIT ${BATCH}`;
+  const deletion = sql`DELETE FROM ${sql.table(table)} WHERE (${key}) IN (${batch})`;
   while (!signal.aborted) {
-    const { numAffectedRows = 0n } = await sql`DELETE FROM ${sql.table(table)} WHERE (${key}) IN (${batch})`.execute(
-      db,
-    );
+    const { numAffectedRows = 0n } = await store.write((db) => deletion.execute(db), lane);
     if (numAffectedRows < BATCH) return;
     await nextTurn();
   }

@@ -8,6 +8,8 @@ import { type Db, Store } from './store';
 /** How many calls the ring buffer holds, and so how many decide a connection's health. */
 const RING_SIZE = 5;
 
+const NEWER_CALL = { sequence: sql<number>`excluded.sequence`, record: sql<string>`excluded.record` };
+
 export interface CallRecord {
   readonly id: string;
   /** When the call ended. */
@@ -31,17 +33,44 @@ export interface CallFilter {
   readonly until?: string;
 }
 
+interface NewCall {
+  readonly connectionId: string;
+  readonly record: CallRecord;
+}
+
+/** Counts the calls, and gives each connection's new total. One that was deleted while its call ran has none. */
+async function count(db: Db, calls: readonly NewCall[]): Promise<{ id: string; total: number; added: number }[]> {
+  const counts = new Map<string, number>();
+  for (const { connectionId } of calls) counts.set(connectionId, (counts.get(connectionId) ?? 0) + 1);
+  const totals = [];
+  for (const added of new Set(counts.values())) {
+    const ids = [...counts.keys()].filter((id) => counts.get(id) === added);
+    const rows = await db
+      .updateTable('connections')
+      .set((eb) => ({ call_count: eb('call_count', '+', added) }))
+      .where('id', 'in', ids)
+      .returning(['id', 'call_count'])
+      .execute();
+    totals.push(...rows.map(({ id, call_count }) => ({ id, total: call_count, added })));
+  }
+  return totals;
+}
+
 @Injectable()
 export class CallsRepository {
+  private readonly add: (call: NewCall) => Promise<void>;
+
   constructor(
     private readonly store: Store,
-    private readonly commits: GroupCommit,
+    commits: GroupCommit,
     private readonly settings: Settings,
-  ) {}
+  ) {
+    this.add = commits.batching((db, calls) => this.write(db, calls));
+  }
 
   /** Adds a call to the log and to the ring buffer. */
   append(connectionId: string, record: CallRecord): Promise<void> {
-    return this.commits.add((db) => this.write(db, connectionId, record));
+    return this.add({ connectionId, record });
   }
 
   /** The ring buffer, newest first. The log's retention does not touch it. */
@@ -71,34 +100,39 @@ export class CallsRepository {
   }
 
   deleteOlderThan(time: Date, signal: AbortSignal): Promise<void> {
-    return deleteInBatches(this.store.db, 'calls', sql`ended_at < ${time.toISOString()}`, signal);
+    return deleteInBatches(this.store, 'calls', sql`ended_at < ${time.toISOString()}`, signal);
   }
 
-  private async write(db: Db, connectionId: string, record: CallRecord): Promise<void> {
-    const counted = await db
-      .updateTable('connections')
-      .set((eb) => ({ call_count: eb('call_count', '+', 1) }))
-      .where('id', '=', connectionId)
-      .returning('call_count')
-      .executeTakeFirst();
-    // The connection was deleted while the call ran.
-    if (!counted) return;
+  private async write(db: Db, calls: readonly NewCall[]): Promise<void> {
+    const totals = await count(db, calls);
+    if (totals.length === 0) return;
+    const logs = totals.map(({ id, total, added }) =>
+      calls
+        .filter(({ connectionId }) => connectionId === id)
+        .map(({ record }, index) => ({
+          connection_id: id,
+          sequence: total - added + index + 1,
+          ended_at: record.timestamp,
+          purpose: record.purpose,
+          success: Number(record.success),
+          record: JSON.stringify(record),
+        })),
+    );
+    await db.insertInto('calls').values(logs.flat()).execute();
 
-    const sequence = counted.call_count;
-    const entry = { connection_id: connectionId, sequence, record: JSON.stringify(record) };
-    await db
-      .insertInto('calls')
-      .values({ ...entry, ended_at: record.timestamp, purpose: record.purpose, success: Number(record.success) })
-      .execute();
+    const recent = logs
+      .flatMap((log) => log.slice(-RING_SIZE))
+      .map(({ connection_id, sequence, record }) => ({ connection_id, slot: sequence % RING_SIZE, sequence, record }));
     await db
       .insertInto('recent_calls')
-      .values({ ...entry, slot: sequence % RING_SIZE })
-      .onConflict((conflict) => conflict.columns(['connection_id', 'slot']).doUpdateSet(entry))
+      .values(recent)
+      .onConflict((conflict) => conflict.columns(['connection_id', 'slot']).doUpdateSet(NEWER_CALL))
       .execute();
-    await db
-      .deleteFrom('calls')
-      .where('connection_id', '=', connectionId)
-      .where('sequence', '<=', sequence - this.settings.store.maxCallRecords)
-      .execute();
+
+    const { maxCallRecords } = this.settings.store;
+    const full = totals.filter(({ total }) => total > maxCallRecords);
+    if (full.length === 0) return;
+    const surplus = full.map(({ id, total }) => sql`(connection_id = ${id} AND sequence <= ${total - maxCallRecords})`);
+    await sql`DELETE FROM calls WHERE ${sql.join(surplus, sql` OR `)}`.execute(db);
   }
 }

@@ -30,6 +30,9 @@ export interface ScanReport {
   readonly error?: string;
 }
 
+/** Names the lease of a connection's scan, and the lane of its feed, which keeps long scans out of requests' way. */
+export const scanOf = (connectionId: string): string => `scan:${connectionId}`;
+
 /** Reads the change feed, and keeps the schedule of scans. `ScanLedger` writes the feed. */
 @Injectable()
 export class ChangesRepository {
@@ -72,7 +75,8 @@ export class ChangesRepository {
       .groupBy('connection_id')
       .execute();
     for (const { connection_id, last } of ends) {
-      await deleteInBatches(db, 'changes', sql`connection_id = ${connection_id} AND position <= ${last}`, signal);
+      const beginning = sql<boolean>`connection_id = ${connection_id} AND position <= ${last}`;
+      await deleteInBatches(this.store, 'changes', beginning, signal, scanOf(connection_id));
     }
   }
 
@@ -86,21 +90,25 @@ export class ChangesRepository {
       .execute();
     for (const { connection_id } of orphans) {
       for (const table of ['seen_items', 'changes'] as const)
-        await deleteInBatches(db, table, sql`connection_id = ${connection_id}`, signal);
+        await deleteInBatches(this.store, table, sql`connection_id = ${connection_id}`, signal, scanOf(connection_id));
       if (!signal.aborted) await db.deleteFrom('feeds').where('connection_id', '=', connection_id).execute();
     }
   }
 
-  /** The monitored connections whose time has come, longest overdue first. */
+  /** The monitored connections whose time has come and that no replica is scanning, longest overdue first. */
   async due(limit: number): Promise<string[]> {
-    const rows = await this.store.db
-      .selectFrom('connections')
-      .select('id')
-      .where('scan_due_at', '<=', new Date().toISOString())
+    const { db, now } = this.store;
+    const claimed = db.selectFrom('leases').select('name').where('expires_ms', '>', now);
+    const rows = await this.overdue()
+      .where(sql`${scanOf('')} || id`, 'not in', claimed)
       .orderBy('scan_due_at')
       .limit(limit)
       .execute();
     return rows.map(({ id }) => id);
+  }
+
+  async isDue(connectionId: string): Promise<boolean> {
+    return (await this.overdue().where('id', '=', connectionId).executeTakeFirst()) !== undefined;
   }
 
   /** Does nothing if the connection has been edited since, which makes it due again. */
@@ -111,5 +119,9 @@ export class ChangesRepository {
       .set({ scan_due_at: new Date(Date.now() + monitor.intervalSeconds * 1000).toISOString() })
       .where((eb) => eb.and({ id, version }))
       .execute();
+  }
+
+  private overdue() {
+    return this.store.db.selectFrom('connections').select('id').where('scan_due_at', '<=', new Date().toISOString());
   }
 }

@@ -1,7 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import { appendAuditEvent, type AuditEvent } from './audit.repository';
+import { appendAuditEvents, type NewAuditEvent } from './audit.repository';
 import { Keyring, Sealer } from './keyring';
+import { noteRetirement } from './retirements';
 import type { Schema } from './schema';
 import { type Db, Store } from './store';
 
@@ -40,6 +41,9 @@ export interface ConnectionQuery {
 
 type Row = Schema['connections'];
 
+/** Secrets are sealed with their connection's id as the context. */
+export const secretsSealer = (keyring: Keyring): Sealer => new Sealer(keyring.keysFor('stored-secrets'));
+
 @Injectable()
 export class ConnectionsRepository {
   private readonly sealer: Sealer;
@@ -52,7 +56,7 @@ export class ConnectionsRepository {
     private readonly store: Store,
     private readonly keyring: Keyring,
   ) {
-    this.sealer = new Sealer(keyring.keysFor('stored-secrets'));
+    this.sealer = secretsSealer(keyring);
     this.versionById = store.db.selectFrom('connections').select('version').where('id', '=', '').compile();
   }
 
@@ -79,7 +83,7 @@ export class ConnectionsRepository {
   }
 
   /** Undefined when the id is or ever was in use. */
-  async insert(fields: ConnectionFields, secrets: Secrets, event: AuditEvent): Promise<Connection | undefined> {
+  async insert(fields: ConnectionFields, secrets: Secrets, event: NewAuditEvent): Promise<Connection | undefined> {
     const row = { ...this.toRow(fields, secrets), call_count: 0, scan_due_at: fields.monitor && fields.updatedAt };
     const inserted = await this.audited(event, async (db) => {
       const claim = await db
@@ -95,35 +99,43 @@ export class ConnectionsRepository {
   }
 
   /**
-   * Compares the version and writes in one statement; false when the stored version is another. A monitored connection
+   * Compares the version and writes in one step; false when the stored version is another. A monitored connection
    * that is edited is scanned at once.
    */
-  replace(expectedVersion: number, fields: ConnectionFields, secrets: Secrets, event: AuditEvent): Promise<boolean> {
+  replace(expectedVersion: number, fields: ConnectionFields, secrets: Secrets, event: NewAuditEvent): Promise<boolean> {
     const { id, ...changes } = this.toRow(fields, secrets);
     return this.audited(event, async (db) => {
-      const { numUpdatedRows } = await db
+      const stored = await db
+        .selectFrom('connections')
+        .select(['version', 'configuration_version'])
+        .where('id', '=', id)
+        .executeTakeFirst();
+      if (stored?.version !== expectedVersion) return false;
+      await db
         .updateTable('connections')
         .set({ ...changes, scan_due_at: fields.monitor && fields.updatedAt })
         .where('id', '=', id)
-        .where('version', '=', expectedVersion)
-        .executeTakeFirst();
-      return numUpdatedRows > 0;
+        .execute();
+      if (stored.configuration_version !== fields.configurationVersion) await noteRetirement(db, id);
+      return true;
     });
   }
 
-  delete(id: string, expectedVersion: number | undefined, event: AuditEvent): Promise<boolean> {
+  delete(id: string, expectedVersion: number | undefined, event: NewAuditEvent): Promise<boolean> {
     return this.audited(event, async (db) => {
       let query = db.deleteFrom('connections').where('id', '=', id);
       if (expectedVersion !== undefined) query = query.where('version', '=', expectedVersion);
-      return (await query.executeTakeFirst()).numDeletedRows > 0;
+      if (!(await query.executeTakeFirst()).numDeletedRows) return false;
+      await noteRetirement(db, id);
+      return true;
     });
   }
 
   /** A change and its audit event commit together, or neither does. */
-  private audited(event: AuditEvent, change: (db: Db) => Promise<boolean>): Promise<boolean> {
-    return this.store.db.transaction().execute(async (db) => {
+  private audited(event: NewAuditEvent, change: (db: Db) => Promise<boolean>): Promise<boolean> {
+    return this.store.write(async (db) => {
       const changed = await change(db);
-      if (changed) await appendAuditEvent(db, event);
+      if (changed) await appendAuditEvents(this.store, db, [event]);
       return changed;
     });
   }

@@ -19,10 +19,12 @@ function inDataDir<Result>(dataDir: string, work: () => Result): Result {
   }
 }
 
+export const storePath = ({ store: { dataDir } }: Settings): string => join(dataDir, STORE_FILE);
+
 /** The store's path. The file is made here, since SQLite would make it readable by all. */
-export function storeFile({ store: { dataDir } }: Settings): string {
-  const path = join(dataDir, STORE_FILE);
-  inDataDir(dataDir, () => closeSync(openSync(path, 'a', 0o600)));
+export function storeFile(settings: Settings): string {
+  const path = storePath(settings);
+  inDataDir(settings.store.dataDir, () => closeSync(openSync(path, 'a', 0o600)));
   return path;
 }
 

@@ -4,6 +4,9 @@ import { Store, type Db } from './store';
 
 type Write = (db: Db) => Promise<void>;
 
+/** Keeps a statement within both engines' limits on parameters and on nesting. */
+const MAX_BATCH = 200;
+
 /** Lets writes that arrive together share one transaction, and so one wait for the disk. */
 @Injectable()
 export class GroupCommit {
@@ -18,6 +21,20 @@ export class GroupCommit {
     return this.committed;
   }
 
+  /** Like `add`, for items that one statement can write together: on a shared store, each costs a round trip. */
+  batching<Item>(write: (db: Db, items: readonly Item[]) => Promise<void>): (item: Item) => Promise<void> {
+    let open: { group: Write[]; items: Item[] } | undefined;
+    return (item) => {
+      if (open?.group === this.group && open.items.length < MAX_BATCH) {
+        open.items.push(item);
+        return this.committed;
+      }
+      const items = [item];
+      open = { group: this.group, items };
+      return this.add((db) => write(db, items));
+    };
+  }
+
   settled(): Promise<void> {
     return this.committed.catch(() => undefined);
   }
@@ -27,7 +44,7 @@ export class GroupCommit {
     await nextTurn();
     const writes = this.group;
     this.group = [];
-    await this.store.db.transaction().execute(async (db) => {
+    await this.store.write(async (db) => {
       for (const write of writes) await write(db);
     });
   }

@@ -34,6 +34,10 @@ export class Keyring {
     return this.masters[0].id;
   }
 
+  get ids(): string[] {
+    return this.masters.map(({ id }) => id);
+  }
+
   has(id: string): boolean {
     return this.masters.some((key) => key.id === id);
   }

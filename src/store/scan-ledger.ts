@@ -1,7 +1,8 @@
-import type { Change, ItemKind, ScanReport } from './changes.repository';
+import { type Change, type ItemKind, scanOf, type ScanReport } from './changes.repository';
 import type { Connection } from './connections.repository';
 import { enqueue, type OutboxEntry } from './outbox.repository';
 import type { Store, Db } from './store';
+import { indexKey } from './stored-text';
 
 /** Rows a statement: small enough to keep the event loop free. */
 const BATCH = 500;
@@ -37,7 +38,7 @@ export class ScanLedger {
     connection: Connection,
     messagesFor: (change: Change) => OutboxEntry[],
   ): Promise<ScanLedger> {
-    return store.db.transaction().execute(async (db) => {
+    return store.write(async (db) => {
       await requireUnchanged(db, connection);
       const { scan, has_baseline } = await db
         .insertInto('feeds')
@@ -48,7 +49,7 @@ export class ScanLedger {
         .returning(['scan', 'has_baseline'])
         .executeTakeFirstOrThrow();
       return new ScanLedger(store, connection, scan, !has_baseline, messagesFor);
-    });
+    }, scanOf(connection.id));
   }
 
   /** Notes a page of items, and reports those that are new or different. */
@@ -64,13 +65,13 @@ export class ScanLedger {
   async *unseen(kind: ItemKind): AsyncGenerator<string[]> {
     for (let after: string | undefined = ''; after !== undefined;) {
       // Bounded by what is read, not by what is found, so one query never walks a million rows.
-      const rows: { name: string; scan: number }[] = await this.items(this.store.db, kind)
-        .select(['name', 'scan'])
+      const rows: { name: string; long_name: string | null; scan: number }[] = await this.items(this.store.db, kind)
+        .select(['name', 'long_name', 'scan'])
         .where('name', '>', after)
         .orderBy('name')
         .limit(BATCH)
         .execute();
-      yield rows.filter(({ scan }) => scan < this.scan).map(({ name }) => name);
+      yield rows.filter(({ scan }) => scan < this.scan).map(({ name, long_name }) => long_name ?? name);
       after = rows[BATCH - 1]?.name;
     }
   }
@@ -81,7 +82,7 @@ export class ScanLedger {
       await db
         .deleteFrom('seen_items')
         .where((eb) => eb.and({ connection_id: this.connection.id, kind }))
-        .where('name', 'in', names)
+        .where('name', 'in', names.map(indexKey))
         .execute();
       this.counts.removed += await this.report(
         db,
@@ -92,11 +93,13 @@ export class ScanLedger {
 
   /** A baseline counts only once it is complete. */
   async end(report: ScanReport): Promise<void> {
-    await this.store.db
-      .updateTable('feeds')
-      .set({ last_scan: JSON.stringify(report), ...(report.success && { has_baseline: 1 }) })
-      .where((eb) => eb.and({ connection_id: this.connection.id, scan: this.scan }))
-      .execute();
+    const update = (db: Db) =>
+      db
+        .updateTable('feeds')
+        .set({ last_scan: JSON.stringify(report), ...(report.success && { has_baseline: 1 }) })
+        .where((eb) => eb.and({ connection_id: this.connection.id, scan: this.scan }))
+        .execute();
+    await this.store.write(update, scanOf(this.connection.id));
   }
 
   private items(db: Db, kind: ItemKind) {
@@ -105,21 +108,21 @@ export class ScanLedger {
 
   private async seeBatch(db: Db, kind: ItemKind, items: readonly SeenItem[]): Promise<void> {
     const known = await this.items(db, kind)
-      .select(['name', 'fingerprint'])
+      .select(['name', 'long_name', 'fingerprint'])
       .where(
         'name',
         'in',
-        items.map(({ name }) => name),
+        items.map(({ name }) => indexKey(name)),
       )
       .execute();
-    const before = new Map(known.map(({ name, fingerprint }) => [name, fingerprint]));
+    const before = new Map(known.map(({ name, long_name, fingerprint }) => [long_name ?? name, fingerprint]));
     const {
       connection: { id: connection_id },
       scan,
     } = this;
     await db
       .insertInto('seen_items')
-      .values(items.map(({ name, fingerprint }) => ({ connection_id, kind, name, fingerprint, scan })))
+      .values(items.map(({ name, fingerprint }) => ({ connection_id, kind, ...nameColumns(name), fingerprint, scan })))
       .onConflict((conflict) =>
         conflict
           .columns(['connection_id', 'kind', 'name'])
@@ -144,7 +147,7 @@ export class ScanLedger {
   private async report(db: Db, found: readonly NewChange[]): Promise<number> {
     if (this.isBaseline || found.length === 0) return 0;
     const connection_id = this.connection.id;
-    // The feed's row stays locked until the commit, so a reader never sees a position before all lower ones.
+    // Positions are given out within the feed's lane, so a reader never sees one before all lower ones.
     const { position: last } = await db
       .updateTable('feeds')
       .set((eb) => ({ position: eb('position', '+', found.length) }))
@@ -169,7 +172,7 @@ export class ScanLedger {
   }
 
   private write(work: (db: Db) => Promise<void>): Promise<void> {
-    return this.store.db.transaction().execute(async (db) => {
+    return this.store.write(async (db) => {
       await requireUnchanged(db, this.connection);
       const feed = await db
         .selectFrom('feeds')
@@ -178,8 +181,13 @@ export class ScanLedger {
         .executeTakeFirst();
       if (feed?.scan !== this.scan) throw new ScanOutdated();
       await work(db);
-    });
+    }, scanOf(this.connection.id));
   }
+}
+
+function nameColumns(name: string): { name: string; long_name: string | null } {
+  const key = indexKey(name);
+  return { name: key, long_name: key === name ? null : name };
 }
 
 async function requireUnchanged(db: Db, { id, configurationVersion }: Connection): Promise<void> {

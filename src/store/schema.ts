@@ -2,8 +2,11 @@
 export interface Schema {
   store_meta: { name: 'format_version' | 'key_id'; value: string };
 
-  /** Every id that was ever used, so that tokens for a deleted connection never cover a new one. */
-  connection_ids: { id: string };
+  /**
+   * Every id that was ever used, so that tokens for a deleted connection never cover a new one. `retirement` numbers
+   * its latest reconfiguration or its deletion, among those of all connections.
+   */
+  connection_ids: { id: string; retirement: number | null };
 
   connections: {
     id: string;
@@ -42,7 +45,7 @@ export interface Schema {
 
   counters: { name: 'audit_events'; value: number };
 
-  /** Not tied to `connections`, since events outlive them. `bytes` is the size of `record`. */
+  /** Not tied to `connections`, since events outlive them. `bytes` is the size of `record`, and `principal` an `indexKey`. */
   audit_events: {
     sequence: number;
     at: string;
@@ -58,11 +61,24 @@ export interface Schema {
   /** `scan` numbers the connection's scans, `position` is that of its latest change, and `last_scan` is JSON. */
   feeds: { connection_id: string; scan: number; has_baseline: number; position: number; last_scan: string | null };
 
-  /** What scans have found. `scan` is the latest one that saw the item. */
-  seen_items: { connection_id: string; kind: string; name: string; fingerprint: string; scan: number };
+  /** What scans have found. `scan` is the latest one that saw the item. `name` is an `indexKey`, of `long_name` if set. */
+  seen_items: {
+    connection_id: string;
+    kind: string;
+    name: string;
+    long_name: string | null;
+    fingerprint: string;
+    scan: number;
+  };
 
   changes: { connection_id: string; position: number; at: string; record: string };
 
   /** Not tied to `connections`: a message is delivered even if its connection is deleted first. */
   outbox: { destination: string; stream: string; position: number; message: string };
+
+  /** The processes on a shared store. `key_ids` is comma-separated, and `expires_ms` is by the store's clock. */
+  replicas: { id: string; url: string | null; key_ids: string; expires_ms: number };
+
+  /** Work that one replica has claimed, for as long as it renews the claim. */
+  leases: { name: string; holder: string; expires_ms: number };
 }

@@ -1,28 +1,106 @@
-import { type Dialect, SqliteDialect, type SqliteStatement } from 'kysely';
+import { messageOf } from 'datalake-connector/driver-sdk';
+import { Kysely, sql, SqliteDialect, type SqliteStatement } from 'kysely';
 import Database from 'libsql';
 import { LRUCache } from 'lru-cache';
+import { StartupError } from '../config/startup-error';
+import { type Db, type Engine, StoreUnavailable } from './engine';
+import { fromStored, toStored } from './stored-text';
 
 const LOCK_WAIT_MS = 5000;
 
-/** Opens a SQLite file for Kysely. Nothing here writes to it, so a store that is then refused stays as it was. */
-export function sqliteDialect(path: string): Dialect {
-  const database = new Database(path, { timeout: LOCK_WAIT_MS });
-  database.exec('PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON');
+const codeOf = (error: unknown): string => String((error as { code?: unknown } | undefined)?.code);
 
-  // Preparing a statement costs more than running it.
-  const statements = new LRUCache<string, SqliteStatement>({
-    max: 200,
-    memoMethod: (sql) => {
-      const statement = database.prepare(sql);
-      // The library asks its native side on each read of this.
-      return Object.defineProperty(statement, 'reader', { value: statement.reader });
+function guarded<Result>(work: () => Result): Result {
+  try {
+    return work();
+  } catch (error) {
+    const isOutage = /^SQLITE_(BUSY|FULL|IOERR|READONLY)/.test(codeOf(error));
+    throw isOutage ? new StoreUnavailable(messageOf(error), { cause: error }) : error;
+  }
+}
+
+function prepared(database: Database.Database, text: string): SqliteStatement {
+  const statement = guarded(() => database.prepare(text));
+  return {
+    // The library asks its native side on each read of this.
+    reader: statement.reader,
+    all: (parameters) => fromStored(guarded(() => statement.all(toStored(parameters)))),
+    // After a full disk SQLite has rolled back by itself, and a second rollback's error would hide the cause.
+    run: (parameters) =>
+      text === 'rollback' && !database.inTransaction
+        ? { changes: 0, lastInsertRowid: 0 }
+        : guarded(() => statement.run(toStored(parameters))),
+    iterate: () => {
+      throw new Error('The store does not stream rows.');
     },
-  });
-  return new SqliteDialect({
-    database: {
-      // Taking the write lock at once makes a second process wait for it, where an upgrade would fail.
-      prepare: (sql) => statements.memo(sql === 'begin' ? 'begin immediate' : sql),
-      close: () => void database.close(),
-    },
-  });
+  };
+}
+
+function open(path: string): Database.Database {
+  try {
+    const database = new Database(path, { timeout: LOCK_WAIT_MS });
+    database.exec('PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON');
+    return database;
+  } catch (error) {
+    throw new StartupError(`Cannot open the store ${path}: ${messageOf(error)}`);
+  }
+}
+
+/** A SQLite file, for one process. Opening it writes nothing, so a store that is then refused stays as it was. */
+export class SqliteEngine implements Engine {
+  readonly isShared = false;
+  readonly db: Db;
+  readonly now = sql<number>`round(unixepoch('subsec') * 1000)`;
+  readonly beginSnapshot = 'begin deferred';
+
+  constructor(readonly name: string) {
+    const database = open(name);
+    // Preparing a statement costs more than running it.
+    const statements = new LRUCache<string, SqliteStatement>({
+      max: 200,
+      memoMethod: (text) => prepared(database, text),
+    });
+    const dialect = new SqliteDialect({
+      database: {
+        // Taking the write lock at once makes a second process wait for it, where an upgrade would fail.
+        prepare: (text) => statements.memo(text === 'begin' ? 'begin immediate' : text),
+        close: () => void database.close(),
+      },
+    });
+    this.db = new Kysely({ dialect });
+  }
+
+  async hasTable(db: Db, name: string): Promise<boolean> {
+    return (await sql`SELECT 1 FROM sqlite_master WHERE name = ${name}`.execute(db)).rows.length > 0;
+  }
+
+  async prepare(): Promise<void> {
+    await sql`PRAGMA journal_mode = WAL`.execute(this.db);
+  }
+
+  /** SQLite has one writer, so all lanes are one. */
+  write<Result>(_lane: string, work: (db: Db) => Promise<Result>): Promise<Result> {
+    return this.db.transaction().execute(work);
+  }
+
+  patiently<Result>(work: () => Promise<Result>): Promise<Result> {
+    return work();
+  }
+
+  /** Keeps all other processes out until this one ends. False when one has the file open. */
+  async takeForItself(): Promise<boolean> {
+    await sql`PRAGMA busy_timeout = 250`.execute(this.db);
+    await sql`PRAGMA locking_mode = EXCLUSIVE`.execute(this.db);
+    try {
+      await sql`begin exclusive`.execute(this.db);
+    } catch (error) {
+      const code = codeOf((error as Error).cause);
+      if (code.startsWith('SQLITE_BUSY')) return false;
+      // As a backup may be, which no service can be using.
+      if (code.startsWith('SQLITE_READONLY')) return true;
+      throw error;
+    }
+    await sql`commit`.execute(this.db);
+    return true;
+  }
 }

@@ -1,150 +1,248 @@
-import { randomBytes } from 'node:crypto';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { sql } from 'kysely';
+import { auditEvent as event, connectionFields as fields, ENGINES, storePlaces } from '../../test/support/stores';
 import { Settings } from '../config/settings';
+import { AuditRepository } from './audit.repository';
 import { CallsRepository } from './calls.repository';
 import { ChangesRepository } from './changes.repository';
 import { ConnectionsRepository } from './connections.repository';
 import { GroupCommit } from './group-commit';
-import { Keyring } from './keyring';
 import { migrations } from './migrations';
-import { ScanLedger } from './scan-ledger';
+import { Retirements } from './retirements';
+import { ScanLedger, ScanOutdated } from './scan-ledger';
 import { Store } from './store';
 
-const keyring = new Keyring([randomBytes(32)]);
-const time = '2026-01-01T00:00:00.000Z';
-const fields = (id) => ({
-  id,
-  type: 'any',
-  name: 'Study',
-  version: 1,
-  configurationVersion: 1,
-  configuration: {},
-  monitor: null,
-  createdAt: time,
-  createdBy: 'a',
-  updatedAt: time,
-  updatedBy: 'a',
-});
-const event = { timestamp: time, action: 'connection.update', principal: 'a', connectionId: 'one' };
+const time = fields('one').createdAt;
 const { signal } = new AbortController();
+const places = storePlaces();
+const { keyring } = places;
 
-let folder;
-let path;
-let store;
-let connections;
-beforeEach(async () => {
-  folder = mkdtempSync(join(tmpdir(), 'connector-store-'));
-  path = join(folder, 'store.db');
-  store = await Store.open(path, keyring);
-  connections = new ConnectionsRepository(store, keyring);
-  await connections.insert(fields('one'), { '/password': 'first' }, event);
-});
-afterEach(async () => {
-  await store.close();
-  rmSync(folder, { recursive: true });
-});
+const noise = (length) =>
+  Array.from({ length }, (_, index) => String.fromCharCode(0x4e00 + ((index * index) % 20_011))).join('');
+const AWKWARD = [
+  'a',
+  'a\0',
+  'a\0b',
+  'a\x01',
+  'a\x010000',
+  'A',
+  'a ',
+  '\ud800',
+  '\udc00',
+  '\ufffd',
+  '🧬',
+  'é',
+  'e\u0301',
+  noise(400),
+  noise(401),
+  `${noise(5000)}1`,
+  `${noise(5000)}2`,
+  `${noise(5000)}\ud800`,
+  `${noise(5000)}\ud801`,
+  '\0'.repeat(400),
+  `x${'🧬'.repeat(400)}`,
+];
 
-it('commits durably', async () => {
-  const { rows } = await sql`SELECT * FROM pragma_synchronous, pragma_journal_mode`.execute(store.db);
-  expect(rows).toEqual([{ synchronous: 2, journal_mode: 'wal' }]);
-});
+describe.each(ENGINES)('on %s', (kind) => {
+  let place;
+  let store;
+  let connections;
+  beforeEach(async () => {
+    place = await places.create(kind);
+    store = await Store.open(place.engine(), keyring);
+    connections = new ConnectionsRepository(store, keyring);
+    await connections.insert(fields('one'), { '/password': 'first' }, event);
+  });
+  afterEach(() => store.close());
 
-it('runs a new migration once, keeps the data, and undoes one that fails', async () => {
-  const addTable = (db) => db.schema.createTable('later').addColumn('id', 'text').execute();
-  const fail = () => Promise.reject(new Error('disk full'));
-  await expect(Store.open(path, keyring, [...migrations, addTable, fail])).rejects.toThrow('disk full');
-  await (await Store.open(path, keyring)).close();
+  it('runs a new migration once, keeps the data, and undoes one that fails', async () => {
+    const addTable = (db) => db.schema.createTable('later').addColumn('id', 'text').execute();
+    const fail = () => Promise.reject(new Error('disk full'));
+    await expect(Store.open(place.engine(), keyring, [...migrations, addTable, fail])).rejects.toThrow('disk full');
+    await (await Store.open(place.engine(), keyring)).close();
 
-  for (let start = 0; start < 2; start++) await (await Store.open(path, keyring, [...migrations, addTable])).close();
-  expect((await connections.find('one')).revealSecrets()).toEqual({ '/password': 'first' });
-  await expect(Store.open(path, keyring)).rejects.toThrow('newer version');
-});
+    for (let start = 0; start < 2; start++)
+      await (await Store.open(place.engine(), keyring, [...migrations, addTable])).close();
+    expect((await connections.find('one')).revealSecrets()).toEqual({ '/password': 'first' });
+    await expect(Store.open(place.engine(), keyring)).rejects.toThrow('newer version');
+  });
 
-it('names a file that is not a store', async () => {
-  writeFileSync(join(folder, 'other.db'), 'id,name\n'.repeat(100));
-  await expect(Store.open(join(folder, 'other.db'), keyring)).rejects.toThrow(/Cannot open the store .*not a database/);
-});
+  it("does not decrypt secrets that were moved to another connection's row", async () => {
+    await connections.insert(fields('two'), {}, event);
+    await sql`UPDATE connections SET secrets = (SELECT secrets FROM connections WHERE id = 'one')`.execute(store.db);
+    expect((await connections.find('two')).revealSecrets).toThrow('do not decrypt');
+  });
 
-it("does not decrypt secrets that were moved to another connection's row", async () => {
-  await connections.insert(fields('two'), {}, event);
-  await sql`UPDATE connections SET secrets = (SELECT secrets FROM connections WHERE id = 'one')`.execute(store.db);
-  expect((await connections.find('two')).revealSecrets).toThrow('do not decrypt');
-});
+  it("sees another process's edit and deletion at once", async () => {
+    const other = new ConnectionsRepository(store, keyring);
+    await connections.find('one');
+    await other.replace(1, { ...fields('one'), name: 'Edited', version: 2 }, {}, event);
+    expect((await connections.find('one')).name).toBe('Edited');
+    await other.delete('one', 2, event);
+    expect(await connections.find('one')).toBeUndefined();
+  });
 
-it("sees another process's edit and deletion at once", async () => {
-  const other = new ConnectionsRepository(store, keyring);
-  await connections.find('one');
-  await other.replace(1, { ...fields('one'), name: 'Edited', version: 2 }, {}, event);
-  expect((await connections.find('one')).name).toBe('Edited');
-  await other.delete('one', 2, event);
-  expect(await connections.find('one')).toBeUndefined();
-});
+  it('writes only over the version that was read', async () => {
+    const writes = ['a', 'b'].map((name) => connections.replace(1, { ...fields('one'), name, version: 2 }, {}, event));
+    expect(await Promise.all(writes)).toEqual([true, false]);
+    expect(await connections.delete('one', 1, event)).toBe(false);
+  });
 
-it('writes only over the version that was read', async () => {
-  const writes = ['a', 'b'].map((name) => connections.replace(1, { ...fields('one'), name, version: 2 }, {}, event));
-  expect(await Promise.all(writes)).toEqual([true, false]);
-  expect(await connections.delete('one', 1, event)).toBe(false);
-});
+  it('keeps the last five calls when the log is pruned, and drops both with the connection', async () => {
+    const calls = new CallsRepository(store, new GroupCommit(store), new Settings({}));
+    const append = (id) => calls.append('one', { id, timestamp: time, purpose: 'check', success: true });
+    await Promise.all([1, 2, 3, 4, 5, 6, 7].map(append));
+    await calls.deleteOlderThan(new Date(time), signal);
+    expect(await calls.list('one', {}, 10)).toHaveLength(7);
+    await calls.deleteOlderThan(new Date('2026-01-02'), signal);
+    expect(await calls.list('one', {}, 10)).toEqual([]);
+    expect((await calls.recent('one')).map(({ id }) => id)).toEqual([7, 6, 5, 4, 3]);
 
-it('keeps the last five calls when the log is pruned, and drops both with the connection', async () => {
-  const calls = new CallsRepository(store, new GroupCommit(store), new Settings({}));
-  const append = (id) => calls.append('one', { id, timestamp: time, purpose: 'check', success: true });
-  await Promise.all([1, 2, 3, 4, 5, 6, 7].map(append));
-  await calls.deleteOlderThan(new Date(time), signal);
-  expect(await calls.list('one', {}, 10)).toHaveLength(7);
-  await calls.deleteOlderThan(new Date('2026-01-02'), signal);
-  expect(await calls.list('one', {}, 10)).toEqual([]);
-  expect((await calls.recent('one')).map(({ id }) => id)).toEqual([7, 6, 5, 4, 3]);
+    await connections.delete('one', 1, event);
+    await append(8);
+    expect(await calls.recent('one')).toEqual([]);
+  });
 
-  await connections.delete('one', 1, event);
-  await append(8);
-  expect(await calls.recent('one')).toEqual([]);
-});
+  it('upgrades a store of the first format, and keeps its connections', async () => {
+    const oldPlace = await places.create(kind);
+    const old = await Store.open(oldPlace.engine(), keyring, migrations.slice(0, 1));
+    const { monitor_seconds, scan_due_at, ...row } = await store.db
+      .selectFrom('connections')
+      .selectAll()
+      .executeTakeFirst();
+    await old.db.insertInto('connections').values(row).execute();
+    await old.close();
 
-it('upgrades a store of the first format, and keeps its connections', async () => {
-  const old = await Store.open(join(folder, 'old.db'), keyring, migrations.slice(0, 1));
-  const { monitor_seconds, scan_due_at, ...row } = await store.db
-    .selectFrom('connections')
-    .selectAll()
-    .executeTakeFirst();
-  await old.db.insertInto('connections').values(row).execute();
-  await old.close();
+    const upgraded = await Store.open(oldPlace.engine(), keyring);
+    const connection = await new ConnectionsRepository(upgraded, keyring).find('one');
+    await upgraded.close();
+    expect([connection, connection.revealSecrets()]).toMatchObject([fields('one'), { '/password': 'first' }]);
+  });
 
-  const upgraded = await Store.open(join(folder, 'old.db'), keyring);
-  const connection = await new ConnectionsRepository(upgraded, keyring).find('one');
-  await upgraded.close();
-  expect([connection, connection.revealSecrets()]).toMatchObject([fields('one'), { '/password': 'first' }]);
-});
+  it('commits writes that arrive together as one, and goes on after a group that fails', async () => {
+    const commits = new GroupCommit(store);
+    const transactions = [];
+    const note = async (db) => void transactions.push(db);
+    await Promise.all([commits.add(note), commits.add(note)]);
+    await expect(commits.add(() => Promise.reject(new Error('disk full')))).rejects.toThrow('disk full');
+    await commits.add(note);
+    expect([transactions.length, new Set(transactions).size]).toEqual([3, 2]);
+  });
 
-it('commits writes that arrive together as one, and goes on after a group that fails', async () => {
-  const commits = new GroupCommit(store);
-  const transactions = [];
-  const note = async (db) => void transactions.push(db);
-  await Promise.all([commits.add(note), commits.add(note)]);
-  await expect(commits.add(() => Promise.reject(new Error('disk full')))).rejects.toThrow('disk full');
-  await commits.add(note);
-  expect([transactions.length, new Set(transactions).size]).toEqual([3, 2]);
-});
+  it("sweeps a deleted connection's feed in batches, takes an interrupted sweep up again, and leaves other feeds alone", async () => {
+    const items = Array.from({ length: 2500 }, (_, index) => ({ name: `blob-${index}`, fingerprint: '1' }));
+    for (const connection of [await connections.find('one'), await connections.insert(fields('two'), {}, event)]) {
+      await (await ScanLedger.begin(store, connection, () => [])).see('blob', items);
+    }
+    const counts = async () =>
+      (await sql`SELECT connection_id AS id, count(*) AS n FROM seen_items GROUP BY 1 ORDER BY 1`.execute(store.db))
+        .rows;
+    await connections.delete('one', 1, event);
 
-it("sweeps a deleted connection's feed in batches, takes an interrupted sweep up again, and leaves other feeds alone", async () => {
-  const items = Array.from({ length: 2500 }, (_, index) => ({ name: `blob-${index}`, fingerprint: '1' }));
-  for (const connection of [await connections.find('one'), await connections.insert(fields('two'), {}, event)]) {
-    await (await ScanLedger.begin(store, connection, () => [])).see('blob', items);
-  }
-  const counts = async () =>
-    (await sql`SELECT connection_id AS id, count(*) AS n FROM seen_items GROUP BY 1`.execute(store.db)).rows;
-  await connections.delete('one', 1, event);
+    const stopping = new AbortController();
+    const stopsAfterOneWrite = Object.assign(Object.create(store), {
+      write: (...args) => store.write(...args).finally(() => stopping.abort()),
+    });
+    await new ChangesRepository(stopsAfterOneWrite).sweep(stopping.signal);
+    expect(await counts()).toEqual([
+      { id: 'one', n: 1500 },
+      { id: 'two', n: 2500 },
+    ]);
+    await new ChangesRepository(store).sweep(signal);
+    expect(await counts()).toEqual([{ id: 'two', n: 2500 }]);
+  });
 
-  const stopping = new AbortController();
-  setImmediate(() => stopping.abort());
-  await new ChangesRepository(store).sweep(stopping.signal);
-  expect(await counts()).toEqual([
-    { id: 'one', n: 1500 },
-    { id: 'two', n: 2500 },
-  ]);
-  await new ChangesRepository(store).sweep(signal);
-  expect(await counts()).toEqual([{ id: 'two', n: 2500 }]);
+  it('gives back any text as it was given, and finds it by that text', async () => {
+    const audit = new AuditRepository(store, new GroupCommit(store));
+    for (const [index, text] of AWKWARD.entries()) {
+      await connections.insert({ ...fields(`c${index}`), name: text, createdBy: text }, { '/password': text }, event);
+      await audit.append({ ...event, id: `e${index}`, action: 'search', principal: text });
+    }
+    for (const [index, text] of AWKWARD.entries()) {
+      const found = await connections.find(`c${index}`);
+      expect([found.name, found.createdBy, found.revealSecrets()]).toEqual([text, text, { '/password': text }]);
+      const { events } = await audit.list({ action: 'search', principal: text }, { limit: 9, maxBytes: 1e6 });
+      expect(events).toMatchObject([{ id: `e${index}`, principal: text }]);
+    }
+    expect(await connections.find('one\0')).toBeUndefined();
+  });
+
+  it('tells apart names of any length and content, from their arrival to their removal', async () => {
+    const connection = await connections.find('one');
+    const scan = async (names) => {
+      const ledger = await ScanLedger.begin(store, connection, () => []);
+      await ledger.see(
+        'blob',
+        names.map((name) => ({ name, fingerprint: name })),
+      );
+      for await (const gone of ledger.unseen('blob')) await ledger.remove('blob', gone);
+      await ledger.end({ success: true });
+      return ledger.counts;
+    };
+    const { length } = AWKWARD;
+    await scan([]);
+    expect(await scan(AWKWARD)).toEqual({ seen: length, added: length, changed: 0, removed: 0 });
+    expect(await scan(AWKWARD)).toEqual({ seen: length, added: 0, changed: 0, removed: 0 });
+    expect((await scan([])).removed).toBe(length);
+    expect((await scan([])).removed).toBe(0);
+    const removals = await new ChangesRepository(store).list('one', { after: length, upTo: 999, limit: 999 });
+    expect(removals.map(({ subject }) => subject).sort()).toEqual(AWKWARD.toSorted());
+  });
+
+  it("sorts by bytes, whatever the database's locale", async () => {
+    for (const id of ['b', 'B', 'a-z', 'ab', 'é']) await connections.insert(fields(id), {}, event);
+    expect((await connections.list({ limit: 9 })).map(({ id }) => id)).toEqual(['B', 'a-z', 'ab', 'b', 'one', 'é']);
+  });
+
+  it('lets no scan write once a later one has begun', async () => {
+    const connection = await connections.find('one');
+    const overtaken = await ScanLedger.begin(store, connection, () => []);
+    await ScanLedger.begin(store, connection, () => []);
+    await expect(overtaken.see('blob', [{ name: 'a', fingerprint: '1' }])).rejects.toThrow(ScanOutdated);
+  });
+
+  it('numbers and trims the calls of several connections that share a commit', async () => {
+    const settings = new Settings({ CONNECTOR_CALL_LOG_MAX_RECORDS: '3' });
+    const calls = new CallsRepository(store, new GroupCommit(store), settings);
+    const totals = { one: 450, two: 7, three: 7, four: 2, deleted: 1 };
+    for (const id of ['two', 'three', 'four']) await connections.insert(fields(id), {}, event);
+    const all = Object.entries(totals).flatMap(([id, total]) =>
+      Array.from({ length: total }, (_, index) => [id, index + 1]),
+    );
+    all.sort((a, b) => a[1] - b[1]);
+    await Promise.all(
+      all.map(([connection, id]) => calls.append(connection, { id, timestamp: time, purpose: 'check', success: true })),
+    );
+    const kept = async (id) =>
+      (await calls.list(id, {}, 9)).map(({ sequence, record }) => `${sequence}:${record.id}`).join();
+    expect(await Promise.all(Object.keys(totals).map(kept))).toEqual([
+      '450:450,449:449,448:448',
+      '7:7,6:6,5:5',
+      '7:7,6:6,5:5',
+      '2:2,1:1',
+      '',
+    ]);
+    expect((await calls.recent('one')).map(({ id }) => id)).toEqual([450, 449, 448, 447, 446]);
+  });
+
+  it('tells of reconfigurations and deletions, and not of renames', async () => {
+    const retirements = new Retirements(store);
+    await connections.insert(fields('two'), {}, event);
+    await connections.replace(1, { ...fields('one'), name: 'Renamed', version: 2 }, {}, event);
+    expect(await retirements.after(0)).toEqual([]);
+    await connections.delete('two', 1, event);
+    await connections.replace(2, { ...fields('one'), version: 3, configurationVersion: 2 }, {}, event);
+    expect(await retirements.after(0)).toEqual([
+      { id: 'two', position: 1, configurationVersion: null },
+      { id: 'one', position: 2, configurationVersion: 2 },
+    ]);
+    expect(await retirements.after(await retirements.latest())).toEqual([]);
+  });
+
+  it('gives an audit event the time of its write', async () => {
+    const before = new Date().toISOString();
+    const audit = new AuditRepository(store, new GroupCommit(store));
+    await audit.append({ ...event, id: 'timed' });
+    const [{ id, timestamp }] = (await audit.list({}, { limit: 1, maxBytes: 1e6 })).events;
+    expect([id, before <= timestamp, timestamp <= new Date().toISOString()]).toEqual(['timed', true, true]);
+  });
 });

@@ -1,75 +1,57 @@
 import { messageOf } from 'datalake-connector/driver-sdk';
-import { Kysely, sql } from 'kysely';
 import { StartupError } from '../config/startup-error';
+import type { Db, Engine } from './engine';
+import { formatVersion, migrate, requireKeys, setMeta } from './format';
 import type { Keyring } from './keyring';
 import { type Migration, migrations } from './migrations';
-import type { Schema } from './schema';
-import { sqliteDialect } from './sqlite';
+import { requireAgreeingReplicas } from './replica-keys';
 
-/** The database, or a transaction on it. */
-export type Db = Kysely<Schema>;
+export type { Db };
 
-async function formatVersion(db: Db): Promise<number> {
-  const tables = await db.introspection.getTables();
-  if (!tables.some(({ name }) => name === 'store_meta')) return 0;
-  const row = await db.selectFrom('store_meta').select('value').where('name', '=', 'format_version').executeTakeFirst();
-  return Number(row?.value);
-}
-
-async function setMeta(db: Db, name: Schema['store_meta']['name'], value: string): Promise<void> {
-  await db
-    .insertInto('store_meta')
-    .values({ name, value })
-    .onConflict((conflict) => conflict.column('name').doUpdateSet({ value }))
-    .execute();
-}
-
-async function refuseIfUnusable(db: Db, keyring: Keyring, known: number): Promise<void> {
-  const version = await formatVersion(db);
-  if (version === 0) return;
-  if (!(version <= known)) {
-    throw new StartupError(
-      `The store was written by a newer version (format ${version}; this version reads up to ${known}). ` +
-        'Upgrade datalake-connector, or restore a backup. Nothing was changed.',
-    );
-  }
-  const used = await db
-    .selectFrom('connections')
-    .select('key_id')
-    .union(db.selectFrom('store_meta').select('value as key_id').where('name', '=', 'key_id'))
-    .execute();
-  const missing = used.find(({ key_id }) => !keyring.has(key_id));
-  if (missing) {
-    throw new StartupError(
-      `Wrong encryption key: the store needs the key with id ${missing.key_id}. ` +
-        'Put it in CONNECTOR_ENCRYPTION_KEYS. Nothing was changed.',
-    );
-  }
-}
+export const MAIN_LANE = 'main';
 
 /** The open database. Repositories hold the queries. */
 export class Store {
-  private constructor(readonly db: Db) {}
+  readonly db: Db;
+  readonly isShared: boolean;
+  readonly now: Engine['now'];
+
+  constructor(private readonly engine: Engine) {
+    ({ db: this.db, isShared: this.isShared, now: this.now } = engine);
+  }
 
   /** Checks the store before it writes anything, then brings it up to date in one transaction. */
-  static async open(path: string, keyring: Keyring, steps: readonly Migration[] = migrations): Promise<Store> {
-    let db: Db | undefined;
+  static async open(engine: Engine, keyring: Keyring, steps: readonly Migration[] = migrations): Promise<Store> {
+    const check = async (db: Db): Promise<void> => {
+      if ((await formatVersion(engine, db, steps.length)) > 0) await requireKeys(db, keyring);
+    };
+    const update = async (db: Db): Promise<void> => {
+      // Again, since a replica that started at the same moment may have had the lane first.
+      await check(db);
+      await migrate(engine, db, steps);
+      await requireAgreeingReplicas(engine, db, keyring);
+      await setMeta(db, 'key_id', keyring.currentId);
+    };
     try {
-      db = new Kysely<Schema>({ dialect: sqliteDialect(path) });
-      await refuseIfUnusable(db, keyring, steps.length);
-      await sql`PRAGMA journal_mode = WAL`.execute(db);
-      await db.transaction().execute(async (transaction) => {
-        for (const migrate of steps.slice(await formatVersion(transaction))) await migrate(transaction);
-        await setMeta(transaction, 'format_version', String(steps.length));
-        await setMeta(transaction, 'key_id', keyring.currentId);
-      });
-      return new Store(db);
+      // A shared store may be in the middle of a migration, which only the lane waits for.
+      if (!engine.isShared) await check(engine.db);
+      await engine.prepare();
+      await engine.patiently(() => engine.write(MAIN_LANE, update));
+      return new Store(engine);
     } catch (error) {
-      await db?.destroy();
+      await engine.db.destroy();
       throw error instanceof StartupError
         ? error
-        : new StartupError(`Cannot open the store ${path}: ${messageOf(error)}`);
+        : new StartupError(`Cannot open the store ${engine.name}: ${messageOf(error)}`);
     }
+  }
+
+  /**
+   * A transaction. Those of one lane run one at a time across all replicas, so what one reads stays true until it
+   * commits, and no two can deadlock. Name a lane only for rows that no other lane writes.
+   */
+  write<Result>(work: (db: Db) => Promise<Result>, lane = MAIN_LANE): Promise<Result> {
+    return this.engine.write(lane, work);
   }
 
   async ping(): Promise<void> {

@@ -25,6 +25,9 @@ describe('the command line', () => {
 
   it.each([
     [[], 'serve or token'],
+    [['store'], 'copy or backup'],
+    [['store', 'backup'], "argument 'file'"],
+    [['keys', 'rotat'], 'Did you mean rotate'],
     [['srve'], 'Did you mean serve'],
     [['serve', 'now'], 'too many arguments'],
     [['token', '--ttl', 'soon'], 'whole number'],

@@ -20,7 +20,8 @@ export interface PostgresServer {
   readonly configuration: { host: string; port: number; database: string; username: string; password: string };
   /** Runs SQL as the superuser, and gives the rows of its last statement. */
   sql<Row = Record<string, unknown>>(text: string, values?: unknown[]): Promise<Row[]>;
-  restart(): Promise<void>;
+  /** SIGQUIT is a crash: the server writes nothing more, and recovers at its start. */
+  restart(signal?: 'SIGINT' | 'SIGQUIT', whileDown?: () => Promise<unknown>): Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -85,9 +86,13 @@ export async function startPostgres({ settings = {}, files = {} }: PostgresOptio
         await client.end();
       }
     },
-    async restart() {
-      await server.stop('SIGINT');
-      server = await launch();
+    async restart(signal = 'SIGINT', whileDown) {
+      await server.stop(signal);
+      try {
+        await whileDown?.();
+      } finally {
+        server = await launch();
+      }
     },
     async stop() {
       await server.stop('SIGINT');

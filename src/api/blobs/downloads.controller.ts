@@ -31,6 +31,7 @@ const download = defineRoute({
     'blob-not-found',
     'range-not-satisfiable',
     'audit-unavailable',
+    'store-unavailable',
     ...BACKEND_CALL_ERRORS,
   ],
 });

@@ -2,8 +2,9 @@ import { type ArgumentsHost, Catch, type ExceptionFilter, Inject, NotFoundExcept
 import { z } from 'datalake-connector/driver-sdk';
 import type { Response } from 'express';
 import { AuditTrail } from '../../core/audit/audit-trail';
-import { abbreviate, type ErrorCode, ERRORS, ServiceError } from '../../core/errors';
+import { abbreviate, type ErrorCode, ERRORS, ServiceError, storeUnavailable } from '../../core/errors';
 import { LOGGER, type Logger } from '../../core/logger';
+import { StoreUnavailable } from '../../store/engine';
 import { type Exchange, exchangeOf } from './exchange';
 
 export const errorSchema = z
@@ -60,6 +61,10 @@ export class ErrorFilter implements ExceptionFilter {
   private explain(thrown: unknown, { request, requestId }: Exchange): ServiceError {
     if (thrown instanceof NotFoundException) {
       return new ServiceError('route-not-found', `There is no route ${request.method} ${abbreviate(request.path)}.`);
+    }
+    if (thrown instanceof StoreUnavailable) {
+      this.logger.error({ requestId, reason: thrown.message }, 'The store is unavailable');
+      return storeUnavailable();
     }
     this.logger.error({ requestId, err: thrown }, 'A request failed unexpectedly');
     return new ServiceError('internal-error', 'The connector failed. Its log has the cause, under this request id.');

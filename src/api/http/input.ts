@@ -7,6 +7,7 @@ import { ConnectionsService } from '../../core/connections/connections.service';
 import { abbreviate, ServiceError } from '../../core/errors';
 import { validate } from '../../core/validation';
 import type { Connection } from '../../store/connections.repository';
+import { forwardedBase } from '../replicas/forwarded-requests';
 import { type Exchange, exchangeOf } from './exchange';
 import { readJsonBody } from './json-body';
 import { Links } from './links';
@@ -65,7 +66,7 @@ class InputPipe implements PipeTransform {
         code: route.body.errorCode ?? 'invalid-field',
         at: [],
       });
-    const links = new Links(request, route, this.settings.http.publicUrl);
+    const links = new Links(request, route, forwardedBase(response) ?? this.settings.http.publicUrl);
     return { params, query, body, connection, requester: exchange.caller && exchange, links, exchange };
   }
 }

@@ -22,6 +22,7 @@ function errorCodesOf({ scope, path, query, body, errors = [] }: RouteSpec): Set
   return new Set<ErrorCode>([
     'malformed-request',
     ...when(scope !== 'open', 'unauthenticated', 'forbidden', 'issuer-unavailable'),
+    ...when(scope !== 'open', 'store-unavailable'),
     ...when(path.includes('{connectionId}'), 'connection-not-found'),
     ...when(query, 'invalid-parameter'),
     ...when(query?.shape.pageToken, 'invalid-page-token', 'page-expired'),

@@ -1,6 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
-import { type AuditEvent, type AuditFilter, type AuditPosition, AuditRepository } from '../../store/audit.repository';
+import {
+  type AuditEvent,
+  type AuditFilter,
+  type AuditPosition,
+  AuditRepository,
+  type NewAuditEvent,
+} from '../../store/audit.repository';
 import type { Actor, Caller } from '../auth/caller';
 import { ServiceError } from '../errors';
 import { LOGGER, type Logger } from '../logger';
@@ -28,11 +34,10 @@ export function auditEvent(
   connectionId: string | undefined,
   { action, details }: Deed,
   status: number,
-): AuditEvent {
+): NewAuditEvent {
   const { caller, requestId } = actor;
   return {
     id: randomUUID(),
-    timestamp: new Date().toISOString(),
     action,
     principal: caller.subject,
     connectionId,

@@ -4,10 +4,11 @@ import { DriverError, type JsonValue } from 'datalake-connector/driver-sdk';
 import { Settings } from '../../config/settings';
 import type { Change, ScanReport } from '../../store/changes.repository';
 import type { Connection } from '../../store/connections.repository';
+import { StoreUnavailable } from '../../store/engine';
 import { ScanLedger, ScanOutdated } from '../../store/scan-ledger';
 import { Store } from '../../store/store';
 import type { Actor } from '../auth/caller';
-import { ERRORS, ServiceError } from '../errors';
+import { ERRORS, ServiceError, storeUnavailable } from '../errors';
 import type { BackendSession } from '../registry/backend-session';
 import { ConnectionTypes } from '../registry/connection-types';
 import { ConnectorRegistry } from '../registry/connector-registry';
@@ -15,8 +16,12 @@ import { changeMessage } from './change-message';
 import { type ScannedItems, scannedItems } from './scanned-items';
 
 function explain(error: unknown): never {
+  if (error instanceof StoreUnavailable) throw storeUnavailable();
   if (!(error instanceof ScanOutdated)) throw error;
-  throw new ServiceError('scan-interrupted', 'The connection was changed or deleted during the scan.');
+  throw new ServiceError(
+    'scan-interrupted',
+    'The connection was changed or deleted during the scan, or another scan took over.',
+  );
 }
 
 /** Only the backend's own word counts: an item that cannot be looked up may well be there. */
@@ -92,9 +97,11 @@ export class Scanner {
         compare(session).catch(explain),
       );
     } catch (error) {
-      if (signal.aborted) await end('The service stopped during the scan.');
-      else await end(error instanceof ServiceError ? error.message : ERRORS['internal-error'][1]);
-      throw error;
+      const failure = signal.aborted
+        ? new ServiceError('scan-interrupted', 'The service stopped, or lost touch with its store, during the scan.')
+        : error;
+      await end(failure instanceof ServiceError ? failure.message : ERRORS['internal-error'][1]);
+      throw failure;
     }
     return end();
   }

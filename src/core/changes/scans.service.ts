@@ -1,15 +1,19 @@
 import { randomUUID } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
-import { ChangesRepository, type ScanReport } from '../../store/changes.repository';
+import { ChangesRepository, scanOf, type ScanReport } from '../../store/changes.repository';
 import { ConnectionsRepository } from '../../store/connections.repository';
+import { StoreUnavailable } from '../../store/engine';
 import type { Actor } from '../auth/caller';
 import { ServiceError } from '../errors';
 import { LOGGER, type Logger } from '../logger';
 import { Periodic } from '../periodic';
+import { type Lease, Leases } from '../replicas/leases';
 import { Scanner } from './scanner';
 
 const TICK_MS = 1000;
+const LEASE_POLL_MS = 200;
 const MAX_SCHEDULED_SCANS = 4;
 const MONITOR = { subject: 'system:monitor' };
 
@@ -19,7 +23,10 @@ interface Turns {
   next?: Promise<ScanReport>;
 }
 
-/** Decides when scans run: on request and on schedule, one at a time for each connection. */
+const isOutage = (error: unknown): boolean =>
+  error instanceof StoreUnavailable || (error instanceof ServiceError && error.code === 'store-unavailable');
+
+/** Decides when scans run: on request and on schedule, one at a time for each connection across all replicas. */
 @Injectable()
 export class ScansService implements OnModuleInit {
   private readonly turns = new Map<string, Turns>();
@@ -31,6 +38,7 @@ export class ScansService implements OnModuleInit {
     private readonly scanner: Scanner,
     private readonly connections: ConnectionsRepository,
     private readonly changes: ChangesRepository,
+    private readonly leases: Leases,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {
     setMaxListeners(0, this.stopping.signal);
@@ -57,9 +65,9 @@ export class ScansService implements OnModuleInit {
     ]);
   }
 
-  private start(actor: Actor, connectionId: string): Promise<ScanReport> {
+  private start(actor: Actor, connectionId: string, lease?: Lease): Promise<ScanReport> {
     const turns: Turns = {
-      running: this.run(actor, connectionId).finally(() => {
+      running: this.run(actor, connectionId, lease).finally(() => {
         if (!turns.next) this.turns.delete(connectionId);
       }),
     };
@@ -68,26 +76,57 @@ export class ScansService implements OnModuleInit {
   }
 
   /** It goes on when its caller hangs up, since others may be waiting for it. */
-  private async run(actor: Actor, connectionId: string): Promise<ScanReport> {
+  private async run(actor: Actor, connectionId: string, taken?: Lease): Promise<ScanReport> {
+    const lease = taken ?? (await this.waitForLease(connectionId));
+    const cutShort = new AbortController();
+    const abort = (): void => cutShort.abort();
+    for (const signal of [this.stopping.signal, lease.lost]) {
+      if (signal.aborted) abort();
+      signal.addEventListener('abort', abort);
+    }
+    try {
+      return await this.scanAndPostpone(actor, connectionId, cutShort.signal);
+    } finally {
+      this.stopping.signal.removeEventListener('abort', abort);
+      await lease.release();
+    }
+  }
+
+  private async waitForLease(connectionId: string): Promise<Lease> {
+    while (!this.stopping.signal.aborted) {
+      const lease = await this.leases.take(scanOf(connectionId));
+      if (lease) return lease;
+      await sleep(LEASE_POLL_MS);
+    }
+    throw new ServiceError('scan-interrupted', 'The service stopped before the scan began.');
+  }
+
+  /** A scan that was cut short by shutdown, by the loss of its lease or by the store stays due. */
+  private async scanAndPostpone(actor: Actor, connectionId: string, signal: AbortSignal): Promise<ScanReport> {
     const connection = await this.connections.find(connectionId);
     if (!connection) throw new ServiceError('scan-interrupted', 'The connection was deleted before the scan began.');
-    try {
-      return await this.scanner.scan(actor, connection, this.stopping.signal);
-    } finally {
-      // A scan that shutdown cut short stays due.
-      if (!this.stopping.signal.aborted) await this.changes.postpone(connection);
-    }
+    const report = await this.scanner.scan(actor, connection, signal).catch(async (error: unknown) => {
+      if (!signal.aborted && !isOutage(error)) await this.changes.postpone(connection);
+      throw error;
+    });
+    await this.changes.postpone(connection);
+    return report;
   }
 
   private async startDue(): Promise<void> {
     for (const id of await this.changes.due(MAX_SCHEDULED_SCANS + this.turns.size)) {
       if (this.scheduled.size >= MAX_SCHEDULED_SCANS || this.stopping.signal.aborted) return;
-      if (!this.turns.has(id)) this.startScheduled(id);
+      const lease = this.turns.has(id) ? undefined : await this.leases.take(scanOf(id));
+      if (!lease) continue;
+      // Another replica may have finished this scan since the list was read. If the store fails, the next tick asks again.
+      const isDue = await this.changes.isDue(id).catch(() => false);
+      if (isDue && !this.turns.has(id)) this.startScheduled(id, lease);
+      else await lease.release();
     }
   }
 
-  private startScheduled(connectionId: string): void {
-    const done: Promise<void> = this.scan({ caller: MONITOR, requestId: randomUUID() }, connectionId)
+  private startScheduled(connectionId: string, lease: Lease): void {
+    const done: Promise<void> = this.start({ caller: MONITOR, requestId: randomUUID() }, connectionId, lease)
       .finally(() => this.scheduled.delete(done))
       .then(
         () => this.schedule.run(),

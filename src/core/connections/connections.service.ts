@@ -141,7 +141,7 @@ export class ConnectionsService {
       auditEvent(actor, connection.id, deed, 204),
     );
     if (!replaced) throw await this.conflict(connection.id);
-    if (reconfigured) this.registry.retire(connection.id);
+    if (reconfigured) this.registry.retire(connection.id, fields.configurationVersion);
     return fields.version;
   }
 

@@ -2,6 +2,7 @@ import { messageOf } from 'datalake-connector/driver-sdk';
 import type { OutboxEntry, OutboxRepository } from '../../store/outbox.repository';
 import type { Logger } from '../logger';
 import { Periodic } from '../periodic';
+import type { Lease, Leases } from '../replicas/leases';
 
 const TICK_MS = 250;
 const MAX_STREAMS_AT_ONCE = 8;
@@ -24,19 +25,24 @@ export class DeliveryRefused extends Error {
   }
 }
 
-/** Delivers one destination's messages from the outbox: at least once, and in order within each stream. */
+/**
+ * Delivers one destination's messages from the outbox: at least once, and in order within each stream. Of all replicas'
+ * couriers, only the one that holds the destination's lease works.
+ */
 export class Courier {
   private readonly sending = new Map<string, Promise<void>>();
   /** Streams that must wait after a failure. */
   private readonly resting = new Map<string, { failures: number; untilMs: number }>();
   private readonly attempts = new Set<AbortController>();
   private readonly polling: Periodic;
+  private lease?: Lease;
   private isStopping = false;
 
   constructor(
     private readonly destination: string,
     private readonly receiver: Receiver,
     private readonly outbox: OutboxRepository,
+    private readonly leases: Leases,
     private readonly timeoutMs: number,
     private readonly logger: Logger,
   ) {
@@ -49,17 +55,37 @@ export class Courier {
 
   async stop(): Promise<void> {
     this.isStopping = true;
-    for (const attempt of this.attempts) attempt.abort();
+    this.abortAttempts();
     await this.polling.stop();
     await Promise.all(this.sending.values());
+    await this.lease?.release();
     this.receiver.close();
   }
 
+  private mayDeliver(): boolean {
+    return !this.isStopping && this.lease?.isHeld() === true;
+  }
+
+  private abortAttempts(): void {
+    for (const attempt of this.attempts) attempt.abort();
+  }
+
+  private async takeLease(): Promise<void> {
+    // What was read under a lost lease may since have been delivered by another replica.
+    await Promise.all(this.sending.values());
+    await this.lease?.release();
+    this.lease = undefined;
+    this.lease = await this.leases.take(`deliver:${this.destination}`);
+    this.lease?.lost.addEventListener('abort', () => this.abortAttempts());
+  }
+
   private async startWaiting(): Promise<void> {
+    if (!this.mayDeliver()) await this.takeLease();
+    if (!this.mayDeliver()) return;
     for await (const { stream } of this.outbox.heads(this.destination)) {
       if (this.sending.has(stream) || (this.resting.get(stream)?.untilMs ?? 0) > Date.now()) continue;
       if (this.sending.size >= MAX_STREAMS_AT_ONCE) await Promise.race(this.sending.values());
-      if (this.isStopping) return;
+      if (!this.mayDeliver()) return;
       const turn = this.send(stream).catch((error: unknown) => this.backOff(stream, error));
       this.sending.set(
         stream,
@@ -71,7 +97,7 @@ export class Courier {
   private async send(stream: string): Promise<void> {
     for (let sent = 0; sent < MESSAGES_A_TURN; sent++) {
       const entry = await this.outbox.head(this.destination, stream);
-      if (!entry || this.isStopping) return;
+      if (!entry || !this.mayDeliver()) return;
       await this.attempt(entry);
       await this.outbox.remove(entry);
       this.resting.delete(stream);

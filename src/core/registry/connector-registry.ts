@@ -34,7 +34,9 @@ const statusOf = (error: unknown): number =>
 /** The only way to a backend. It applies the limits, retries and deadlines, and leaves the call's records. */
 @Injectable()
 export class ConnectorRegistry {
-  private readonly events = new EventEmitter<{ retired: [connectionId: string] }>().setMaxListeners(0);
+  private readonly events = new EventEmitter<{ retired: [connectionId: string, keepFrom: number] }>().setMaxListeners(
+    0,
+  );
   private readonly running = new Set<Promise<unknown>>();
 
   constructor(
@@ -78,14 +80,17 @@ export class ConnectorRegistry {
     return () => lease.release();
   }
 
-  /** Closes the source of a changed or deleted connection, once its running calls end. */
-  retire(connectionId: string): void {
-    this.pool.retire(connectionId);
-    this.events.emit('retired', connectionId);
+  /**
+   * Closes the source of a changed or deleted connection, once its running calls end. News from another replica may come
+   * late or twice, so what belongs to the configuration version `keepFrom` or a later one stays.
+   */
+  retire(connectionId: string, keepFrom = Infinity): void {
+    this.pool.retire(connectionId, keepFrom);
+    this.events.emit('retired', connectionId, keepFrom);
   }
 
   /** Gives the function that stops listening. */
-  onRetired(listener: (connectionId: string) => void): () => void {
+  onRetired(listener: (connectionId: string, keepFrom: number) => void): () => void {
     this.events.on('retired', listener);
     return () => void this.events.off('retired', listener);
   }

@@ -57,8 +57,9 @@ export class SourcePool {
     return { source, release: () => this.close(source) };
   }
 
-  retire(connectionId: string): void {
+  retire(connectionId: string, keepFrom = Infinity): void {
     const entry = this.current.get(connectionId);
+    if (entry && entry.configurationVersion >= keepFrom) return;
     this.current.delete(connectionId);
     clearTimeout(entry?.idleTimer);
     if (entry?.users === 0) this.close(entry.source);

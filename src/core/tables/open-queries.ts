@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { Settings } from '../../config/settings';
@@ -5,6 +6,7 @@ import type { Connection } from '../../store/connections.repository';
 import { connectionBusy } from '../errors';
 import { MAX_PAGE_BYTES } from '../paging/page-tokens';
 import { ConnectorRegistry } from '../registry/connector-registry';
+import { Replica } from '../replicas/replica';
 import type { OpenQuery } from './open-query';
 
 const FINISHED_PAGES_BYTES = 4 * MAX_PAGE_BYTES;
@@ -27,11 +29,26 @@ export class OpenQueries {
 
   constructor(
     private readonly registry: ConnectorRegistry,
+    private readonly replica: Replica,
     private readonly settings: Settings,
   ) {
     const ttl = Math.ceil(settings.timeoutsMs.queryIdle);
     this.finished = new LRUCache({ maxSize: FINISHED_PAGES_BYTES, ttl, ttlAutopurge: true });
-    registry.onRetired((connectionId) => void this.closeAll(connectionId));
+    registry.onRetired((connectionId, keepFrom) => {
+      void this.closeAll(
+        ({ connection }) => connection.id === connectionId && connection.configurationVersion < keepFrom,
+      );
+    });
+  }
+
+  /** A query's id names the replica that holds it. */
+  newId(): string {
+    return `${this.replica.id}/${randomUUID()}`;
+  }
+
+  /** Throws `HeldElsewhere` for another replica's query. */
+  requireHere(id: string): void {
+    this.replica.requireToBe(id.slice(0, id.indexOf('/')));
   }
 
   /** Takes a place under the connection's cap, or refuses with 429. Call the result once to give it back. */
@@ -97,10 +114,9 @@ export class OpenQueries {
     entry?.release();
   }
 
-  async closeAll(connectionId?: string): Promise<void> {
+  async closeAll(which: (query: OpenQuery) => boolean = () => true): Promise<void> {
     const all = [...[...this.open.values()].map(({ query }) => query), ...this.finished.values()];
-    const chosen = all.filter((query) => connectionId === undefined || query.connectionId === connectionId);
-    await Promise.all(chosen.map((query) => this.close(query)));
+    await Promise.all(all.filter(which).map((query) => this.close(query)));
   }
 
   private remove({ id }: OpenQuery): Entry | undefined {

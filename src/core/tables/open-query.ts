@@ -1,4 +1,5 @@
 import type { Column, Cursor, RowPage } from 'datalake-connector/driver-sdk';
+import type { Connection } from '../../store/connections.repository';
 import type { CallSpec } from '../registry/connector-registry';
 
 /** The latest page that was asked for, on its way or ready. It is kept, so asking for it again works. */
@@ -11,7 +12,6 @@ interface Latest {
 
 /** A query that lives between requests: it holds a cursor, or is still working on a page. */
 export class OpenQuery {
-  readonly id = crypto.randomUUID();
   latest?: Latest;
   /** Empty until the first page is ready. */
   columns: readonly Column[] = [];
@@ -20,7 +20,8 @@ export class OpenQuery {
   private readonly controller = new AbortController();
 
   constructor(
-    readonly connectionId: string,
+    readonly id: string,
+    readonly connection: Pick<Connection, 'id' | 'configurationVersion'>,
     /** For the records of later pages: a search's next URL does not repeat its text. */
     readonly subject: Pick<CallSpec, 'target' | 'deed'>,
   ) {}

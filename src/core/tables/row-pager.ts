@@ -82,7 +82,9 @@ export class RowPager {
   /** Stops the query behind a next URL. One that is already over, or needs no cursor, has nothing to stop. */
   async cancel(read: PagedRead, pageToken: string): Promise<void> {
     const position = this.paging(read).open(pageToken);
-    const query = position && 'query' in position ? this.queries.find(position.query) : undefined;
+    if (!position || !('query' in position)) return;
+    this.queries.requireHere(position.query);
+    const query = this.queries.find(position.query);
     if (query) await this.queries.close(query);
   }
 
@@ -93,7 +95,7 @@ export class RowPager {
   private start(read: RowRead, from: Bookmark | undefined, limits: PageLimits, onSlot: (release: () => void) => void) {
     const { target, deed } = read.spec;
     const later = { target, deed: deed && continued(deed) };
-    const query = new OpenQuery(read.connection.id, later);
+    const query = new OpenQuery(this.queries.newId(), read.connection, later);
     this.fetch(
       from ? { ...read, spec: { ...read.spec, ...later } } : read,
       query,
@@ -105,6 +107,7 @@ export class RowPager {
   }
 
   private resume(read: RowRead, { query: id, index }: QueryPosition, limits: PageLimits): OpenQuery {
+    this.queries.requireHere(id);
     const query = this.queries.find(id);
     if (query?.latest?.index === index) return query;
     const cursor = query?.latest?.index === index - 1 ? query.takeCursor() : undefined;

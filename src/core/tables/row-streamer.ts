@@ -1,6 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import type { Cursor, RowPage } from 'datalake-connector/driver-sdk';
-import { ServiceError } from '../errors';
+import { type Connection, ConnectionsRepository } from '../../store/connections.repository';
+import { StoreUnavailable } from '../../store/engine';
+import { ServiceError, storeUnavailable } from '../errors';
 import { MAX_PAGE_BYTES, MAX_PAGE_SIZE } from '../paging/page-tokens';
 import { ConnectorRegistry } from '../registry/connector-registry';
 import { OpenQueries } from './open-queries';
@@ -19,6 +21,7 @@ export class RowStreamer {
   constructor(
     private readonly registry: ConnectorRegistry,
     private readonly queries: OpenQueries,
+    private readonly connections: ConnectionsRepository,
   ) {}
 
   stream(read: RowRead, sink: RowSink): Promise<void> {
@@ -33,9 +36,7 @@ export class RowStreamer {
       let bookmark: Bookmark | undefined;
       let lastCursor: Cursor | undefined;
       let leavePlace: (() => void) | undefined;
-      let isRetired = false as boolean;
       let sent = Promise.resolve();
-      const stopWatching = this.registry.onRetired((id) => (isRetired ||= id === read.connection.id));
       try {
         do {
           // The backend works on this page while the reader takes the one before.
@@ -44,16 +45,23 @@ export class RowStreamer {
           lastCursor = page.cursor ?? lastCursor;
           if (page.cursor ?? bookmark) leavePlace ??= this.queries.takePlace(read.connection);
           await Promise.all([sent, audit()]);
-          if (isRetired)
-            throw new ServiceError('page-expired', 'The connection was changed or deleted during the read.');
+          await this.requireUnchanged(read.connection);
           sent = sink(page.rows.ndjson);
         } while (page.cursor ?? bookmark);
       } finally {
-        stopWatching();
         await closeQuietly(lastCursor);
         leavePlace?.();
       }
       await sent;
     });
+  }
+
+  /** Asks the store, so that an edit on any replica binds the very next page. */
+  private async requireUnchanged({ id, configurationVersion }: Connection): Promise<void> {
+    const current = await this.connections.find(id).catch((error: unknown) => {
+      throw error instanceof StoreUnavailable ? storeUnavailable() : error;
+    });
+    if (current?.configurationVersion !== configurationVersion)
+      throw new ServiceError('page-expired', 'The connection was changed or deleted during the read.');
   }
 }

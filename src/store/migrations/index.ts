@@ -1,8 +1,9 @@
 import { connections } from './1-connections';
 import { auditAndChanges } from './2-audit-and-changes';
+import { replicas } from './3-replicas';
 import type { Migration } from './migration';
 
 export type { Migration };
 
 /** The store's format version is the number of these that it has had. Never change one that was released. */
-export const migrations: readonly Migration[] = [connections, auditAndChanges];
+export const migrations: readonly Migration[] = [connections, auditAndChanges, replicas];

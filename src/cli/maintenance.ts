@@ -1,0 +1,90 @@
+import { existsSync, statSync } from 'node:fs';
+import { constants } from 'node:os';
+import { dirname, resolve } from 'node:path';
+import { messageOf } from 'datalake-connector/driver-sdk';
+import { Settings } from '../config/settings';
+import { StartupError } from '../config/startup-error';
+import { backUpStore } from '../store/backup';
+import { copyStore } from '../store/copy';
+import { loadKeyring, storePath } from '../store/data-dir';
+import type { Engine } from '../store/engine';
+import { rotateKeys } from '../store/key-rotation';
+import { openEngine } from '../store/open-engine';
+import { SqliteEngine } from '../store/sqlite';
+import { count, showProgress } from './progress';
+
+const progress = showProgress(process.stderr);
+
+/** SQLite would create a file that is missing. */
+function requireFile(path: string, advice: string): string {
+  if (!existsSync(path) || !statSync(path).isFile()) throw new StartupError(`There is no store at ${path}. ${advice}`);
+  return path;
+}
+
+function openExisting(settings: Settings): Promise<Engine> {
+  if (!settings.store.shared) requireFile(storePath(settings), 'Check CONNECTOR_DATA_DIR.');
+  return openEngine(settings);
+}
+
+/** Runs a command that may be ended at any moment, and prints what it gives. `failure` opens the line of an error. */
+async function runOn(engine: Engine, failure: string, work: () => Promise<string>): Promise<void> {
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+    process.once(signal, () => {
+      process.stderr.write(`${process.stderr.isTTY ? '\n' : ''}Interrupted. It is safe to run the command again.\n`);
+      process.exit(128 + constants.signals[signal]);
+    });
+  }
+  try {
+    process.stdout.write(`${await work()}\n`);
+  } catch (error) {
+    throw error instanceof StartupError ? error : new StartupError(`${failure}: ${messageOf(error)}`);
+  } finally {
+    await engine.db.destroy();
+  }
+}
+
+export async function copy({ from }: { from?: string }): Promise<void> {
+  const settings = new Settings(process.env);
+  if (!settings.store.shared) throw new StartupError('CONNECTOR_DATABASE_URL: must name the database to copy into');
+  const path = requireFile(resolve(from ?? storePath(settings)), 'Check CONNECTOR_DATA_DIR or --from.');
+  const [source, target] = [new SqliteEngine(path), await openEngine(settings)];
+  await runOn(target, `Cannot copy ${path} to ${target.name}`, async () => {
+    const rows = await copyStore(source, target, loadKeyring(settings), progress).finally(() => source.db.destroy());
+    return `Copied ${count(rows, 'row')} to ${target.name}. Start the replicas with the same keys.`;
+  });
+}
+
+export async function backUp(file: string): Promise<void> {
+  const path = resolve(file);
+  if (!existsSync(dirname(path))) throw new StartupError(`The folder ${dirname(path)} does not exist.`);
+  const source = await openExisting(new Settings(process.env));
+  await runOn(source, `Cannot back up ${source.name}`, async () => {
+    const rows = await backUpStore(source, path, progress);
+    return `Wrote ${count(rows, 'row')} to ${path}. It holds no key: its secrets need today's encryption keys.`;
+  });
+}
+
+export async function rotate(): Promise<void> {
+  const settings = new Settings(process.env);
+  const engine = await openExisting(settings);
+  await runOn(engine, `Cannot rotate the keys of ${engine.name}`, async () => {
+    const keyring = loadKeyring(settings);
+    if (new Set(keyring.ids).size === 1) {
+      throw new StartupError(
+        'There is only one key. Make one with `openssl rand -base64 32`, and put it before the old one in ' +
+          'CONNECTOR_ENCRYPTION_KEYS, with a comma between.',
+      );
+    }
+    const { rotated, unreadable } = await rotateKeys(engine, keyring, progress);
+    if (unreadable.length > 0) {
+      throw new StartupError(
+        `The secrets of ${count(unreadable.length, 'connection')} do not decrypt: ${unreadable.slice(0, 10).join(', ')}. ` +
+          'All others are done. Delete or restore these, and run the command again.',
+      );
+    }
+    return (
+      `Encrypted the secrets of ${count(rotated, 'connection')} anew. The store now needs only the first key ` +
+      `(id ${keyring.currentId}). Older backups, tokens and links still need the others.`
+    );
+  });
+}

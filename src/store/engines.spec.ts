@@ -1,0 +1,175 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { startTcpProxy } from 'datalake-connector/driver-testkit';
+import { sql } from 'kysely';
+import { eventually } from '../../test/support/api';
+import {
+  auditEvent as event,
+  connectionFields as fields,
+  keyringOf,
+  newKey,
+  storePlaces,
+} from '../../test/support/stores';
+import { AuditRepository } from './audit.repository';
+import { ConnectionsRepository } from './connections.repository';
+import { StoreUnavailable } from './engine';
+import { GroupCommit } from './group-commit';
+import { migrations } from './migrations';
+import { ReplicasRepository } from './replicas.repository';
+import { Store } from './store';
+
+const places = storePlaces({
+  settings: { synchronous_commit: 'off', default_transaction_isolation: 'repeatable read' },
+});
+const { keyring } = places;
+
+const opened = [];
+afterEach(() => Promise.all(opened.splice(0).map((one) => one.close())));
+async function open(engine, keys = keyring, steps = migrations) {
+  const store = await Store.open(engine, keys, steps);
+  opened.push(store);
+  return store;
+}
+
+describe('SQLite', () => {
+  it('commits durably', async () => {
+    const { db } = await open((await places.create('sqlite')).engine());
+    const { rows } = await sql`SELECT * FROM pragma_synchronous, pragma_journal_mode`.execute(db);
+    expect(rows).toEqual([{ synchronous: 2, journal_mode: 'wal' }]);
+  });
+
+  it('names a file that is not a store', async () => {
+    const place = await places.create('sqlite');
+    writeFileSync(join(place.dataDir, 'store.db'), 'id,name\n'.repeat(100));
+    await expect(async () => open(place.engine())).rejects.toThrow(/Cannot open the store .*not a database/);
+  });
+
+  it('is unavailable while it is full, and works again once there is room', async () => {
+    const store = await open((await places.create('sqlite')).engine());
+    const connections = new ConnectionsRepository(store, keyring);
+    const insert = () => connections.insert({ ...fields('one'), name: 'x'.repeat(100_000) }, {}, event);
+    await sql`PRAGMA max_page_count = 1`.execute(store.db);
+    await expect(insert()).rejects.toMatchObject({ name: 'StoreUnavailable', message: 'database or disk is full' });
+    await sql`PRAGMA max_page_count = 10000`.execute(store.db);
+    expect(await insert()).toMatchObject({ id: 'one' });
+  });
+});
+
+describe('PostgreSQL', () => {
+  let place;
+  beforeEach(async () => (place = await places.create('postgres')));
+
+  /** Holds the main lane until `finish` is called. */
+  async function stalledWrite(store) {
+    const held = {};
+    await new Promise((begun) => {
+      held.done = store.write(async (db) => {
+        await db.insertInto('connection_ids').values({ id: 'stalled' }).execute();
+        await new Promise((resolve) => begun((held.finish = resolve)));
+      });
+    });
+    return held;
+  }
+
+  it('commits durably, though the server would not', async () => {
+    const store = await open(place.engine());
+    const { rows } = await store.write((db) => sql`SHOW synchronous_commit`.execute(db));
+    expect(rows).toEqual([{ synchronous_commit: 'on' }]);
+  });
+
+  it('migrates once when many start together, however long it takes', async () => {
+    let runs = 0;
+    const slow = (db) => (runs++, sql`SELECT pg_sleep(2.5)`.execute(db));
+    await Promise.all(
+      Array.from({ length: 6 }, () => open(place.engine({ timeoutMs: 2000 }), keyring, [...migrations, slow])),
+    );
+    expect(runs).toBe(1);
+  });
+
+  it('admits one of two that start together with different keys', async () => {
+    const starts = await Promise.allSettled([open(place.engine()), open(place.engine(), keyringOf(newKey()))]);
+    expect(starts.flatMap(({ reason }) => reason?.message ?? [])).toEqual([
+      expect.stringContaining('Wrong encryption key'),
+    ]);
+  });
+
+  it('refuses a database that cannot hold all text', async () => {
+    const latin = await places.create('postgres', `ENCODING 'LATIN1'`);
+    await expect(open(latin.engine())).rejects.toThrow('Its encoding is LATIN1');
+  });
+
+  it('keeps to its own schema, beside another store', async () => {
+    const first = await open(place.engine());
+    await new ConnectionsRepository(first, keyring).insert(fields('one'), {}, event);
+    await sql`CREATE SCHEMA other`.execute(first.db);
+    const second = await open(
+      place.engine({ url: `${place.env.CONNECTOR_DATABASE_URL}?options=-csearch_path%3Dother` }),
+    );
+    expect(await new ConnectionsRepository(second, keyring).list({ limit: 9 })).toEqual([]);
+  });
+
+  it('puts an event that commits late after all that a reader has seen', async () => {
+    const [slow, quick] = [await open(place.engine()), await open(place.engine())];
+    const [late, early] = [slow, quick].map((store) => new AuditRepository(store, new GroupCommit(store)));
+    const page = { limit: 9, maxBytes: 1e6 };
+    const lateEvent = { ...event, id: 'late' };
+    await early.append({ ...event, id: 'early' });
+    const [seen] = (await early.list({}, page)).events;
+
+    const held = await stalledWrite(quick);
+    const appended = late.append(lateEvent);
+    await eventually(async () => (await places.postgres().sql('SELECT 1 FROM pg_locks WHERE NOT granted')).length);
+    await early.list({}, page);
+    const readAt = new Date().toISOString();
+    held.finish();
+    await appended;
+    expect(seen.id).toBe('early');
+    expect((await early.list({ since: readAt }, page)).events).toMatchObject([{ id: 'late' }]);
+  });
+
+  it('frees the lane of a replica that froze in a write, and undoes that write', async () => {
+    const [frozen, other] = [await open(place.engine({ timeoutMs: 2000 })), await open(place.engine())];
+    const held = await stalledWrite(frozen);
+    expect(await other.write((db) => db.selectFrom('connection_ids').selectAll().execute())).toEqual([]);
+    held.finish();
+    await expect(held.done).rejects.toThrow(StoreUnavailable);
+    await frozen.ping();
+  });
+
+  it.each(['cut', 'hang'])('fails every waiting write when the link is in mode %s, and recovers', async (mode) => {
+    const link = await startTcpProxy(places.postgres().port);
+    opened.push({ close: () => link.stop() });
+    const store = await open(place.engine({ url: place.urlAt(link.port), timeoutMs: 1500 }));
+    const write = () => store.write((db) => sql`SELECT 1`.execute(db));
+    link.setMode(mode);
+    const outcomes = await Promise.allSettled([store.ping(), ...Array.from({ length: 200 }, write)]);
+    expect(outcomes.filter(({ reason }) => !(reason instanceof StoreUnavailable))).toEqual([]);
+    expect(link.accepted).toBeLessThan(5);
+    link.setMode('pass');
+    await write();
+  });
+
+  it('drops a session whose server has become read-only, as after a failover', async () => {
+    const store = await open(place.engine());
+    const write = () => new ConnectionsRepository(store, keyring).insert(fields('one'), {}, event);
+    await sql`SET default_transaction_read_only = on`.execute(store.db);
+    await expect(write()).rejects.toThrow(StoreUnavailable);
+    expect(await write()).toMatchObject({ id: 'one' });
+  });
+
+  it('gives a lease to one of many, and to another only once it has run out or been given back', async () => {
+    const replicas = new ReplicasRepository(await open(place.engine()), keyring);
+    const holders = ['a', 'b', 'c', 'd', 'e'];
+    const taken = await Promise.all(holders.map((holder) => replicas.take('work', holder, 600_000)));
+    const winners = holders.filter((_, index) => taken[index]);
+    expect(winners).toHaveLength(1);
+    expect(await replicas.renew(holders, -1)).toEqual(winners);
+
+    expect(await replicas.take('work', 'heir', 600_000)).toBe(true);
+    expect(await replicas.renew(winners, 600_000)).toEqual([]);
+    await replicas.release(winners[0]);
+    expect(await replicas.take('work', 'next', 600_000)).toBe(false);
+    await replicas.release('heir');
+    expect(await replicas.take('work', 'next', 600_000)).toBe(true);
+  });
+});

@@ -1,0 +1,72 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { StartupError } from '../config/startup-error';
+import { secretsSealer } from './connections.repository';
+import type { Progress } from './copy-tables';
+import type { Db, Engine } from './engine';
+import { getMeta, requireKeys, requireStore, setMeta } from './format';
+import type { Keyring } from './keyring';
+import { runningReplicas } from './replica-keys';
+import { SqliteEngine } from './sqlite';
+import { MAIN_LANE } from './store';
+
+/** Requests wait while a batch has the lane. */
+const BATCH = 50;
+
+export interface Rotation {
+  readonly rotated: number;
+  /** Connections whose secrets are damaged, and so stay as they are. */
+  readonly unreadable: readonly string[];
+}
+
+/** A process that lacks the new key could read no secret afterwards, and one that has it second would undo the work. */
+async function requireNewKeyInUse(engine: Engine, { currentId }: Keyring): Promise<void> {
+  const refuse = (who: string): never => {
+    throw new StartupError(
+      `${who} encrypts with another key. Restart it with the new key (id ${currentId}) first in ` +
+        'CONNECTOR_ENCRYPTION_KEYS, or stop it. Nothing was changed.',
+    );
+  };
+  for (const { name, keyIds } of await runningReplicas(engine, engine.db))
+    if (keyIds[0] !== currentId) refuse(`The running replica ${name}`);
+  const lastStartedWith = await getMeta(engine.db, 'key_id');
+  if (engine instanceof SqliteEngine && lastStartedWith !== currentId && !(await engine.takeForItself()))
+    refuse('The running service');
+}
+
+/**
+ * Encrypts all stored secrets anew with the first key, while the service runs. Each batch commits on its own, and the
+ * keyring opens every row at every moment, so an interrupted run is simply run again. No version changes.
+ */
+export async function rotateKeys(engine: Engine, keyring: Keyring, progress: Progress): Promise<Rotation> {
+  await requireStore(engine, engine.db);
+  await requireKeys(engine.db, keyring);
+  await requireNewKeyInUse(engine, keyring);
+  await engine.write(MAIN_LANE, (db) => setMeta(db, 'key_id', keyring.currentId));
+
+  const sealer = secretsSealer(keyring);
+  const outdated = (db: Db) => db.selectFrom('connections').where('key_id', '!=', keyring.currentId);
+  const ids = (await outdated(engine.db).select('id').execute()).map(({ id }) => id);
+  const unreadable: string[] = [];
+  let rotated = 0;
+  // Read and written within the lane, so an edit that comes between is never overwritten.
+  const reseal = async (db: Db, batch: string[]): Promise<void> => {
+    for (const { id, secrets } of await outdated(db).select(['id', 'secrets']).where('id', 'in', batch).execute()) {
+      const text = sealer.open(secrets, id);
+      if (text === undefined) {
+        unreadable.push(id);
+        continue;
+      }
+      const resealed = { secrets: sealer.seal(text, id), key_id: keyring.currentId };
+      await db.updateTable('connections').set(resealed).where('id', '=', id).execute();
+      rotated++;
+    }
+  };
+
+  progress('connections', 0, ids.length);
+  for (let start = 0; start < ids.length; start += BATCH) {
+    await engine.write(MAIN_LANE, (db) => reseal(db, ids.slice(start, start + BATCH)));
+    progress('connections', Math.min(start + BATCH, ids.length), ids.length);
+    await nextTurn();
+  }
+  return { rotated, unreadable };
+}
