@@ -1,0 +1,87 @@
+import { copyFileSync, existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { json } from 'node:stream/consumers';
+import { ConnectionsRepository } from '../../src/store/connections.repository';
+import { migrations } from '../../src/store/migrations';
+import { Store } from '../../src/store/store';
+import { eventually } from '../support/api';
+import { serve } from '../support/loopback-http';
+import { serviceStarter, setField } from '../support/replicas';
+import { runCommand } from '../support/service-process';
+import { ENGINES, keyringOf, storePlaces } from '../support/stores';
+import { FIXTURE_SETTINGS, fixtureOfFormat, STORES } from './store-fixture';
+
+const start = serviceStarter();
+const places = storePlaces();
+
+const delivered = [];
+let receiver;
+beforeAll(async () => {
+  receiver = await serve(async (request, response) => {
+    delivered.push((await json(request)).data);
+    response.end();
+  });
+});
+beforeEach(() => delivered.splice(0));
+afterAll(() => receiver.stop());
+
+it("has a fixture of today's format, which `npm run compat:store` writes", () => {
+  expect(existsSync(fixtureOfFormat(migrations.length))).toBe(true);
+});
+
+/** On PostgreSQL the copy has the fixture's own format, so the start migrates it there too. */
+async function restore(name, kind, key) {
+  const place = await places.create(kind);
+  const env = {
+    ...place.env,
+    ...FIXTURE_SETTINGS,
+    CONNECTOR_ENCRYPTION_KEYS: key,
+    CONNECTOR_CHANGE_FEED_URL: receiver.url,
+  };
+  copyFileSync(join(STORES, name, 'store.db'), join(place.dataDir, 'store.db'));
+  const copy = kind === 'postgres' ? await runCommand(['store', 'copy'], env) : undefined;
+  if (copy?.code) throw new Error(copy.stderr);
+  return { place, env };
+}
+
+describe.each(readdirSync(STORES))('the store %s', (name) => {
+  const { key, token, secrets, deletedId, scanned, answers } = JSON.parse(
+    readFileSync(join(STORES, name, 'expected.json'), 'utf8'),
+  );
+
+  it.each(ENGINES)('opens whole on %s, and goes on from where it was', async (kind) => {
+    const { place, env } = await restore(name, kind, key);
+    const api = await start(env);
+    for (const path in answers)
+      expect([path, (await api.as(token).get(path)).body]).toMatchObject([path, answers[path]]);
+
+    const { changes, latestPosition } = answers[`${scanned}/changes`];
+    await eventually(() => delivered.length >= changes.length);
+    expect(delivered).toMatchObject(changes);
+    expect(
+      (await api.post('/connections', { id: deletedId, type: 'scripted', configuration: { names: [] } })).code,
+    ).toBe('id-in-use');
+    expect((await api.post(`${scanned}/scan`)).body).toMatchObject({
+      baseline: false,
+      added: 0,
+      changed: 0,
+      removed: 0,
+    });
+    const { names } = (await api.get(scanned)).body.configuration;
+    await api.patch(scanned, setField('/configuration/names', []));
+    await api.post(`${scanned}/scan`);
+    const removals = (await api.get(`${scanned}/changes?after=${latestPosition}`)).body.changes;
+    expect(removals.map(({ subject }) => subject).sort()).toEqual(names.map(decodeURIComponent).sort());
+
+    // An edit checks the stored configuration against today's schema.
+    for (const id in secrets)
+      expect((await api.patch(`/connections/${id}`, setField('/name', 'Edited'))).status).toBe(204);
+    await api.service.kill();
+    const store = await Store.open(place.engine(), keyringOf(key));
+    const connections = await new ConnectionsRepository(store, keyringOf(key))
+      .list({ limit: 99 })
+      .finally(() => store.close());
+    const revealed = connections.filter(({ id }) => id in secrets).map((one) => [one.id, one.revealSecrets()]);
+    expect(Object.fromEntries(revealed)).toEqual(secrets);
+  });
+});
