@@ -16,8 +16,9 @@ export {
   settleNumbers,
 } from './evidence';
 export { type ByteSource, firstBytes, unpacked } from './gzip';
-export { isJson, jsonMembers, type JsonText, readJsonRecords, splitJson } from './json-records';
+export { isJson, jsonItems, jsonMembers, type JsonText, readJsonRecords, splitJson } from './json-records';
 export type { DelimitedOptions } from './layout';
 export { secondFraction } from './moments';
 export type { Records, TextRecord } from './records';
 export { readVcf } from './vcf';
+export { declaredXmlEncoding, isXPath, parseXml, selectJson, selectNodes, xmlJson } from './xml';

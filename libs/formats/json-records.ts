@@ -60,6 +60,17 @@ export function jsonMembers(object: string): [name: string, text: string][] {
   return members;
 }
 
+/** The items of a valid JSON list, each as it was written. */
+export function jsonItems(list: string): string[] {
+  const items: string[] = [];
+  for (let at = afterSpace(list, 1); at < list.length && list[at] !== ']';) {
+    const end = afterValue(list, at) ?? list.length;
+    items.push(list.slice(at, end));
+    at = afterSpace(list, afterSpace(list, end) + 1);
+  }
+  return items;
+}
+
 export function isJson(text: string): boolean {
   try {
     JSON.parse(text);
