@@ -10,6 +10,7 @@ const PAGE = 'docs/drivers.md';
 const code = (text: unknown): string => `\`${String(text)}\``;
 
 function typeOf(field: JsonSchema): string {
+  if (field.oneOf) return [...new Set(field.oneOf.map(typeOf))].join(' or ');
   if (field.enum) return field.enum.map(code).join(', ');
   return field.anyOf?.map(typeOf).join(' or ') ?? (field.type === 'array' ? 'list' : String(field.type));
 }

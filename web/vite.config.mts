@@ -15,7 +15,9 @@ export default defineConfig({
     // A browser that lacks light-dark() is older than these.
     cssTarget: ['chrome123', 'firefox120', 'safari17.5'],
     rolldownOptions: {
-      input: ['console/main.tsx', 'embedded/main.tsx'].map((entry) => `${import.meta.dirname}/${entry}`),
+      input: ['console/main.tsx', 'embedded/main.tsx', 'log-in/main.tsx'].map(
+        (entry) => `${import.meta.dirname}/${entry}`,
+      ),
       // "use client" in the libraries addresses React's server rendering, which is not used.
       checks: { moduleLevelDirective: false },
     },

@@ -20,7 +20,7 @@ export async function mapConcurrently<Item, Result>(
       if (failures.length > 0) return;
       try {
         signal.throwIfAborted();
-        results[index] = await map(item, { signal });
+        results[index] = await map(item, { ...call, signal });
       } catch (error) {
         failures.push({ index, error });
       }

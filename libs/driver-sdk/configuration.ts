@@ -24,6 +24,11 @@ export function destination<Schema extends z.ZodType>(schema: Schema): Marked<Sc
   return mark(schema, 'x-destination');
 }
 
+/** Marks the secret that the driver's `logIn` obtains. The form shows a button beside it. */
+export function fromLogIn<Schema extends z.ZodType>(schema: Schema): Marked<Schema> {
+  return mark(schema, 'x-log-in');
+}
+
 /** Text that people paste, such as a bucket's name: stray spaces around it are dropped. */
 export function pastedText(): z.ZodString {
   return z.string().trim().min(1, { error: 'must not be empty', abort: true });

@@ -1,6 +1,7 @@
 import type { z } from 'zod';
 import type { BlobApi } from './blobs';
 import type { DriverError } from './errors';
+import type { LogIn } from './log-in';
 import type { Network } from './network';
 import type { SearchApi, TableApi } from './tables';
 
@@ -28,6 +29,8 @@ export interface Driver<Schema extends z.ZodObject = z.ZodObject> {
   localFolders?(configuration: z.output<Schema>): string[];
   /** Whether an edit checks the server's identity less strictly. Such an edit must give the secrets again. */
   weakensTls?(before: z.output<Schema>, after: z.output<Schema>): boolean;
+  /** Obtains the secret that `fromLogIn` marks. */
+  readonly logIn?: LogIn;
 }
 
 export interface DriverContext {
@@ -39,8 +42,19 @@ export interface DriverContext {
   readonly connectTimeoutMs: number;
   /** The real paths of the folders that the operator allows. A driver of local files must never leave them. */
   readonly filesystemRoots: readonly string[];
+  /** The largest answer, after decompression, that a driver may hold whole in memory. */
+  readonly maxResponseBytes: number;
+  readonly secrets: RotatingSecrets;
   /** Search for a backend that has no SQL: DuckDB, over a bounded, short-lived copy of the tables that a query names. */
   readonly searchOver: (tables: TableApi) => SearchApi;
+}
+
+/** For a secret that the backend replaces as it is used, as a refresh token. Pointers lead into the configuration. */
+export interface RotatingSecrets {
+  /** The value now, which another process may have rotated. Undefined when this source may no longer know it. */
+  read(pointer: string): Promise<unknown>;
+  /** Stores `next` if the value is still `used`. The connection's version, open edits and page tokens stay good. */
+  rotate(pointer: string, used: string, next: string): Promise<void>;
 }
 
 /** One open connection. The service owns retries, deadlines, concurrency and the call log; a source has none. */
@@ -58,6 +72,8 @@ export interface Source {
 export interface Call {
   /** Aborts when the caller leaves or the deadline passes, and never after the operation has settled. */
   readonly signal: AbortSignal;
+  /** When the deadline passes, as `Date.now()` counts. A driver need not start a wait that would outlast it. */
+  readonly deadline?: number;
 }
 
 export interface CheckOutcome {

@@ -61,6 +61,11 @@ export class EgressPolicy {
     this.allowLoopback = rules.allowLoopback ?? false;
   }
 
+  /** Whether the operator allows the name itself, whatever its addresses. */
+  allowsName(host: string): boolean {
+    return this.allow.some((rule) => rule(canonicalHost(host), undefined));
+  }
+
   /** Why `host` may not be dialled at `address`. Without an address, only the name is judged. */
   refusal(host: string, address?: string): string | undefined {
     const name = canonicalHost(host);

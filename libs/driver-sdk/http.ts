@@ -52,17 +52,20 @@ export async function sendPublicRequest(
     if (!REDIRECTS.has(response.statusCode ?? 0)) return { response, url };
     if (request.method === 'HEAD') response.resume();
     else response.destroy();
-    url = redirectTarget(new URL(url), response.headers.location);
+    url = followableUrl(new URL(url), urlInHeader(response.headers.location));
   }
   throw new DriverError('backend-error', `The server redirected more than ${MAX_REDIRECTS} times.`);
 }
 
-/** The target is never quoted: it is often a signed URL. */
-function redirectTarget(from: URL, location = ''): string {
-  const refuse = (where: string): DriverError => new DriverError('backend-error', `The server redirected ${where}.`);
-  // Node reads each byte of a header as one character, and servers send file names as raw UTF-8.
-  const escaped = location.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
-  const target = escaped && URL.canParse(escaped, from.href) ? new URL(escaped, from) : undefined;
+/** Node reads each byte of a header as one character, and servers send file names as raw UTF-8. */
+export function urlInHeader(text = ''): string {
+  return text.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
+}
+
+/** Where a server's redirect or link leads, if that is safe to follow. It is never quoted: it is often a signed URL. */
+export function followableUrl(from: URL, reference: string, how: 'redirected' | 'linked' = 'redirected'): string {
+  const refuse = (where: string): DriverError => new DriverError('backend-error', `The server ${how} ${where}.`);
+  const target = reference && URL.canParse(reference, from.href) ? new URL(reference, from) : undefined;
   if (!target || !/^https?:$/.test(target.protocol)) throw refuse('to something that is not an http or https URL');
   if (target.username || target.password) throw refuse('to a URL that holds credentials');
   if (from.protocol === 'https:' && target.protocol === 'http:') throw refuse('from https to plain http');

@@ -17,6 +17,7 @@ export { mapConcurrently } from './concurrency';
 export {
   destination,
   endpointUrl,
+  fromLogIn,
   hostName,
   oneSignInMethod,
   pastedText,
@@ -24,10 +25,19 @@ export {
   type SignInMethod,
 } from './configuration';
 export { defineDriver } from './driver';
-export type { Api, Call, CheckOutcome, Driver, DriverContext, Source, Warning } from './driver';
+export type { Api, Call, CheckOutcome, Driver, DriverContext, RotatingSecrets, Source, Warning } from './driver';
 export { classifyNetworkError, DriverError, type DriverErrorKind, type DriverErrorOptions, messageOf } from './errors';
-export { type HttpRequest, readJson, readText, sendPublicRequest, sendRequest } from './http';
+export {
+  followableUrl,
+  type HttpRequest,
+  readJson,
+  readText,
+  sendPublicRequest,
+  sendRequest,
+  urlInHeader,
+} from './http';
 export { type ExactJson, ExactNumber, type JsonValue, stringifyExact } from './json';
+export { defineLogIn, type LogIn } from './log-in';
 export type { Network } from './network';
 export { encodeRows, type Rows } from './rows';
 export { flatTableName } from './table-names';

@@ -2,5 +2,6 @@
 export { toDriverError } from './classify';
 export { APIS } from './driver';
 export { EgressPolicy, type EgressRules } from './egress';
+export { MemorySecrets } from './memory-secrets';
 export { Network } from './network';
 export { COMPARISONS } from './tables';

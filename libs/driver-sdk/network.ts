@@ -28,12 +28,12 @@ export class Network {
   }
 
   /** A connected TCP socket. The caller closes it, and handles its errors from here on. */
-  async connect(host: string, port: number, signal?: AbortSignal): Promise<net.Socket> {
+  async connect(host: string, port: number, signal?: AbortSignal, timeoutMs?: number): Promise<net.Socket> {
     signal?.throwIfAborted();
     const refusal = this.refuseHost(host);
     if (refusal) throw refusal;
     const socket = net.connect({ host, port, lookup: this.lookup, noDelay: true, keepAlive: true });
-    this.limitConnectTime(socket, host);
+    this.limitConnectTime(socket, host, timeoutMs);
     const abort = (): void => void socket.destroy(new Error('The call was cancelled.'));
     signal?.addEventListener('abort', abort);
     try {
@@ -42,6 +42,19 @@ export class Network {
     } finally {
       signal?.removeEventListener('abort', abort);
     }
+  }
+
+  /** Judges a host that a proxy is to dial. The proxy may pick any of its addresses, so all of them must pass. */
+  async assertAllowed(host: string): Promise<void> {
+    const refusal = this.refuseHost(host);
+    if (refusal) throw refusal;
+    if (net.isIP(host)) return;
+    const addresses = await dns.promises.lookup(host, { all: true }).catch(() => []);
+    if (addresses.length === 0 && !this.policy.allowsName(host)) {
+      throw denied(host, 'its name does not resolve here, and CONNECTOR_EGRESS_ALLOW does not list it');
+    }
+    const reason = addresses.map(({ address }) => this.policy.refusal(host, address)).find(Boolean);
+    if (reason) throw denied(host, reason);
   }
 
   close(): void {
@@ -85,11 +98,11 @@ export class Network {
     });
   };
 
-  private limitConnectTime(socket: net.Socket, host: string): void {
+  private limitConnectTime(socket: net.Socket, host: string, timeoutMs = this.connectTimeoutMs): void {
     const timer = setTimeout(() => {
       const message = `${host} did not accept a connection in time. Check the host, the port and any firewall.`;
       socket.destroy(new DriverError('timeout', message));
-    }, this.connectTimeoutMs);
+    }, timeoutMs);
     const stop = (): void => clearTimeout(timer);
     socket.once('connect', stop).once('close', stop);
   }

@@ -1,5 +1,11 @@
 import { type Call, type Driver, type DriverError, type Source } from 'datalake-connector/driver-sdk';
-import { EgressPolicy, type EgressRules, Network, toDriverError } from 'datalake-connector/driver-sdk/internal';
+import {
+  EgressPolicy,
+  type EgressRules,
+  MemorySecrets,
+  Network,
+  toDriverError,
+} from 'datalake-connector/driver-sdk/internal';
 
 export interface TestSource extends Source {
   close(): Promise<void>;
@@ -12,6 +18,7 @@ export interface TestSourceOptions {
   readonly connectTimeoutMs?: number;
   readonly maxConcurrency?: number;
   readonly filesystemRoots?: readonly string[];
+  readonly maxResponseBytes?: number;
 }
 
 /** A call that is never cancelled. */
@@ -30,6 +37,7 @@ export async function openSource(
     connectTimeoutMs = 5_000,
     maxConcurrency = 20,
     filesystemRoots = [],
+    maxResponseBytes = 256 * 2 ** 20,
   }: TestSourceOptions = {},
 ): Promise<TestSource> {
   const network = new Network(new EgressPolicy(egress), connectTimeoutMs);
@@ -38,6 +46,8 @@ export async function openSource(
     connectTimeoutMs,
     maxConcurrency,
     filesystemRoots,
+    maxResponseBytes,
+    secrets: new MemorySecrets(),
     searchOver: () => ({ run: () => Promise.reject(new Error('The SQL engine is not installed.')) }),
   };
   const source = await driver.open(driver.configuration.parse(configuration), context);

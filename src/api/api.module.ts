@@ -5,6 +5,7 @@ import { BlobsController } from './blobs/blobs.controller';
 import { DownloadsController } from './blobs/downloads.controller';
 import { ChangesController } from './changes/changes.controller';
 import { ConnectionTypesController } from './connection-types/connection-types.controller';
+import { LogInController } from './connection-types/log-in.controller';
 import { ConnectionsController } from './connections/connections.controller';
 import { ChecksController } from './health/checks.controller';
 import { HealthController } from './health/health.controller';
@@ -24,6 +25,7 @@ import { TablesResponder } from './tables/tables.responder';
   controllers: [
     ConnectionsController,
     ConnectionTypesController,
+    LogInController,
     BlobsController,
     DownloadsController,
     TablesController,

@@ -130,6 +130,7 @@ export const variables = z.object({
   CONNECTOR_SHUTDOWN_TIMEOUT_SECONDS: seconds.default(25),
   CONNECTOR_MAX_CONCURRENT_CALLS: whole(1, 1000).default(10),
   CONNECTOR_MAX_OPEN_QUERIES: whole(1, 1000).default(10),
+  CONNECTOR_MAX_RESPONSE_MB: whole(1, 500).default(256),
 
   CONNECTOR_SERVICE_ID: z.string().default('datalake-connector'),
   CONNECTOR_SERVICE_NAME: z.string().default('Datalake Connector'),

@@ -20,6 +20,8 @@ import { ChangesService } from './changes/changes.service';
 import { Scanner } from './changes/scanner';
 import { ScansService } from './changes/scans.service';
 import { ConnectionsService } from './connections/connections.service';
+import { LogInService } from './connections/log-in.service';
+import { SecretRotation } from './connections/secret-rotation';
 import { CallLog } from './health/call-log';
 import { ChecksService } from './health/checks.service';
 import { HealthService } from './health/health.service';
@@ -58,6 +60,7 @@ const repositories = [
   Retirements,
 ];
 const internal = [
+  SecretRotation,
   SourcePool,
   CallLog,
   OpenQueries,
@@ -73,6 +76,7 @@ const services = [
   PageTokens,
   ConnectorRegistry,
   ConnectionsService,
+  LogInService,
   ChecksService,
   HealthService,
   BlobsService,

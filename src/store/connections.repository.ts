@@ -29,6 +29,8 @@ export interface ConnectionFields {
 
 export interface Connection extends ConnectionFields {
   readonly secretPointers: readonly string[];
+  /** The secrets as stored. A backend's rotation of one changes this, and not the version. */
+  readonly sealedSecrets: string;
   /** Decrypts on each call, so that a connection can be passed around and logged without its secrets. */
   revealSecrets(): Secrets;
 }
@@ -57,15 +59,18 @@ export class ConnectionsRepository {
     private readonly keyring: Keyring,
   ) {
     this.sealer = secretsSealer(keyring);
-    this.versionById = store.db.selectFrom('connections').select('version').where('id', '=', '').compile();
+    this.versionById = store.db.selectFrom('connections').select(['version', 'secrets']).where('id', '=', '').compile();
   }
 
   async find(id: string): Promise<Connection | undefined> {
     const { db } = this.store;
     const known = this.recent.get(id);
     if (known) {
-      const { rows } = await db.executeQuery<Pick<Row, 'version'>>({ ...this.versionById, parameters: [id] });
-      if (rows[0]?.version === known.version) return known;
+      const { rows } = await db.executeQuery<Pick<Row, 'version' | 'secrets'>>({
+        ...this.versionById,
+        parameters: [id],
+      });
+      if (rows[0]?.version === known.version && rows[0].secrets === known.sealedSecrets) return known;
     }
     const row = await db.selectFrom('connections').selectAll().where('id', '=', id).executeTakeFirst();
     const connection = row && this.fromRow(row);
@@ -100,17 +105,23 @@ export class ConnectionsRepository {
 
   /**
    * Compares the version and writes in one step; false when the stored version is another. A monitored connection
-   * that is edited is scanned at once.
+   * that is edited is scanned at once. With `sealedSecrets`, it is false too when a secret was rotated meanwhile.
    */
-  replace(expectedVersion: number, fields: ConnectionFields, secrets: Secrets, event: NewAuditEvent): Promise<boolean> {
+  replace(
+    expectedVersion: number,
+    fields: ConnectionFields & { readonly sealedSecrets?: string },
+    secrets: Secrets,
+    event: NewAuditEvent,
+  ): Promise<boolean> {
     const { id, ...changes } = this.toRow(fields, secrets);
     return this.audited(event, async (db) => {
       const stored = await db
         .selectFrom('connections')
-        .select(['version', 'configuration_version'])
+        .select(['version', 'configuration_version', 'secrets'])
         .where('id', '=', id)
         .executeTakeFirst();
-      if (stored?.version !== expectedVersion) return false;
+      if (stored?.version !== expectedVersion || stored.secrets !== (fields.sealedSecrets ?? stored.secrets))
+        return false;
       await db
         .updateTable('connections')
         .set({ ...changes, scan_due_at: fields.monitor && fields.updatedAt })
@@ -118,6 +129,19 @@ export class ConnectionsRepository {
         .execute();
       if (stored.configuration_version !== fields.configurationVersion) await noteRetirement(db, id);
       return true;
+    });
+  }
+
+  /** Writes new values of the same secrets, and leaves the version. False when they are no longer as `read` has them. */
+  swapSecrets(read: Connection, secrets: Secrets): Promise<boolean> {
+    return this.store.write(async (db) => {
+      const { numUpdatedRows } = await db
+        .updateTable('connections')
+        .set({ secrets: this.sealer.seal(JSON.stringify(secrets), read.id), key_id: this.keyring.currentId })
+        .where('id', '=', read.id)
+        .where('secrets', '=', read.sealedSecrets)
+        .executeTakeFirst();
+      return numUpdatedRows > 0;
     });
   }
 
@@ -168,6 +192,7 @@ export class ConnectionsRepository {
       configurationVersion: row.configuration_version,
       configuration: JSON.parse(row.configuration) as Configuration,
       secretPointers: JSON.parse(row.secret_pointers) as string[],
+      sealedSecrets: row.secrets,
       monitor: row.monitor_seconds === null ? null : { intervalSeconds: row.monitor_seconds },
       createdAt: row.created_at,
       createdBy: row.created_by,

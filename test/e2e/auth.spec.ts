@@ -20,6 +20,7 @@ const OPEN_ROUTES = [
   'GET /frontend/datasource/edit',
   'GET /frontend/datasource/new',
   'GET /frontend/forbidden',
+  'GET /frontend/log-in',
   'OPTIONS /downloads/:fileName',
   'GET /connection-types/:type/icon.svg',
   'GET /docs',
@@ -35,6 +36,8 @@ const OPEN_ROUTES = [
 const CLOSED_ROUTES = {
   'GET /connection-types': 'dlcon:connection-type:read',
   'POST /connection-types/:type/check': 'dlcon:connection:write',
+  'POST /connection-types/:type/log-in': 'dlcon:connection:write',
+  'POST /connection-types/:type/log-in/finish': 'dlcon:connection:write',
   'GET /connections': 'dlcon:connection:list',
   'POST /connections': 'dlcon:connection:write',
   'GET /connections/:connectionId': 'dlcon:connection:read',

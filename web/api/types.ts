@@ -44,6 +44,7 @@ export interface Check {
   readonly success: boolean;
   readonly steps: readonly { readonly name: string; readonly success: boolean; readonly message: string }[];
   readonly warnings?: readonly Problem[];
+  readonly rotatedSecrets?: Readonly<Record<string, string>>;
 }
 
 export interface Call {

@@ -50,13 +50,14 @@ export function ConnectionForm({ type, connection, url, onSaved, onCancel, onBac
     : { configuration: { ...(blankOf(schema, root) as Members), ...url?.fields } };
   const form = useConnectionForm(element, { type, connection, draft: start, onSaved });
   const { draft, base, problems, outcome, busy, edit } = form;
+  const awaitsLogIn = busy === 'log-in';
 
   useEffect(() => {
-    if (!outcome) return;
+    if (!outcome && !awaitsLogIn) return;
     ending.current?.scrollIntoView({ block: 'nearest' });
     // A field loses the focus while it is locked, and a conflict's buttons go once used.
     if (document.activeElement === document.body) ending.current?.focus();
-  }, [outcome]);
+  }, [outcome, awaitsLogIn]);
 
   const fill = (read: SourceUrl): void => {
     const before = draft.configuration as Members;
@@ -87,7 +88,7 @@ export function ConnectionForm({ type, connection, url, onSaved, onCancel, onBac
   });
 
   return (
-    <FormContext value={{ root, base, problems }}>
+    <FormContext value={{ root, base, problems, logIn: form.logIn }}>
       <form
         ref={element}
         className="stack loose"
@@ -130,10 +131,10 @@ export function ConnectionForm({ type, connection, url, onSaved, onCancel, onBac
               Cancel
             </Button>
             <span className="spacer" />
-            <Button icon={PlugZap} busy={busy === 'test'} disabled={busy === 'save'} onClick={form.test}>
+            <Button icon={PlugZap} busy={busy === 'test'} disabled={busy !== undefined} onClick={form.test}>
               Test connection
             </Button>
-            <Button type="submit" look="primary" busy={busy === 'save'} disabled={busy === 'test'}>
+            <Button type="submit" look="primary" busy={busy === 'save'} disabled={busy !== undefined}>
               {connection ? 'Save changes' : 'Add connection'}
             </Button>
           </footer>

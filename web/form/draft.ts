@@ -58,7 +58,7 @@ export const toPath = (pointer: string): string[] =>
 
 export const isWithin = (pointer: string, outer: string): boolean => `${pointer}/`.startsWith(`${outer}/`);
 
-function withValue(container: unknown, [key, ...rest]: Path, value: unknown): unknown {
+export function withValue(container: unknown, [key, ...rest]: Path, value: unknown): unknown {
   if (key === undefined) return value;
   const inner = withValue(member(container, key), rest, value);
   return isList(container) ? container.with(Number(key), inner) : { ...(container as Members), [key]: inner };

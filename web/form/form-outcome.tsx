@@ -44,6 +44,13 @@ function Conflict({ form, theirs }: { form: ConnectionFormState; theirs: Connect
 /** What came of the last test or save. */
 export function FormOutcome({ form }: { form: ConnectionFormState }) {
   const { outcome, problems } = form;
+  if (form.busy === 'log-in') {
+    return (
+      <Notice tone="info" title="Log in at the provider, in the window that opened">
+        <Button onClick={form.stopLogIn}>Stop waiting</Button>
+      </Notice>
+    );
+  }
   if (problems.length > 0) {
     const elsewhere = problems.filter(({ pointer }) => pointer === undefined);
     return (
@@ -73,6 +80,12 @@ export function FormOutcome({ form }: { form: ConnectionFormState }) {
       return (
         <Notice tone="info" title="Your changes are now on top of the new version">
           <p>Look over the form, then save.</p>
+        </Notice>
+      );
+    case 'logged-in':
+      return (
+        <Notice tone="good" title="You are logged in">
+          <p>The token is filled in. Save to keep it.</p>
         </Notice>
       );
     case 'failed':

@@ -6,11 +6,12 @@ function encodingOf([first, second]: Uint8Array): string {
   return (first === 0xfe && second === 0xff) || first === 0 ? 'utf-16be' : 'utf-8';
 }
 
-/** The text of a key file or certificate, without its byte-order mark. Throws a message for the user. */
-export async function readKeyFile(file: Blob): Promise<string> {
+/** The text of a key file or certificate, without its byte-order mark; or its bytes in base64. Throws a message for the user. */
+export async function readKeyFile(file: Blob, asBase64 = false): Promise<string> {
   if (file.size > MAX_BYTES) throw new Error('This file is too large for a key or a certificate.');
   if (file.size === 0) throw new Error('This file is empty.');
   const bytes = new Uint8Array(await file.arrayBuffer());
+  if (asBase64) return btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(''));
   try {
     return new TextDecoder(encodingOf(bytes), { fatal: true }).decode(bytes);
   } catch {

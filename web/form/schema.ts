@@ -24,7 +24,9 @@ export interface Schema {
   readonly allOf?: readonly Schema[];
   readonly writeOnly?: boolean;
   readonly contentMediaType?: string;
+  readonly contentEncoding?: string;
   readonly 'x-multiline'?: boolean;
+  readonly 'x-log-in'?: boolean;
   readonly 'x-sign-in'?: readonly SignInMethod[];
 }
 

@@ -1,8 +1,9 @@
-import { type RefObject, useState } from 'react';
+import { type RefObject, useRef, useState } from 'react';
 import { flushSync } from 'react-dom';
 import { ApiError, connectionPath, getJson, postJson, request } from '../api/client';
 import type { Check, Connection, ConnectionType, Problem } from '../api/types';
-import { draftOf, isSame, type Members, savedSecretsIn, settle, toPath, valueAt } from './draft';
+import { draftOf, isSame, type Members, savedSecretsIn, settle, toPath, valueAt, withValue } from './draft';
+import { logIn } from './log-in';
 import { displacedSecrets, patchBetween, reapply } from './patch';
 import { besideFields, focusFirstProblem, unfinishedFields } from './problems';
 import { withOneSignIn } from './schema';
@@ -11,7 +12,10 @@ export type Outcome =
   | { readonly kind: 'checked'; readonly check: Check; readonly ofSaved: boolean }
   | { readonly kind: 'conflict'; readonly theirs: Connection }
   | { readonly kind: 'reapplied' }
+  | { readonly kind: 'logged-in' }
   | { readonly kind: 'failed'; readonly error: unknown };
+
+type Action = 'save' | 'test' | 'log-in';
 
 export interface FormStart {
   readonly type: ConnectionType;
@@ -46,7 +50,8 @@ export function useConnectionForm(form: RefObject<HTMLFormElement | null>, { typ
   const [draft, setDraft] = useState(start.draft);
   const [problems, setProblems] = useState<readonly Problem[]>([]);
   const [outcome, setOutcome] = useState<Outcome>();
-  const [busy, setBusy] = useState<'save' | 'test'>();
+  const [busy, setBusy] = useState<Action>();
+  const loggingIn = useRef<AbortController>(undefined);
   const base = saved && draftOf(saved);
   const settled = settle(draft) as Members;
 
@@ -63,14 +68,15 @@ export function useConnectionForm(form: RefObject<HTMLFormElement | null>, { typ
     setProblems([{ pointer: control.closest<HTMLElement>('[data-pointer]')?.dataset.pointer, detail }]);
   }
 
-  async function run(action: 'save' | 'test', work: () => Promise<Outcome | undefined>): Promise<void> {
+  async function run(action: Action, work: () => Promise<Outcome | undefined>): Promise<void> {
     const element = form.current;
     if (busy || !element) return;
     setBusy(action);
     setProblems([]);
     setOutcome(undefined);
     try {
-      const unfinished = unfinishedFields(element);
+      // A log-in needs only some of the fields, and the service says which.
+      const unfinished = action === 'log-in' ? [] : unfinishedFields(element);
       if (unfinished.length > 0) throw new FieldProblems(unfinished);
       setOutcome(await work());
       setBusy(undefined);
@@ -93,7 +99,28 @@ export function useConnectionForm(form: RefObject<HTMLFormElement | null>, { typ
     const unknownSecrets = savedSecretsIn(settled).map(({ pointer }) => pointer);
     refuseAt(unknownSecrets, 'To test changed settings, enter this again. Or save first, and then test.');
     const path = `connection-types/${encodeURIComponent(type.id)}/check`;
-    return { kind: 'checked', ofSaved: false, check: await postJson(path, { configuration }) };
+    const check = await postJson<Check>(path, { configuration });
+    for (const [pointer, value] of Object.entries(check.rotatedSecrets ?? {})) fillIn(pointer, value);
+    return { kind: 'checked', ofSaved: false, check };
+  }
+
+  function fillIn(pointer: string, value: string): void {
+    setDraft((latest) => withValue(latest, toPath(pointer), value) as Members);
+  }
+
+  async function obtain(pointer: string): Promise<Outcome | undefined> {
+    const { configuration } = withValue(settled, toPath(pointer), undefined) as Members;
+    loggingIn.current = new AbortController();
+    const secret = await logIn(type.id, configuration, loggingIn.current.signal, (needed) => {
+      const unknown = savedSecretsIn({ configuration }).filter((one) => needed.includes(one.pointer));
+      refuseAt(
+        unknown.map((one) => one.pointer),
+        'To log in, enter this again.',
+      );
+    });
+    if (secret === undefined) return undefined;
+    fillIn(pointer, secret);
+    return { kind: 'logged-in' };
   }
 
   async function save(): Promise<Outcome | undefined> {
@@ -148,6 +175,8 @@ export function useConnectionForm(form: RefObject<HTMLFormElement | null>, { typ
     moveTo,
     test: () => void run('test', test),
     save: () => void run('save', save),
+    logIn: (pointer: string) => void run('log-in', () => obtain(pointer)),
+    stopLogIn: () => loggingIn.current?.abort(),
   };
 }
 

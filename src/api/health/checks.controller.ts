@@ -11,6 +11,12 @@ const checkSchema = z
     success: z.boolean(),
     steps: z.array(z.object({ name: z.enum(CHECK_STEPS), success: z.boolean(), message: z.string() })),
     warnings: warningsSchema,
+    rotatedSecrets: z
+      .record(z.string(), z.string())
+      .optional()
+      .describe(
+        'For unsaved settings: by JSON pointer, the values to save in place of secrets that the check used up.',
+      ),
   })
   .meta({ id: 'Check' });
 

@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { Injectable } from '@nestjs/common';
 
-export type Entry = 'console' | 'embedded';
+export type Entry = 'console' | 'embedded' | 'log-in';
 
 /** An item of Vite's manifest. Paths start with `assets/`. */
 interface Chunk {
@@ -13,7 +13,7 @@ interface Chunk {
 }
 
 const FOLDER = join(dirname(require.resolve('datalake-connector/package.json')), 'dist/web');
-const TITLES: Record<Entry, string> = { console: 'Console', embedded: 'Data source' };
+const TITLES: Record<Entry, string> = { console: 'Console', embedded: 'Data source', 'log-in': 'Log-in' };
 
 /** The built web app. */
 @Injectable()

@@ -60,6 +60,13 @@ export class WebController {
     return this.embeddedPage(exchange);
   }
 
+  @Route(routes.logInPage)
+  logIn(@Input() { exchange }: InputOf<typeof routes.logInPage>): Promise<string> {
+    // A form that is framed by another site can be reached only as this window's opener.
+    exchange.response.setHeader('Cross-Origin-Opener-Policy', 'unsafe-none');
+    return this.page(exchange, 'log-in', []);
+  }
+
   @Route(routes.asset)
   async asset(@Input() { params: { file } }: InputOf<typeof routes.asset>, @Res() response: Response): Promise<void> {
     const bytes = await this.bundle.asset(file);

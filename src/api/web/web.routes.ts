@@ -16,6 +16,7 @@ export const consolePage = page('getConsole', '/console', 'Open the console');
 export const newForm = page('getNewForm', '/frontend/datasource/new', 'Open the form that adds a connection');
 export const editForm = page('getEditForm', '/frontend/datasource/edit', 'Open the form that edits a connection');
 export const forbiddenPage = page('getForbiddenPage', '/frontend/forbidden', 'Say that an origin may not use the form');
+export const logInPage = page('getLogInPage', '/frontend/log-in', 'Hand the outcome of an OAuth log-in to the form');
 
 export const home = defineRoute({
   ...common,

@@ -106,7 +106,7 @@ export class ConnectionsService {
     connection: Connection,
     versions: readonly string[],
     operations: readonly PatchOperation[],
-  ) {
+  ): Promise<number> {
     if (!versions.includes(String(connection.version))) throw await this.conflict(connection.id);
     const type = this.types.find(connection.type);
     if (!type) throw new ServiceError('invalid-patch-result', missingDriver(connection.type));
@@ -140,7 +140,8 @@ export class ConnectionsService {
       secrets,
       auditEvent(actor, connection.id, deed, 204),
     );
-    if (!replaced) throw await this.conflict(connection.id);
+    // If the version is still the same, only a secret was rotated: the edit applies, and must keep the new value.
+    if (!replaced) return this.patch(actor, await this.get(connection.id), [String(connection.version)], operations);
     if (reconfigured) this.registry.retire(connection.id, fields.configurationVersion);
     return fields.version;
   }

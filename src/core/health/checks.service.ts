@@ -1,8 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import type { CheckOutcome, DriverError, Warning } from 'datalake-connector/driver-sdk';
+import { MemorySecrets } from 'datalake-connector/driver-sdk/internal';
 import type { Configuration, Connection } from '../../store/connections.repository';
 import type { Requester } from '../auth/caller';
 import { blobRoot } from '../blobs/blob-root';
+import { inConnection } from '../connections/connection-view';
 import { BackendError } from '../registry/backend-errors';
 import type { Work } from '../registry/backend-session';
 import { ConnectionTypes } from '../registry/connection-types';
@@ -21,6 +23,8 @@ export interface CheckResult {
   readonly success: boolean;
   readonly steps: { name: StepName; success: boolean; message: string }[];
   readonly warnings?: readonly Warning[];
+  /** Secrets of unsaved settings that the check used up, with their successors. Only the caller can keep these. */
+  readonly rotatedSecrets?: Record<string, string>;
 }
 
 /** A connection with a prefix may have been granted that folder alone. */
@@ -73,10 +77,15 @@ export class ChecksService {
     return report(this.registry.call(connection, { purpose: 'check', requester }, check(connection.configuration)));
   }
 
-  checkUnsaved(requester: Requester, typeId: string, given: unknown): Promise<CheckResult> {
+  async checkUnsaved(requester: Requester, typeId: string, given: unknown): Promise<CheckResult> {
     const type = this.types.get(typeId);
     const { configuration, secrets } = type.split(type.parse(given, 'invalid-field'));
-    const settings = { type: typeId, configuration, revealSecrets: () => secrets };
-    return report(this.registry.callUnsaved(settings, { purpose: 'check', requester }, check(configuration)));
+    const rotation = new MemorySecrets();
+    const settings = { type: typeId, configuration, revealSecrets: () => secrets, rotation };
+    const result = await report(
+      this.registry.callUnsaved(settings, { purpose: 'check', requester }, check(configuration)),
+    );
+    const rotated = [...rotation.rotated].map(([pointer, value]) => [inConnection(pointer), value] as const);
+    return rotated.length > 0 ? { ...result, rotatedSecrets: Object.fromEntries(rotated) } : result;
   }
 }

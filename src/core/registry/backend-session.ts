@@ -84,11 +84,12 @@ export class BackendSession {
     signal: AbortSignal,
     delays: readonly number[],
   ): Promise<Result> {
+    const deadline = Date.now() + this.deadlineMs;
     for (let attempt = 0; ; attempt++) {
       try {
         const source = await this.source.get();
         signal.throwIfAborted();
-        return await work(source, { signal });
+        return await work(source, { signal, deadline });
       } catch (error) {
         if (error instanceof ServiceError) throw error;
         const failure = this.source.classify(error);

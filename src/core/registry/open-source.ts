@@ -1,5 +1,5 @@
-import { DriverError, messageOf, type Source } from 'datalake-connector/driver-sdk';
-import { Network, toDriverError } from 'datalake-connector/driver-sdk/internal';
+import { DriverError, messageOf, type RotatingSecrets, type Source } from 'datalake-connector/driver-sdk';
+import { MemorySecrets, Network, toDriverError } from 'datalake-connector/driver-sdk/internal';
 import type { Settings } from '../../config/settings';
 import type { Configuration, Secrets } from '../../store/connections.repository';
 import { missingDriver } from '../connections/connection-view';
@@ -12,6 +12,8 @@ export interface SourceSettings {
   readonly type: string;
   readonly configuration: Configuration;
   revealSecrets(): Secrets;
+  /** Where rotated secrets are kept. Without it, they last as long as the source. */
+  readonly rotation?: RotatingSecrets;
 }
 
 /** One configuration of one connection, opened on first use, with its own sockets and its own limit on calls. */
@@ -73,6 +75,8 @@ export class OpenSource {
       searchOver: () => ({ run: () => Promise.reject(new Error('The SQL engine is not installed.')) }),
       filesystemRoots: settings.filesystemRoots.map(({ real }) => real),
       connectTimeoutMs: settings.timeoutsMs.connect,
+      maxResponseBytes: settings.limits.responseBytes,
+      secrets: connection.rotation ?? new MemorySecrets(),
       maxConcurrency: settings.limits.concurrentCalls + settings.limits.openQueries,
     });
     return this.source;

@@ -1,6 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Settings } from '../../config/settings';
 import type { Connection } from '../../store/connections.repository';
+import { SecretRotation } from '../connections/secret-rotation';
 import { LOGGER, type Logger } from '../logger';
 import { ConnectionTypes } from './connection-types';
 import { OpenSource, type SourceSettings } from './open-source';
@@ -27,6 +28,7 @@ export class SourcePool {
   constructor(
     private readonly types: ConnectionTypes,
     private readonly settings: Settings,
+    private readonly rotation: SecretRotation,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
@@ -34,10 +36,14 @@ export class SourcePool {
     const { id, configurationVersion } = connection;
     const known = this.current.get(id);
     // A request that read the connection just before an edit must not displace the newer source.
-    if (known && known.configurationVersion > configurationVersion) return this.leaseOnce(connection);
+    if (known && known.configurationVersion > configurationVersion) return this.leaseOnce(this.saved(connection));
     if (known && known.configurationVersion < configurationVersion) this.retire(id);
 
-    const entry = this.current.get(id) ?? { source: this.create(connection), configurationVersion, users: 0 };
+    const entry = this.current.get(id) ?? {
+      source: this.create(this.saved(connection)),
+      configurationVersion,
+      users: 0,
+    };
     this.current.set(id, entry);
     entry.users++;
     clearTimeout(entry.idleTimer);
@@ -68,6 +74,10 @@ export class SourcePool {
   async closeAll(): Promise<void> {
     for (const id of this.current.keys()) this.retire(id);
     await Promise.all(this.closing);
+  }
+
+  private saved(connection: Connection): SourceSettings {
+    return { ...connection, rotation: this.rotation.of(connection) };
   }
 
   private create(connection: SourceSettings): OpenSource {

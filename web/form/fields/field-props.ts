@@ -24,6 +24,8 @@ interface FormState {
   /** The saved connection, as a draft. */
   readonly base?: Members;
   readonly problems: readonly Problem[];
+  /** Fills the secret at a pointer by a log-in. */
+  readonly logIn?: (pointer: string) => void;
 }
 
 export const FormContext = createContext<FormState>({ root: {}, problems: [] });

@@ -1,7 +1,7 @@
-import { Lock } from 'lucide-react';
+import { Lock, LogIn } from 'lucide-react';
 import { Button } from '../../ui/button';
 import { Badge } from '../../ui/marks';
-import { isSavedSecret, Replacement, valueAt } from '../draft';
+import { isSavedSecret, Replacement, toPointer, valueAt } from '../draft';
 import { kindOf, variantsOf } from '../schema';
 import { PlainField } from './field';
 import { type FieldProps, useForm } from './field-props';
@@ -11,7 +11,7 @@ import { TextField } from './text-field';
 /** A saved secret shows as set. Its value is never known here. */
 export function SecretField(field: FieldProps) {
   const { schema, path, label, required, value, onChange } = field;
-  const { root, base } = useForm();
+  const { root, base, logIn } = useForm();
   const saved = value instanceof Replacement ? value.saved : isSavedSecret(value) ? value : undefined;
   const given = value instanceof Replacement ? value.value : saved ? undefined : value;
   const give = (next: unknown): void => onChange(saved ? new Replacement(saved, next) : next);
@@ -47,7 +47,20 @@ export function SecretField(field: FieldProps) {
     const contentMediaType = schema.contentMediaType ?? (kinds.includes('object') ? 'application/json' : undefined);
     const placeholder = kept ? 'Saved. Type to replace it.' : removed ? 'Removed when you save.' : undefined;
     const shown = { ...schema, contentMediaType, default: undefined };
-    return <TextField {...editor} schema={shown} secret placeholder={placeholder} extras={extras} filled={kept} />;
+    const text = (
+      <TextField {...editor} schema={shown} secret placeholder={placeholder} extras={extras} filled={kept} />
+    );
+    if (!schema['x-log-in']) return text;
+    return (
+      <div className="stack wide">
+        {text}
+        <div className="row">
+          <Button icon={LogIn} onClick={() => logIn?.(toPointer(path))}>
+            Log in with OAuth
+          </Button>
+        </div>
+      </div>
+    );
   }
   if (!saved && !removed) return <PlainField {...field} secret />;
   return (

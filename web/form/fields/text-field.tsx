@@ -15,11 +15,12 @@ export const VERBATIM = { autoComplete: 'off', autoCapitalize: 'off', autoCorrec
 
 interface UploadButtonProps {
   readonly label: string;
+  readonly asBase64: boolean;
   readonly onRead: (text: string) => void;
   readonly onProblem: (message: string) => void;
 }
 
-function UploadButton({ label, onRead, onProblem }: UploadButtonProps) {
+function UploadButton({ label, asBase64, onRead, onProblem }: UploadButtonProps) {
   const input = useRef<HTMLInputElement>(null);
   // Other fields may change while the file is read, and an older callback would undo that.
   const deliver = useRef(onRead);
@@ -29,7 +30,7 @@ function UploadButton({ label, onRead, onProblem }: UploadButtonProps) {
   const read = ({ target }: ChangeEvent<HTMLInputElement>): void => {
     const file = target.files?.[0];
     if (!file) return;
-    void readKeyFile(file)
+    void readKeyFile(file, asBase64)
       .then(
         (text) => deliver.current(text),
         (error: unknown) => onProblem((error as Error).message),
@@ -96,7 +97,14 @@ export function TextField({ secret = false, placeholder, extras, ...field }: Tex
           onClick={() => setRevealedText(revealed ? undefined : text)}
         />
       )}
-      {takesFile && <UploadButton label={label} onRead={change} onProblem={setFileProblem} />}
+      {takesFile && (
+        <UploadButton
+          label={label}
+          asBase64={schema.contentEncoding === 'base64'}
+          onRead={change}
+          onProblem={setFileProblem}
+        />
+      )}
     </>
   );
 
