@@ -6,6 +6,7 @@ import { fileListing } from './files';
 import { TABLE_HEAD, tableRow } from './measure';
 import { peakMemory } from './memory';
 import { overhead } from './overhead';
+import { parquetSearch } from './parquet';
 import { scanMemory } from './scan';
 
 const PARTS = {
@@ -15,6 +16,7 @@ const PARTS = {
   blobs: blobListing,
   files: fileListing,
   scan: scanMemory,
+  parquet: parquetSearch,
 };
 
 const asked = process.argv.slice(2);

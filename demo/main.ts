@@ -3,7 +3,7 @@ import { freePort } from '../test/support/ports';
 import { startPostgres } from '../test/support/postgres-server';
 import { runWithServers } from '../test/support/run-with-servers';
 import { ServiceProcess } from '../test/support/service-process';
-import { loadFiles, loadTables } from './study';
+import { FILE_TABLES, loadFiles, loadTables } from './study';
 import { tourText } from './tour';
 
 const USUAL_PORT = 9110;
@@ -30,7 +30,7 @@ runWithServers(async ({ keep, interrupted }) => {
   const filesId = await service.register(token, {
     type: 'azure-blobstore',
     name: 'Study files',
-    configuration: { ...azurite.configuration, container: 'study' },
+    configuration: { ...azurite.configuration, container: 'study', tables: FILE_TABLES },
   });
 
   console.log(tourText({ url: service.url, token, databaseId, filesId }));

@@ -61,6 +61,12 @@ export async function loadTables(postgres: PostgresServer): Promise<{ username: 
   return { username: 'connector', password };
 }
 
+export const FILE_TABLES = [
+  { name: 'participants', pattern: 'metadata/participants.csv' },
+  { name: 'samples', pattern: 'metadata/samples.csv' },
+  { name: 'calls', pattern: 'vcf/*.vcf', description: 'One VCF file for each sample.' },
+];
+
 /** Writes files that agree with the tables. */
 export async function loadFiles(postgres: PostgresServer, container: ContainerClient): Promise<void> {
   const put = async (key: string, type: string, header: string, query: string, values?: unknown[]): Promise<void> => {

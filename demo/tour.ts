@@ -11,7 +11,7 @@ export function tourText({ url, token, databaseId, filesId }: Tour): string {
   const post = `${curl} -H 'Content-Type: application/json'`;
   return `
 The connector is running at ${url}, with API docs at ${url}/docs
-It serves a synthetic study: tables in PostgreSQL, and files in Azurite.
+It serves a synthetic study: tables in PostgreSQL, and CSV and VCF files in Azurite, which are tables too.
 
 Open the console, signed in:
 
@@ -29,6 +29,7 @@ ${curl} "$DB/table/study.samples/data?pageSize=2"
 ${post} $DB/search -d '{"query": "SELECT gene, count(*) FROM study.variants WHERE qual > ? GROUP BY 1 ORDER BY 1", "parameters": [90]}'
 ${curl} $FILES/blobs
 ${post} $FILES/blobs/access/https -d '{"id": "vcf/S001.vcf"}'
+${post} $FILES/search -d '{"query": "SELECT s.id, s.tissue, count(*) FROM calls c JOIN samples s ON json_exists(c.samples, s.id) GROUP BY ALL ORDER BY 1"}'
 ${curl} $DB/health
 
 Ctrl-C stops everything.

@@ -1,11 +1,11 @@
-// Writes each type's fields into docs/drivers.md, from its schema. With --check, fails if they are out of date.
+// Writes each type's fields into the docs, from its schema. With --check, fails if they are out of date.
 import { readFile, writeFile } from 'node:fs/promises';
+import { z } from 'datalake-connector/driver-sdk';
+import { tableDefinitions } from 'datalake-connector/file-tables';
 import { format, resolveConfig } from 'prettier';
 import { builtInDrivers } from '../src/built-in-drivers';
 import type { JsonSchema } from '../src/core/connections/marked-fields';
 import { ConnectionType } from '../src/core/registry/connection-type';
-
-const PAGE = 'docs/drivers.md';
 
 const code = (text: unknown): string => `\`${String(text)}\``;
 
@@ -41,19 +41,29 @@ function fieldsOf(schema: JsonSchema): string {
   ].join('\n');
 }
 
-async function main(): Promise<void> {
-  const before = await readFile(PAGE, 'utf8');
+/** `sections` has a schema for each `<!-- fields of NAME -->` of the page. */
+async function update(page: string, sections: readonly (readonly [name: string, schema: JsonSchema])[]): Promise<void> {
+  const before = await readFile(page, 'utf8');
   let text = before;
-  for (const driver of builtInDrivers) {
-    const [start, end] = [`<!-- fields of ${driver.type} -->`, '<!-- end of fields -->'];
+  for (const [name, schema] of sections) {
+    const [start, end] = [`<!-- fields of ${name} -->`, '<!-- end of fields -->'];
     const from = text.indexOf(start);
-    if (from === -1) throw new Error(`${PAGE} has no section with ${start} and ${end}.`);
-    const { jsonSchema } = new ConnectionType(driver, { ambientCredentials: [], filesystemRoots: [] });
-    text = `${text.slice(0, from)}${start}\n\n${fieldsOf(jsonSchema)}\n\n${text.slice(text.indexOf(end, from))}`;
+    if (from === -1) throw new Error(`${page} has no section with ${start} and ${end}.`);
+    text = `${text.slice(0, from)}${start}\n\n${fieldsOf(schema)}\n\n${text.slice(text.indexOf(end, from))}`;
   }
-  const after = await format(text, { ...(await resolveConfig(PAGE)), filepath: PAGE });
-  if (!process.argv.includes('--check')) await writeFile(PAGE, after);
-  else if (after !== before) throw new Error(`${PAGE} is out of date. Run: npm run docs`);
+  const after = await format(text, { ...(await resolveConfig(page)), filepath: page });
+  if (!process.argv.includes('--check')) await writeFile(page, after);
+  else if (after !== before) throw new Error(`${page} is out of date. Run: npm run docs`);
+}
+
+async function main(): Promise<void> {
+  const rules = { ambientCredentials: [], filesystemRoots: [] };
+  await update(
+    'docs/drivers.md',
+    builtInDrivers.map((driver) => [driver.type, new ConnectionType(driver, rules).jsonSchema]),
+  );
+  const table = z.toJSONSchema(tableDefinitions.unwrap().element, { io: 'input' });
+  await update('docs/file-tables.md', [['a file table', table]]);
 }
 
 main().catch((error: unknown) => {

@@ -35,6 +35,8 @@ export interface TableInfo {
   readonly rowCount?: number;
   readonly rowCountIsEstimate?: boolean;
   readonly columns: readonly Column[];
+  /** In a list: the table is there, but its columns cannot be read now. Say why in a warning. */
+  readonly isShapeUnknown?: boolean;
 }
 
 /** The service makes the `dataModel` from these. A list, because an object would reorder a column named `1`. */

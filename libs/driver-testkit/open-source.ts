@@ -1,4 +1,6 @@
-import { type Call, type Driver, type DriverError, type Source } from 'datalake-connector/driver-sdk';
+import { tmpdir, userInfo } from 'node:os';
+import { join } from 'node:path';
+import { type Call, type Driver, type DriverError, type Source, type TableApi } from 'datalake-connector/driver-sdk';
 import {
   EgressPolicy,
   type EgressRules,
@@ -6,6 +8,7 @@ import {
   Network,
   toDriverError,
 } from 'datalake-connector/driver-sdk/internal';
+import { type FileTableLimits, FileTables } from 'datalake-connector/file-tables';
 
 export interface TestSource extends Source {
   close(): Promise<void>;
@@ -20,6 +23,17 @@ export interface TestSourceOptions {
   readonly filesystemRoots?: readonly string[];
   readonly maxResponseBytes?: number;
 }
+
+const ENGINE_LIMITS: FileTableLimits = {
+  cacheFolder: join(tmpdir(), `datalake-connector-testkit-${userInfo().uid}`),
+  cacheBytes: 10e9,
+  tableBytes: 1e9,
+  copyBytes: 1e9,
+  processes: 16,
+  memoryBytes: 2 ** 30,
+  spillBytes: 1e9,
+  timeoutsMs: { queue: 5000, call: 30_000, query: 300_000 },
+};
 
 /** A call that is never cancelled. */
 export const patientCall: Call = {
@@ -41,6 +55,7 @@ export async function openSource(
   }: TestSourceOptions = {},
 ): Promise<TestSource> {
   const network = new Network(new EgressPolicy(egress), connectTimeoutMs);
+  const fileTables = new FileTables(ENGINE_LIMITS);
   const context = {
     network,
     connectTimeoutMs,
@@ -48,7 +63,7 @@ export async function openSource(
     filesystemRoots,
     maxResponseBytes,
     secrets: new MemorySecrets(),
-    searchOver: () => ({ run: () => Promise.reject(new Error('The SQL engine is not installed.')) }),
+    searchOver: (tables: TableApi) => fileTables.searchOver(tables, ''),
   };
   const source = await driver.open(driver.configuration.parse(configuration), context);
   return {
@@ -60,6 +75,7 @@ export async function openSource(
     async close() {
       await source.close?.();
       network.close();
+      await fileTables.close();
     },
     failureOf: (operation) =>
       operation.then(

@@ -14,14 +14,18 @@ const [TEXT, NESTED, BOOLEAN, DATE, TIMESTAMP, TIMESTAMPTZ, NUMBER] = [1, 2, 4, 
 const KINDS = 127;
 const [OVER_32_BITS, OVER_64_BITS, EXPONENT, INEXACT, NOT_FINITE] = [128, 256, 512, 1024, 2048];
 const [POINT, COMMA, SURE_POINT, SURE_COMMA, LAST_ZERO] = [4096, 8192, 16_384, 32_768, 65_536];
+const SPACED = 131_072;
 const MOMENTS = { date: DATE, timestamp: TIMESTAMP, timestamptz: TIMESTAMPTZ };
 
 export const MAX_DECIMAL_DIGITS = 38;
 /** No leading zero and no plus sign, which a number would lose. */
 const NUMERAL = /^-?(?=[.,]?\d)(0|[1-9]\d*)?(?:([.,])(\d+))?(?:[eE]([+-]?)\d+)?$/;
+/** The most common kind of number, which needs none of the other checks. */
+const SMALL_WHOLE = /^(?:0|[1-9]\d{0,8})$/;
 
 export const noEvidence = (): Evidence => ({ seen: 0, wholeDigits: 1, scale: 0, leastScale: MAX_DECIMAL_DIGITS });
-export const isEmptyColumn = ({ seen }: Evidence): boolean => seen === 0;
+export const isEmptyColumn = ({ seen }: Evidence): boolean => (seen & ~SPACED) === 0;
+export const hasSpacedValues = ({ seen }: Evidence): boolean => (seen & SPACED) !== 0;
 export const hasDecimalComma = ({ seen }: Evidence): boolean => (seen & COMMA) !== 0;
 
 const significant = (numeral: string): string => numeral.replace(/[eE].*|[-.,]/g, '').replace(/^0+|0+$/g, '');
@@ -33,6 +37,11 @@ function survivesDouble(numeral: string, hasExponent: boolean): boolean {
 
 /** Gives false for what is no number. Outside JSON, `1e5` is a name: programs write `1e+05` or `1.0e5`. */
 function addNumber(evidence: Evidence, text: string, isJson: boolean): boolean {
+  if (SMALL_WHOLE.test(text)) {
+    evidence.wholeDigits = Math.max(evidence.wholeDigits, text.length);
+    evidence.seen |= NUMBER;
+    return true;
+  }
   const match = NUMERAL.exec(text);
   if (!match) return false;
   const [, whole = '', separator, fraction = '', exponentSign] = match;
@@ -57,6 +66,7 @@ function addNumber(evidence: Evidence, text: string, isJson: boolean): boolean {
 export function addText(evidence: Evidence, cell: string): void {
   if (evidence.seen & TEXT) return;
   const text = cell.trim();
+  if (text !== cell) evidence.seen |= SPACED;
   if (text === '' || addNumber(evidence, text, false)) return;
   const moment = isoMoment(text);
   if (moment) evidence.seen |= MOMENTS[moment.type];

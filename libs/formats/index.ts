@@ -8,6 +8,7 @@ export {
   addText,
   type Evidence,
   hasDecimalComma,
+  hasSpacedValues,
   inferredType,
   isEmptyColumn,
   MAX_DECIMAL_DIGITS,

@@ -127,9 +127,13 @@ export async function* splitJson(chunks: AsyncIterable<string>, opensLists: bool
 }
 
 /** Each member of an object is a column; any other record is the column `value`. Cells are JSON texts. */
-export function readJsonRecords(chunks: AsyncIterable<string>, opensLists: boolean): Records {
-  const columns = new Map<string, number>();
-  const names: string[] = [];
+export function readJsonRecords(
+  chunks: AsyncIterable<string>,
+  opensLists: boolean,
+  firstColumns: readonly string[] = [],
+): Records {
+  const names = [...firstColumns];
+  const columns = new Map(names.map((name, column) => [name, column]));
   const toRecord = ({ line, text }: JsonText): TextRecord => {
     const members = text.startsWith('{') ? jsonMembers(text) : [['value', text] as const];
     const given = members.map(([name]) => name || 'column');

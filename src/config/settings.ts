@@ -69,6 +69,7 @@ export class Settings {
   readonly drivers;
   readonly limits;
   readonly timeoutsMs;
+  readonly fileTables;
   readonly service;
 
   constructor(environment: Environment) {
@@ -118,6 +119,16 @@ export class Settings {
       queue: env.CONNECTOR_QUEUE_TIMEOUT_SECONDS * 1000,
       replica: env.CONNECTOR_REPLICA_TIMEOUT_SECONDS * 1000,
       shutdown: env.CONNECTOR_SHUTDOWN_TIMEOUT_SECONDS * 1000,
+    };
+    this.fileTables = {
+      cacheFolder: resolve(env.CONNECTOR_DATA_DIR, 'cache'),
+      cacheBytes: env.CONNECTOR_FILE_CACHE_MAX_GB * 1e9,
+      tableBytes: env.CONNECTOR_FILE_TABLE_MAX_GB * 1e9,
+      copyBytes: env.CONNECTOR_SEARCH_COPY_MAX_GB * 1e9,
+      processes: env.CONNECTOR_ENGINE_MAX_PROCESSES,
+      memoryBytes: env.CONNECTOR_ENGINE_MEMORY_MB * 2 ** 20,
+      spillBytes: env.CONNECTOR_ENGINE_SPILL_MAX_GB * 1e9,
+      timeoutsMs: this.timeoutsMs,
     };
     this.service = {
       id: env.CONNECTOR_SERVICE_ID,

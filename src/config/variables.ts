@@ -18,6 +18,11 @@ const seconds = z
   .transform(Number)
   .pipe(z.number().positive(secondsError).max(DAY, secondsError));
 
+const gigabytes = z
+  .string()
+  .regex(/^(?=.*[1-9])\d{1,6}(\.\d+)?$/, 'must be a number of gigabytes above 0')
+  .transform(Number);
+
 const list = <Item>(item: z.ZodType<Item, string>) =>
   z
     .string()
@@ -131,6 +136,13 @@ export const variables = z.object({
   CONNECTOR_MAX_CONCURRENT_CALLS: whole(1, 1000).default(10),
   CONNECTOR_MAX_OPEN_QUERIES: whole(1, 1000).default(10),
   CONNECTOR_MAX_RESPONSE_MB: whole(1, 500).default(256),
+
+  CONNECTOR_FILE_TABLE_MAX_GB: gigabytes.default(20),
+  CONNECTOR_FILE_CACHE_MAX_GB: gigabytes.default(50),
+  CONNECTOR_SEARCH_COPY_MAX_GB: gigabytes.default(1),
+  CONNECTOR_ENGINE_MAX_PROCESSES: whole(1, 1000).default(16),
+  CONNECTOR_ENGINE_MEMORY_MB: whole(512, 1_000_000).default(1024),
+  CONNECTOR_ENGINE_SPILL_MAX_GB: gigabytes.default(10),
 
   CONNECTOR_SERVICE_ID: z.string().default('datalake-connector'),
   CONNECTOR_SERVICE_NAME: z.string().default('Datalake Connector'),

@@ -1,4 +1,5 @@
 import { type DynamicModule, Module } from '@nestjs/common';
+import { FileTables } from 'datalake-connector/file-tables';
 import { Settings } from '../config/settings';
 import { AuditRepository } from '../store/audit.repository';
 import { CallsRepository } from '../store/calls.repository';
@@ -103,6 +104,7 @@ export class CoreModule {
         { provide: Keyring, useValue: keyring },
         { provide: Store, useValue: store },
         { provide: ConnectionTypes, useValue: types },
+        { provide: FileTables, useValue: new FileTables(settings.fileTables) },
         ...repositories,
         ...internal,
         ...services,

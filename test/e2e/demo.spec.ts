@@ -22,7 +22,7 @@ it("prints lines that work when pasted, as the README's do, and stops everything
     const paste = async (line) => JSON.parse((await promisify(execFile)('sh', ['-c', `${exports}\n${line}`])).stdout);
     const answers = [];
     for (const line of demo.output().match(/^curl .*/gm)) answers.push(await paste(line));
-    const [connections, tables, rows, search, blobs, access, health] = answers;
+    const [connections, tables, rows, search, blobs, access, joined, health] = answers;
 
     expect(tables.tables.map(({ name }) => name).sort()).toEqual([
       'study.participants',
@@ -35,6 +35,7 @@ it("prints lines that work when pasted, as the README's do, and stops everything
       expect.arrayContaining(['metadata/samples.csv', 'vcf/S001.vcf']),
     );
     expect(await (await fetch(access.accessUrls[0].url)).text()).toMatch(/^##fileformat=VCF[^]*\nchr13\t/);
+    expect(joined.data.map(({ id }) => id)).toEqual(['S001', 'S002', 'S003']);
     expect(health.status).toBe('UP');
 
     const [, request, answer] = /```sh\n(curl [^`]*)```\s*```json\n([^`]*)```/.exec(readFileSync('README.md', 'utf8'));

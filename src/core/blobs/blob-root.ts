@@ -1,4 +1,12 @@
-import type { BlobApi, BlobListRequest, BlobPage, Call } from 'datalake-connector/driver-sdk';
+import {
+  type BlobApi,
+  type BlobListRequest,
+  type BlobPage,
+  type Call,
+  DriverError,
+  unsafeKeyReason,
+} from 'datalake-connector/driver-sdk';
+import type { Files } from 'datalake-connector/file-tables';
 import type { Configuration } from '../../store/connections.repository';
 
 /** The folder that a connection is confined to: empty, or ending in `/`. */
@@ -24,5 +32,20 @@ export async function listWithinRoot(
       request.delimiter === undefined
         ? undefined
         : (page.prefixes ?? []).filter(inside).map((key) => key.slice(root.length)),
+  };
+}
+
+/** The blobs that tables can be made of: those that the blob routes would serve. */
+export function filesWithinRoot(blobs: BlobApi, root: string, classify: (error: unknown) => DriverError): Files {
+  const fail = (error: unknown): never => {
+    throw classify(error);
+  };
+  return {
+    list: (request, call) => listWithinRoot(blobs, root, request, call).catch(fail),
+    async read(key, request, call) {
+      const reason = unsafeKeyReason(key);
+      if (reason) throw new DriverError('misconfigured', `The file ${key} cannot be read: ${reason}.`);
+      return blobs.read(root + key, request, call).catch(fail);
+    },
   };
 }

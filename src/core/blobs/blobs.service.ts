@@ -86,7 +86,7 @@ export class BlobsService {
       request: ['blobs', prefix, delimiter],
     });
     const state = paging.open(request.pageToken);
-    if (this.types.lacks(connection.type, 'blobs')) return { blobs: [] };
+    if (this.types.lacks(connection, 'blobs')) return { blobs: [] };
 
     const root = blobRoot(connection.configuration);
     const { next, ...page } = await this.registry.call(
@@ -137,7 +137,7 @@ export class BlobsService {
   private refuseUnusable(connection: Connection, { id }: WantedBlob): void {
     const reason = unsafeKeyReason(id);
     if (reason) throw new ServiceError('invalid-blob-id', `The blob id "${abbreviate(id)}" is refused: ${reason}.`);
-    if (this.types.lacks(connection.type, 'blobs')) throw new ServiceError('blob-not-found', missing(id));
+    if (this.types.lacks(connection, 'blobs')) throw new ServiceError('blob-not-found', missing(id));
   }
 
   /** Whole seconds, as signatures state them. */

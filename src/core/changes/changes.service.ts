@@ -29,8 +29,8 @@ export class ChangesService {
   ): Promise<ChangePage> {
     // Leaving out what the token may not see would pass for a feed with nothing in it.
     const resource = connectionPath(connection.id);
-    if (!this.types.lacks(connection.type, 'blobs')) caller.require('dlcon:blob:info', resource);
-    if (!this.types.lacks(connection.type, 'tables')) caller.require('dlcon:table:info', resource);
+    if (!this.types.lacks(connection, 'blobs')) caller.require('dlcon:blob:info', resource);
+    if (!this.types.lacks(connection, 'tables')) caller.require('dlcon:table:info', resource);
 
     const { latestPosition, lastScan } = await this.repository.feed(connection.id);
     if (after !== undefined && after > latestPosition) {

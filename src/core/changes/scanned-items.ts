@@ -62,7 +62,9 @@ export function scannedItems({ configuration }: Connection): ScannedItems[] {
           call,
         );
         return {
-          items: tables.map((table) => ({ name: table.name, fingerprint: shapeOf(table) })),
+          items: tables
+            .filter((table) => !table.isShapeUnknown)
+            .map((table) => ({ name: table.name, fingerprint: shapeOf(table) })),
           next,
           isWhole: !warnings?.length,
         };

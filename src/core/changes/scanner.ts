@@ -85,7 +85,7 @@ export class Scanner {
       return report;
     };
 
-    const kinds = scannedItems(connection).filter(({ api }) => !this.types.lacks(connection.type, api));
+    const kinds = scannedItems(connection).filter(({ api }) => !this.types.lacks(connection, api));
     const compare = async (session: BackendSession): Promise<void> => {
       const listed = [];
       for (const items of kinds) listed.push({ items, isWhole: await seeAll(session, ledger, items) });

@@ -49,7 +49,7 @@ export function viewOf(connection: Connection, type: ConnectionType | undefined)
     id: connection.id,
     type: connection.type,
     name: connection.name,
-    apis: [...(type?.driver.apis ?? [])],
+    apis: [...(type?.apisOf(connection.configuration) ?? [])],
     configuration: connection.configuration,
     secretsSet: connection.secretPointers.map(inConnection),
     monitor: connection.monitor,

@@ -14,7 +14,11 @@ let session;
 beforeEach(() => {
   jest.useFakeTimers();
   const connection = { type: 't', configuration: {}, revealSecrets: () => ({ '/password': 'hunter2' }) };
-  session = new BackendSession(new OpenSource(type, connection, new Settings({})), new AbortController().signal, 1000);
+  session = new BackendSession(
+    new OpenSource(type, connection, new Settings({}), undefined),
+    new AbortController().signal,
+    1000,
+  );
 });
 afterEach(() => jest.useRealTimers());
 

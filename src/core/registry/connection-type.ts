@@ -1,4 +1,5 @@
-import { type Driver, unsafeKeyReason, z } from 'datalake-connector/driver-sdk';
+import { type Api, type Driver, unsafeKeyReason, z } from 'datalake-connector/driver-sdk';
+import { type TableDefinition, tableDefinitions } from 'datalake-connector/file-tables';
 import type { Configuration, Secrets } from '../../store/connections.repository';
 import { jsonEquals } from '../connections/json-patch';
 import { type JsonSchema, MarkedFields } from '../connections/marked-fields';
@@ -21,13 +22,16 @@ export class ConnectionType {
   readonly jsonSchema: JsonSchema;
   readonly secrets: MarkedFields;
   private readonly destinations: MarkedFields;
+  private readonly hasOnlyBlobs: boolean;
 
   constructor(
     readonly driver: Driver,
     private readonly rules: OperatorRules,
   ) {
     const own = driver.configuration;
-    this.schema = driver.apis.includes('blobs') ? own.safeExtend({ prefix }).meta({ ...own.meta() }) : own;
+    this.hasOnlyBlobs = driver.apis.length === 1 && driver.apis.includes('blobs');
+    const added: z.core.$ZodLooseShape = this.hasOnlyBlobs ? { prefix, tables: tableDefinitions } : { prefix };
+    this.schema = driver.apis.includes('blobs') ? own.safeExtend(added).meta({ ...own.meta() }) : own;
     this.jsonSchema = z.toJSONSchema(this.schema, { io: 'input', unrepresentable: 'any', target: 'draft-7' });
     this.secrets = new MarkedFields(this.jsonSchema, 'writeOnly');
     this.destinations = new MarkedFields(this.jsonSchema, 'x-destination');
@@ -39,6 +43,15 @@ export class ConnectionType {
     const refusal = operatorRefusal(this.driver, configuration, this.rules);
     if (refusal) throw new ServiceError(code, [refusal]);
     return configuration;
+  }
+
+  /** The tables that a connection makes of its files. */
+  fileTables({ tables = [] }: Configuration): readonly TableDefinition[] {
+    return this.hasOnlyBlobs ? (tables as TableDefinition[]) : [];
+  }
+
+  apisOf(configuration: Configuration): readonly Api[] {
+    return this.fileTables(configuration).length > 0 ? [...this.driver.apis, 'tables', 'search'] : this.driver.apis;
   }
 
   split(whole: Configuration): { configuration: Configuration; secrets: Secrets } {

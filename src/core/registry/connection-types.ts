@@ -1,5 +1,6 @@
 import type { Api, Driver } from 'datalake-connector/driver-sdk';
 import { StartupError } from '../../config/startup-error';
+import type { Connection } from '../../store/connections.repository';
 import { abbreviate, ServiceError } from '../errors';
 import { ConnectionType } from './connection-type';
 import type { OperatorRules } from './operator-rules';
@@ -30,8 +31,8 @@ export class ConnectionTypes {
   }
 
   /** Never true of a missing driver: an empty list would pass for the truth, where a call says what is wrong. */
-  lacks(id: string, api: Api): boolean {
-    return this.find(id)?.driver.apis.includes(api) === false;
+  lacks({ type, configuration }: Connection, api: Api): boolean {
+    return this.find(type)?.apisOf(configuration).includes(api) === false;
   }
 
   unknown(id: string): string {

@@ -1,7 +1,9 @@
 import { DriverError, messageOf, type RotatingSecrets, type Source } from 'datalake-connector/driver-sdk';
 import { MemorySecrets, Network, toDriverError } from 'datalake-connector/driver-sdk/internal';
+import type { FileTables } from 'datalake-connector/file-tables';
 import type { Settings } from '../../config/settings';
 import type { Configuration, Secrets } from '../../store/connections.repository';
+import { blobRoot, filesWithinRoot } from '../blobs/blob-root';
 import { missingDriver } from '../connections/connection-view';
 import { redact, withSecrets } from '../connections/secrets';
 import { ServiceError } from '../errors';
@@ -9,6 +11,9 @@ import type { ConnectionType } from './connection-type';
 import { Slots } from './slots';
 
 export interface SourceSettings {
+  /** Settings that are not saved have no id and no version. */
+  readonly id?: string;
+  readonly configurationVersion?: number;
   readonly type: string;
   readonly configuration: Configuration;
   revealSecrets(): Secrets;
@@ -27,6 +32,7 @@ export class OpenSource {
     private readonly type: ConnectionType | undefined,
     private readonly connection: SourceSettings,
     private readonly settings: Settings,
+    private readonly fileTables: FileTables,
   ) {
     this.slots = new Slots(settings.limits.concurrentCalls, settings.timeoutsMs.queue);
     this.network = new Network(settings.egress, settings.timeoutsMs.connect);
@@ -70,15 +76,27 @@ export class OpenSource {
     if (!type) throw new DriverError('misconfigured', missingDriver(connection.type));
     // Parsed again, because the operator's rules may have changed since it was saved.
     const whole = withSecrets(connection.configuration, connection.revealSecrets());
-    this.source = await type.driver.open(type.parse(whole, 'backend-misconfigured'), {
+    const configuration = type.parse(whole, 'backend-misconfigured');
+    const owner = `${connection.id ?? crypto.randomUUID()} ${connection.configurationVersion ?? 0} `;
+    const source = await type.driver.open(configuration, {
       network: this.network,
-      searchOver: () => ({ run: () => Promise.reject(new Error('The SQL engine is not installed.')) }),
+      searchOver: (tables) => this.fileTables.searchOver(tables, owner),
       filesystemRoots: settings.filesystemRoots.map(({ real }) => real),
       connectTimeoutMs: settings.timeoutsMs.connect,
       maxResponseBytes: settings.limits.responseBytes,
       secrets: connection.rotation ?? new MemorySecrets(),
       maxConcurrency: settings.limits.concurrentCalls + settings.limits.openQueries,
     });
+    const [definitions, { blobs }] = [type.fileTables(configuration), source];
+    this.source =
+      definitions.length > 0 && blobs
+        ? this.fileTables.extend(
+            source,
+            filesWithinRoot(blobs, blobRoot(configuration), (error) => this.classify(error)),
+            definitions,
+            owner,
+          )
+        : source;
     return this.source;
   }
 }

@@ -1,4 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
+import { FileTables } from 'datalake-connector/file-tables';
 import { Settings } from '../../config/settings';
 import type { Connection } from '../../store/connections.repository';
 import { SecretRotation } from '../connections/secret-rotation';
@@ -29,6 +30,7 @@ export class SourcePool {
     private readonly types: ConnectionTypes,
     private readonly settings: Settings,
     private readonly rotation: SecretRotation,
+    private readonly fileTables: FileTables,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
@@ -52,7 +54,7 @@ export class SourcePool {
       release: () => {
         if (--entry.users > 0) return;
         if (this.current.get(id) !== entry) this.close(entry.source);
-        else entry.idleTimer = setTimeout(() => this.retire(id), this.settings.timeoutsMs.sourceIdle).unref();
+        else entry.idleTimer = setTimeout(() => this.evict(id), this.settings.timeoutsMs.sourceIdle).unref();
       },
     };
   }
@@ -63,7 +65,13 @@ export class SourcePool {
     return { source, release: () => this.close(source) };
   }
 
+  /** For a connection that was changed or deleted: its copies of files go too. */
   retire(connectionId: string, keepFrom = Infinity): void {
+    this.fileTables.forget(`${connectionId} `, `${connectionId} ${keepFrom} `);
+    this.evict(connectionId, keepFrom);
+  }
+
+  private evict(connectionId: string, keepFrom = Infinity): void {
     const entry = this.current.get(connectionId);
     if (entry && entry.configurationVersion >= keepFrom) return;
     this.current.delete(connectionId);
@@ -74,6 +82,7 @@ export class SourcePool {
   async closeAll(): Promise<void> {
     for (const id of this.current.keys()) this.retire(id);
     await Promise.all(this.closing);
+    await this.fileTables.close();
   }
 
   private saved(connection: Connection): SourceSettings {
@@ -81,7 +90,7 @@ export class SourcePool {
   }
 
   private create(connection: SourceSettings): OpenSource {
-    return new OpenSource(this.types.find(connection.type), connection, this.settings);
+    return new OpenSource(this.types.find(connection.type), connection, this.settings, this.fileTables);
   }
 
   private close(source: OpenSource): void {

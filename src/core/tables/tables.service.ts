@@ -34,7 +34,7 @@ export class TablesService {
   async list(requester: Requester, connection: Connection, request: PageRequest): Promise<Paged<TablePage>> {
     const paging = this.tokens.for<JsonValue>({ caller: requester.caller, connection, request: 'tables' });
     const state = paging.open(request.pageToken);
-    if (this.types.lacks(connection.type, 'tables')) return { tables: [] };
+    if (this.types.lacks(connection, 'tables')) return { tables: [] };
 
     const page = await this.registry.call(connection, { purpose: 'list-tables', requester }, async (source, call) => {
       const list = (pageSize: number) => apiOf(source, 'tables').list({ pageSize, state }, call);
@@ -75,8 +75,8 @@ export class TablesService {
 
   /** Without `search`, the read can only go on from a page token. */
   searchRead(requester: Requester, connection: Connection, search?: Search): PagedRead {
-    if (this.types.lacks(connection.type, 'search')) {
-      throw new ServiceError('search-not-supported', `Connections of type ${connection.type} do not support search.`);
+    if (this.types.lacks(connection, 'search')) {
+      throw new ServiceError('search-not-supported', `This ${connection.type} connection has no tables to search.`);
     }
     const details = { query: search?.query, parameterCount: search?.parameters.length, dialect: search?.dialect };
     return {
@@ -91,7 +91,7 @@ export class TablesService {
   }
 
   private requireTables(connection: Connection, table: string): void {
-    if (this.types.lacks(connection.type, 'tables')) {
+    if (this.types.lacks(connection, 'tables')) {
       throw new ServiceError('table-not-found', `Table ${abbreviate(table)} does not exist.`);
     }
   }

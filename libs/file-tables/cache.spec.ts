@@ -1,0 +1,51 @@
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { DiskCache } from './cache';
+
+let parent;
+let cache;
+let fills;
+beforeEach(() => {
+  parent = mkdtempSync(join(tmpdir(), 'connector-cache-'));
+  cache = new DiskCache(parent, 100);
+  fills = [];
+});
+afterEach(async () => {
+  await cache.close();
+  rmSync(parent, { recursive: true });
+});
+
+const hold = (key, bytes) =>
+  cache.hold(key, async (room) => {
+    fills.push(key);
+    await room.resize(bytes);
+    return room.folder;
+  });
+
+async function use(key, bytes) {
+  const held = await hold(key, bytes);
+  held.release();
+  return held.value;
+}
+
+it('fills a key once, and makes room by removing what was used longest ago', async () => {
+  const [a] = await Promise.all([use('a', 40), use('a', 40)]);
+  const b = await use('b', 40);
+  await use('a', 40);
+  await use('c', 40);
+  expect([fills, existsSync(a), existsSync(b)]).toEqual([['a', 'b', 'c'], true, false]);
+});
+
+it('removes nothing that is held, and refuses what has no room', async () => {
+  const held = await hold('a', 80);
+  cache.drop('a');
+  await expect(hold('b', 40)).rejects.toMatchObject({ kind: 'busy' });
+  await expect(hold('b', 101)).rejects.toMatchObject({ kind: 'too-large' });
+  expect(existsSync(held.value)).toBe(true);
+  held.release();
+  held.release();
+  await hold('b', 100);
+  expect(existsSync(held.value)).toBe(false);
+  await expect(hold('c', 1)).rejects.toMatchObject({ kind: 'busy' });
+});

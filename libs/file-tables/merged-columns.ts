@@ -1,0 +1,123 @@
+import { distinctNames } from 'datalake-connector/driver-sdk';
+import { addText, cellText, FormatError, noEvidence, settleNumbers } from 'datalake-connector/formats';
+import { parquetTyping, textTyping, type Typing } from './column-types';
+import { declaredType, type Reading } from './definition';
+import type { FileContents, ParquetColumn, Piece, TextColumn } from './engine/protocol';
+import { MAX_COLUMNS } from './limits';
+import { folderValues } from './matching';
+import { foldCase, identifier, literal } from './sql';
+
+export interface TableFile extends FileContents {
+  readonly key: string;
+}
+
+export interface PlannedColumn {
+  readonly name: string;
+  readonly sqlType: string;
+}
+
+export interface Merged extends PlannedColumn {
+  valueIn(file: TableFile, piece: Piece): string | undefined;
+}
+
+export const isParquet = (column: TextColumn | ParquetColumn): column is ParquetColumn => 'sqlType' in column;
+
+/** Names match in either case, as in SQL, except for those that some file has in two cases. */
+function byName<Item extends { name: string }>(
+  files: readonly TableFile[],
+  itemsOf: (file: TableFile) => readonly Item[],
+) {
+  const lists = files.map((file) => ({ file, items: itemsOf(file) }));
+  const twins = new Set<string>();
+  for (const { items } of lists) {
+    const seen = new Set<string>();
+    for (const { name } of items) (seen.has(foldCase(name)) ? twins : seen).add(foldCase(name));
+  }
+  const groups = new Map<string, { name: string; stored: Map<TableFile, Item> }>();
+  for (const { file, items } of lists) {
+    for (const item of items) {
+      const key = twins.has(foldCase(item.name)) ? item.name : foldCase(item.name);
+      groups
+        .set(key, groups.get(key) ?? { name: item.name, stored: new Map() })
+        .get(key)
+        ?.stored.set(file, item);
+    }
+  }
+  return [...groups.values()];
+}
+
+function merged<Stored>(
+  name: string,
+  stored: ReadonlyMap<TableFile, Stored>,
+  typing: Typing<NoInfer<Stored>>,
+  valueOf: (own: Stored, piece: Piece) => string | undefined,
+): Merged {
+  return {
+    name,
+    sqlType: typing.sqlType,
+    valueIn(file, piece) {
+      const own = stored.get(file);
+      const value = own && valueOf(own, piece);
+      return own && value && typing.convert(value, own);
+    },
+  };
+}
+
+function fileColumns(files: readonly TableFile[], reading: Reading): Merged[] {
+  const parquet = byName(files, ({ columns }) => columns.filter(isParquet));
+  const text = byName(files, ({ columns }) => columns.filter((column): column is TextColumn => !isParquet(column)));
+  if (parquet.length > 0 && text.length > 0) {
+    throw new FormatError('its pattern matches both Parquet and text files. Make a table of each.');
+  }
+  return [
+    ...parquet.map(({ name, stored }) =>
+      merged(
+        name,
+        stored,
+        parquetTyping(name, [...stored.values()], declaredType(reading, name)),
+        (own) => `piece.${identifier(own.name)}`,
+      ),
+    ),
+    // A JSON member that first appears late is missing from the pieces before.
+    ...text.map(({ name, stored }) =>
+      merged(name, stored, textTyping(name, [...stored.values()]), ({ index }, { width }) =>
+        index < width ? `piece.c${index}` : undefined,
+      ),
+    ),
+  ];
+}
+
+function folderColumns(files: readonly TableFile[], reading: Reading): Merged[] {
+  const columnsOf = ({ key }: TableFile): (TextColumn & { value: string | null })[] => {
+    const folders = folderValues(key);
+    return distinctNames(folders.map(([name]) => name)).map((name, index) => {
+      const [fixedType, evidence] = [declaredType(reading, name), noEvidence()];
+      const written = folders[index]?.[1] ?? null;
+      const text = written !== null && reading.nullValues?.includes(written) ? null : written;
+      const value = text !== null && fixedType ? cellText(text, fixedType, reading, { column: name }) : text;
+      addText(evidence, value ?? '');
+      if (!fixedType) settleNumbers([evidence], {});
+      return { name, index, isJson: false, fixedType, evidence, value };
+    });
+  };
+  return byName(files, columnsOf).map(({ name, stored }) =>
+    merged(name, stored, textTyping(name, [...stored.values()]), ({ value }) =>
+      value === null ? undefined : `(${literal(value)})`,
+    ),
+  );
+}
+
+/** Matches the files' columns by name, adds those of their folders, and gives each one type. */
+export function mergedColumns(files: readonly TableFile[], reading: Reading): Merged[] {
+  const all = [...fileColumns(files, reading), ...folderColumns(files, reading)];
+  if (all.length > MAX_COLUMNS) throw new FormatError(`its files have more than ${MAX_COLUMNS} columns together.`);
+  const names = distinctNames(
+    all.map(({ name }) => name),
+    foldCase,
+  );
+  const known = new Set(all.map(({ name }) => foldCase(name)));
+  const unknown = Object.keys(reading.columnTypes ?? {}).find((name) => !known.has(foldCase(name)));
+  if (unknown !== undefined && all.length > 0)
+    throw new FormatError(`"columnTypes" names "${unknown}", which no file has.`);
+  return all.map((column, at) => ({ ...column, name: names[at] ?? column.name }));
+}

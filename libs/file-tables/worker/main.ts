@@ -1,0 +1,75 @@
+/** The engine process: it answers the service's requests, and ends with the service or at its memory limit. */
+import {
+  OUT_OF_MEMORY_SIGNAL,
+  type Reply,
+  type Request,
+  type Requests,
+  type StagingStep,
+  type WorkerLimits,
+} from '../engine/protocol';
+import { Databases } from './databases';
+import { failureOf } from './failures';
+import { inspectParquet } from './parquet';
+import { tablesOf } from './query-check';
+import { RunningQuery } from './running-query';
+import { stageText } from './stage-text';
+import { schemaOf } from './value-schema';
+
+const WATCH_MS = 10;
+
+const limits = JSON.parse(process.argv[2] ?? '') as WorkerLimits;
+const databases = new Databases(limits);
+let query: RunningQuery | undefined;
+let staging: AsyncGenerator<StagingStep, StagingStep> | undefined;
+
+const requests: Requests = {
+  tablesOf: async (sql) => tablesOf(await databases.any(), sql),
+  async schemasOf(sqlTypes) {
+    const casts = sqlTypes.map((type) => `CAST(NULL AS ${type})`);
+    return (await (await databases.any()).run(`SELECT ${casts.join(', ')}`)).columnTypes().map(schemaOf);
+  },
+  async startQuery(wanted) {
+    query = await RunningQuery.start(await databases.confinedTo(wanted.sandbox), wanted);
+    return query.columns;
+  },
+  async nextPage(pageLimits) {
+    if (!query) throw new Error('No query is running.');
+    const page = await query.page(pageLimits);
+    if (!page.hasMore) query = undefined;
+    return page;
+  },
+  inspectParquet: async (path) => inspectParquet(await databases.forPreparing(), path),
+  async stage(file) {
+    if (file) staging = stageText(await databases.forPreparing(), file);
+    if (!staging) throw new Error('No file is being prepared.');
+    const { value, done } = await staging.next();
+    if (done) staging = undefined;
+    return value;
+  },
+};
+
+async function answer({ name, input }: Request): Promise<Reply> {
+  const outcome = await requests[name](input as never).then(
+    (result) => ({ result }),
+    (error: unknown) => {
+      staging = undefined;
+      return { failure: failureOf(error, name, limits) };
+    },
+  );
+  return { ...outcome, isReusable: !query && !staging && process.memoryUsage.rss() < limits.memoryBytes / 2 };
+}
+
+// process.exit() would wait for DuckDB's threads.
+const end = (): void => void process.kill(process.pid, OUT_OF_MEMORY_SIGNAL);
+
+process.on('message', (request: Request) => {
+  // DuckDB's own limit leaves out strings and lists that a query builds.
+  const watch = setInterval(() => process.memoryUsage.rss() > limits.memoryBytes && end(), WATCH_MS);
+  void answer(request).then((reply) => {
+    clearInterval(watch);
+    process.send?.(reply);
+  });
+});
+process.on('disconnect', end);
+// Ctrl-C reaches the whole group, and the service lets running requests finish.
+process.on('SIGINT', () => undefined).on('SIGTERM', () => undefined);

@@ -1,0 +1,97 @@
+import {
+  type DuckDBConnection,
+  type DuckDBResult,
+  type DuckDBVector,
+  ResultReturnType,
+  StatementType,
+} from '@duckdb/node-api';
+import { type Column, distinctNames, DriverError, type PageLimits } from 'datalake-connector/driver-sdk';
+import type { Query, QueryPage } from '../engine/protocol';
+import { bind } from './parameters';
+import { type Writer, writerFor } from './value-json';
+import { schemaOf } from './value-schema';
+
+const MAX_ROW_CHARACTERS = 64 * 2 ** 20;
+
+async function prepare(connection: DuckDBConnection, sql: string, { parameters }: Query) {
+  const statement = await connection.prepare(sql);
+  bind(statement, parameters);
+  return statement;
+}
+
+/** One SELECT, read as JSON lines a page at a time. */
+export class RunningQuery {
+  readonly columns: Column[];
+  private readonly members: readonly { readonly label: string; readonly write: Writer }[];
+  private chunk?: { readonly vectors: readonly DuckDBVector[]; readonly rowCount: number; at: number };
+  private lastPosition?: number;
+
+  private constructor(
+    private readonly connection: DuckDBConnection,
+    private readonly query: Query,
+    private readonly result: DuckDBResult,
+  ) {
+    const names = distinctNames(result.columnNames().slice(0, query.hasPositions ? -1 : undefined));
+    const types = names.map((name, at) => ({ name, type: result.columnType(at) }));
+    this.columns = types.map(({ name, type }) => ({ name, schema: schemaOf(type) }));
+    this.members = types.map(({ name, type }, at) => ({
+      label: `${at === 0 ? '{' : ','}${JSON.stringify(name)}:`,
+      write: writerFor(type),
+    }));
+  }
+
+  static async start(connection: DuckDBConnection, query: Query): Promise<RunningQuery> {
+    const statement = await prepare(connection, query.sql, query);
+    if (statement.statementType !== StatementType.SELECT) {
+      throw new DriverError('invalid-request', 'A search is one SELECT statement.');
+    }
+    return new RunningQuery(connection, query, await statement.stream());
+  }
+
+  async page({ maxRows, maxBytes }: PageLimits): Promise<QueryPage> {
+    const lines: string[] = [];
+    let bytes = 0;
+    const hasRoom = (): boolean => lines.length < maxRows && bytes < maxBytes;
+    let chunk;
+    while ((chunk = await this.unreadChunk()) && hasRoom()) {
+      for (; chunk.at < chunk.rowCount && hasRoom(); chunk.at++) {
+        const line = this.line(chunk.vectors, chunk.at);
+        bytes += Buffer.byteLength(line);
+        lines.push(line);
+      }
+    }
+    const rows = { count: lines.length, ndjson: Buffer.from(lines.join('')) };
+    return { rows, hasMore: chunk !== undefined, lastPosition: this.lastPosition };
+  }
+
+  private line(vectors: readonly DuckDBVector[], row: number): string {
+    let line = '';
+    this.members.forEach(({ label, write }, at) => (line += label + write(vectors[at]?.getItem(row) ?? null)));
+    if (line.length > MAX_ROW_CHARACTERS)
+      throw new DriverError('too-large', 'A row is over 64 MB. Ask for fewer columns.');
+    if (this.query.hasPositions) {
+      const position = Number(vectors.at(-1)?.getItem(row));
+      if (position <= (this.lastPosition ?? -1))
+        throw new DriverError('backend-error', 'The engine reordered the rows.');
+      this.lastPosition = position;
+    }
+    return `${line}}\n`;
+  }
+
+  private async unreadChunk(): Promise<typeof this.chunk> {
+    if (this.chunk && this.chunk.at < this.chunk.rowCount) return this.chunk;
+    const fetched = await this.result.fetchChunk();
+    if (!fetched?.rowCount) {
+      if (this.result.returnType === ResultReturnType.INVALID) await this.explainFailure();
+      return undefined;
+    }
+    const vectors = Array.from({ length: fetched.columnCount }, (_, at) => fetched.getColumnVector(at));
+    return (this.chunk = { vectors, rowCount: fetched.rowCount, at: 0 });
+  }
+
+  /** A stream that fails just ends, and keeps its error to itself. Run whole, with its rows dropped, the query throws it. */
+  private async explainFailure(): Promise<never> {
+    await (await prepare(this.connection, `EXPLAIN ANALYZE ${this.query.sql}`, this.query)).run();
+    throw new DriverError('backend-error', 'The query failed midway. Run it again.');
+  }
+}

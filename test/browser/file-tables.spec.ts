@@ -1,0 +1,33 @@
+import { Api } from '../support/api';
+import { button, expectAccessible, expectText, field, fill, openConsole, withFreshPage } from '../support/browser';
+import { putFile, removeScratchFolders, scratchFolder } from '../support/scratch-folders';
+
+const folder = scratchFolder();
+let api: Api;
+let page;
+
+beforeAll(async () => (api = await Api.start({ CONNECTOR_FILESYSTEM_ROOTS: folder })));
+afterAll(async () => {
+  await api.service.stop();
+  removeScratchFolders();
+});
+withFreshPage((fresh) => (page = fresh));
+
+it('adds a table of files in the form, and shows its rows', async () => {
+  putFile(folder, 'samples.csv', 'id;dose\n007;0,5\n');
+  const path = await api.connect('filesystem', { path: folder });
+  await openConsole(page, api, `${path}/edit`);
+  await button(page, 'Add to Tables').click();
+  await fill(page, { 'Table name': 'samples', Files: '*.csv' });
+  await field(page, 'Format').selectOption({ label: 'csv' });
+  await expectAccessible(page, 'form-file-tables');
+  await button(page, 'Save changes').click();
+
+  await page.getByRole('link', { name: 'Tables', exact: true }).click();
+  await page.getByRole('link', { name: 'samples' }).click();
+  await expectText(page, '007');
+  await expectAccessible(page, 'file-table');
+  expect((await api.get(path)).body.configuration.tables).toEqual([
+    { name: 'samples', pattern: '*.csv', format: 'csv' },
+  ]);
+});
