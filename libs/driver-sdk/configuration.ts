@@ -1,3 +1,4 @@
+import { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import { z } from 'zod';
 
@@ -55,6 +56,29 @@ export function endpointUrl(): z.ZodString {
       const { username, password } = new URL(text);
       return !username && !password && !/[?#]/.test(text);
     }, 'must not hold credentials, a query or a fragment');
+}
+
+/** The certificates in PEM text; none if any of them is damaged. */
+export function readCertificates(pem: string): X509Certificate[] {
+  const blocks = pem.split(/^(?=-----BEGIN CERTIFICATE-----\r?$)/m).filter((block) => block.startsWith('-----BEGIN C'));
+  try {
+    return blocks.map((block) => new X509Certificate(block));
+  } catch {
+    return [];
+  }
+}
+
+/** PEM certificates. `keyField` is where a private key belongs, if the configuration has such a field. */
+export function certificates(keyField?: string): z.ZodString {
+  return pastedText()
+    .refine((pem) => !pem.includes('PRIVATE KEY-----'), {
+      error: `must not hold a private key, because this field is shown to readers${keyField ? `: put the key in ${keyField}` : ''}`,
+      abort: true,
+    })
+    .refine(
+      (pem) => readCertificates(pem).length > 0,
+      'must be PEM text that starts with -----BEGIN CERTIFICATE-----, with its line breaks, and not a file name',
+    );
 }
 
 export interface SignInMethod<Field extends string = string> {

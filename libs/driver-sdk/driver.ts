@@ -74,6 +74,17 @@ export interface Call {
   readonly signal: AbortSignal;
   /** When the deadline passes, as `Date.now()` counts. A driver need not start a wait that would outlast it. */
   readonly deadline?: number;
+  /** Takes news of a long query, for the empty pages that the caller gets meanwhile. */
+  readonly onProgress?: (progress: Progress) => void;
+}
+
+/** How far a query is, by the backend's own account. */
+export interface Progress {
+  readonly state: 'queued' | 'running';
+  /** From 0 to 100. It may fall, as the backend finds more work. */
+  readonly percent?: number;
+  readonly rowsRead?: number;
+  readonly bytesRead?: number;
 }
 
 export interface CheckOutcome {

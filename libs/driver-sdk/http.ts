@@ -9,6 +9,8 @@ export interface HttpRequest {
   readonly headers?: http.OutgoingHttpHeaders;
   readonly body?: string;
   readonly signal?: AbortSignal;
+  /** The authorities to trust in place of the system's, as PEM text. */
+  readonly ca?: string;
 }
 
 const REDIRECTS = new Set([300, 301, 302, 303, 307, 308]);

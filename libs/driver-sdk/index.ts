@@ -15,18 +15,31 @@ export type { BlobApi, BlobInfo, BlobListRequest, BlobPage, BlobReadRequest, Che
 export { distinctNames } from './column-names';
 export { mapConcurrently } from './concurrency';
 export {
+  certificates,
   destination,
   endpointUrl,
   fromLogIn,
   hostName,
   oneSignInMethod,
   pastedText,
+  readCertificates,
   secret,
   type SignInMethod,
 } from './configuration';
 export { defineDriver } from './driver';
-export type { Api, Call, CheckOutcome, Driver, DriverContext, RotatingSecrets, Source, Warning } from './driver';
+export type {
+  Api,
+  Call,
+  CheckOutcome,
+  Driver,
+  DriverContext,
+  Progress,
+  RotatingSecrets,
+  Source,
+  Warning,
+} from './driver';
 export { classifyNetworkError, DriverError, type DriverErrorKind, type DriverErrorOptions, messageOf } from './errors';
+export { googleToken, type ServiceAccountKey, serviceAccountKey, serviceAccountKeyField } from './google';
 export {
   followableUrl,
   type HttpRequest,

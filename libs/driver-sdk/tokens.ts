@@ -50,13 +50,22 @@ const grantedToken = z.object({
 });
 const refusedGrant = z.object({ error: z.string().regex(/^[a-z_]{1,40}$/) });
 
-/** Trades an OAuth 2.0 grant for an access token. `advice` says what to fix when the grant is refused. */
+interface TokenRequest {
+  readonly url: string;
+  readonly grant: Record<string, string>;
+  /** What to fix when the grant is refused. */
+  readonly advice: string;
+  /** The header of a client that signs in to the token endpoint. */
+  readonly authorization?: string;
+}
+
+/** Trades an OAuth 2.0 grant for an access token. */
 export async function requestAccessToken(
   network: Network,
-  { url, grant, advice }: { url: string; grant: Record<string, string>; advice: string },
+  { url, grant, advice, authorization }: TokenRequest,
   signal: AbortSignal,
 ): Promise<Lease<string>> {
-  const headers = { 'content-type': 'application/x-www-form-urlencoded' };
+  const headers = { 'content-type': 'application/x-www-form-urlencoded', ...(authorization && { authorization }) };
   const body = new URLSearchParams(grant).toString();
   const response = await sendRequest(network, { url, method: 'POST', headers, body, signal });
   const answer = await readJson(response);

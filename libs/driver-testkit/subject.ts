@@ -4,6 +4,8 @@ import type { FixtureBlob, FixtureTable } from './fixture';
 /** How a driver joins the conformance suite. */
 export interface Subject {
   readonly driver: Driver;
+  /** A table as the backend holds it, if it lacks one of its types or names: `integer` may become `bigint`. */
+  readonly asHeld?: (table: FixtureTable) => FixtureTable;
   /** Starts a backend that holds the seed, and nothing else. */
   start(seed: Seed): Promise<Backend>;
 }

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Driver } from 'datalake-connector/driver-sdk';
-import { BLOBS, TABLES } from './fixture';
+import { BLOBS, type FixtureTable, TABLES } from './fixture';
 import { openSource, type TestSource } from './open-source';
 import { ServiceUnderTest } from './service-under-test';
 import type { Backend, Subject } from './subject';
@@ -25,15 +25,17 @@ export class Trial {
     readonly backend: Backend,
     readonly service: ServiceUnderTest,
     readonly links: readonly TcpProxy[],
+    readonly tables: readonly FixtureTable[],
   ) {}
 
   /** `defer` receives what must be stopped afterwards, even when this fails midway. */
   static async start(subject: Subject, defer: (stop: () => unknown) => void): Promise<Trial> {
     const { driver } = subject;
     const links: TcpProxy[] = [];
+    const tables = TABLES.map((table) => subject.asHeld?.(table) ?? table);
     const backend = await subject.start({
       blobs: driver.apis.includes('blobs') ? BLOBS : [],
-      tables: driver.apis.includes('tables') ? TABLES : [],
+      tables: driver.apis.includes('tables') ? tables : [],
       async link(port) {
         const link = await startTcpProxy(port);
         defer(() => link.stop());
@@ -44,7 +46,7 @@ export class Trial {
     defer(() => backend.stop());
     const service = await ServiceUnderTest.start(driver, backend.settings);
     defer(() => service.stop());
-    const trial = new Trial(driver, backend, service, links);
+    const trial = new Trial(driver, backend, service, links, tables);
     trial.connection = await trial.connect();
     return trial;
   }
@@ -60,6 +62,10 @@ export class Trial {
 
   nameOf(table: string): string {
     return this.backend.nameOf?.(table) ?? table;
+  }
+
+  seeded(table: string): FixtureTable {
+    return this.tables.find(({ name }) => name === table) ?? assert.fail(table);
   }
 
   /** Uses the driver directly, for what the HTTP API does not show. */

@@ -1,5 +1,5 @@
 import { nextPath, request, type RequestOptions } from './client';
-import { readTableText, type TableText } from './table-text';
+import { type Progress, readTableText, type TableText } from './table-text';
 
 export interface RowsState {
   readonly status: 'idle' | 'reading' | 'ready' | 'failed' | 'cancelled';
@@ -10,6 +10,8 @@ export interface RowsState {
   readonly complete: boolean;
   readonly error?: unknown;
   readonly elapsedMs?: number;
+  /** Of the page being read. */
+  readonly progress?: Progress;
 }
 
 const IDLE: RowsState = { status: 'idle', pages: [], shown: 0, complete: false };
@@ -54,7 +56,7 @@ export class RowReader {
 
   private async read(path: string, options?: RequestOptions, after?: Promise<void>): Promise<void> {
     const { signal } = (this.running = new AbortController());
-    this.update({ status: 'reading', error: undefined });
+    this.update({ status: 'reading', error: undefined, progress: undefined });
     try {
       await after;
       const startedAt = performance.now();
@@ -80,6 +82,8 @@ export class RowReader {
     const next = (this.next = nextPath(path, response));
     const page = readTableText(await response.text());
     if (page.rows.length > 0 || next === undefined) return page;
+    signal.throwIfAborted();
+    this.update({ progress: page.progress });
     await new Promise((resolve) => setTimeout(resolve, Number(response.headers.get('retry-after')) * 1000));
     const later = await this.pageWithRows(next, { signal });
     return { ...later, warnings: [...page.warnings, ...later.warnings] };

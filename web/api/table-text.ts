@@ -16,11 +16,19 @@ export interface Cell {
   readonly text: string;
 }
 
+export interface Progress {
+  readonly state: 'queued' | 'running';
+  readonly percent?: number;
+  readonly rowsRead?: number;
+  readonly bytesRead?: number;
+}
+
 export interface TableText {
   readonly description?: string;
   readonly columns: readonly Column[];
   readonly rows: readonly (readonly Cell[])[];
   readonly warnings: readonly Problem[];
+  readonly progress?: Progress;
 }
 
 interface ColumnSchema {
@@ -64,11 +72,12 @@ export function readTableText(json: string): TableText {
     const values = new Map(members(row));
     return columns.map(({ name, type }) => cell(values.get(name), type));
   });
-  const warnings = at('warnings');
+  const [warnings, progress] = [at('warnings'), at('progress')];
   return {
     description: at('description')?.value as string | undefined,
     columns,
     rows,
     warnings: warnings ? (JSON.parse(source(warnings)) as Problem[]) : [],
+    progress: progress && (JSON.parse(source(progress)) as Progress),
   };
 }

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { assertSame, type Check, failureOnAbort, type Trial } from '../trial';
-import { assertRows, idsOf, type Row, rowsOf, seeded } from './table-rows';
+import { assertRows, idsOf, type Row, rowsOf } from './table-rows';
 
 async function search(trial: Trial, query: string, parameters: unknown[] = []): Promise<Row[]> {
   return rowsOf(await trial.service.pages(`${trial.connection}/search?pageSize=250`, { query, parameters }));
@@ -11,7 +11,7 @@ export const searchChecks: Check[] = [
     name: 'searches a table by its listed name, with exact values and each row once',
     async run(trial) {
       for (const table of ['exact', 'many', 'empty', 'Run 1/"é"']) {
-        assertRows(await search(trial, `SELECT * FROM ${trial.nameOf(table)}`), seeded(table), table);
+        assertRows(await search(trial, `SELECT * FROM ${trial.nameOf(table)}`), trial.seeded(table), table);
       }
     },
   },
@@ -35,7 +35,7 @@ export const searchChecks: Check[] = [
       ]) {
         assertSame((await trial.service.ask(`${trial.connection}/search`, { query })).code, 'invalid-query', query);
       }
-      assertRows(await search(trial, `SELECT * FROM ${few}`), seeded('few'), 'rows afterwards');
+      assertRows(await search(trial, `SELECT * FROM ${few}`), trial.seeded('few'), 'rows afterwards');
     },
   },
   {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { ExactNumber, stringifyExact } from 'datalake-connector/driver-sdk';
 import { parse } from 'lossless-json';
-import { type FixtureColumn, type FixtureTable, TABLES } from '../fixture';
+import type { FixtureColumn, FixtureTable } from '../fixture';
 import type { Answer } from '../service-under-test';
 import { assertSame, type Trial } from '../trial';
 
@@ -14,8 +14,6 @@ export interface DataModel {
 export const NDJSON = 'application/x-ndjson';
 
 export const parseExact = (text: string): unknown => parse(text, null, (digits) => new ExactNumber(digits));
-
-export const seeded = (name: string): FixtureTable => TABLES.find((table) => table.name === name) ?? assert.fail(name);
 
 export const tablePath = (trial: Trial, name: string): string =>
   `${trial.connection}/table/${encodeURIComponent(name)}`;

@@ -1,19 +1,9 @@
 import assert from 'node:assert/strict';
 import type { RowPage } from 'datalake-connector/driver-sdk';
-import { MANY, TABLES } from '../fixture';
+import { MANY } from '../fixture';
 import { patientCall } from '../open-source';
 import { assertSame, type Check, type Trial } from '../trial';
-import {
-  assertRows,
-  type DataModel,
-  idsOf,
-  NDJSON,
-  type Row,
-  rowsOf,
-  seeded,
-  streamedRows,
-  tablePath,
-} from './table-rows';
+import { assertRows, type DataModel, idsOf, NDJSON, type Row, rowsOf, streamedRows, tablePath } from './table-rows';
 
 interface ListedTable {
   readonly name: string;
@@ -34,8 +24,12 @@ export const tableChecks: Check[] = [
     async run(trial) {
       const pages = await trial.service.pages<{ tables: ListedTable[] }>(`${trial.connection}/tables?pageSize=2`);
       const tables = pages.flatMap(({ body }) => body.tables);
-      assertSame(tables.map(({ name }) => name).sort(), TABLES.map(({ name }) => trial.nameOf(name)).sort(), 'names');
-      for (const seed of TABLES) {
+      assertSame(
+        tables.map(({ name }) => name).sort(),
+        trial.tables.map(({ name }) => trial.nameOf(name)).sort(),
+        'names',
+      );
+      for (const seed of trial.tables) {
         const table = tables.find(({ name }) => name === trial.nameOf(seed.name)) ?? assert.fail(seed.name);
         assert.match(table.flat_unique_name, /^[a-z0-9_]+$/);
         assertSame(
@@ -54,10 +48,10 @@ export const tableChecks: Check[] = [
   {
     name: 'gives exact values, in pages and in a stream',
     async run(trial) {
-      assertRows(await read(trial, 'exact'), seeded('exact'), 'rows');
+      assertRows(await read(trial, 'exact'), trial.seeded('exact'), 'rows');
       assertRows(
         streamedRows(await trial.service.ok(dataPath(trial, 'exact'), undefined, NDJSON)),
-        seeded('exact'),
+        trial.seeded('exact'),
         'streamed rows',
       );
     },
@@ -65,7 +59,7 @@ export const tableChecks: Check[] = [
   {
     name: `gives each row once at page edges, with and without a key, and over ${MANY} rows`,
     async run(trial) {
-      assertRows(await read(trial, 'many', 'pageSize=100'), seeded('many'), 'rows of many');
+      assertRows(await read(trial, 'many', 'pageSize=100'), trial.seeded('many'), 'rows of many');
       for (const table of ['few', 'unkeyed', 'empty']) {
         for (const pageSize of [1, 2, 5, 6, 7]) {
           const pages = await trial.service.pages<{ data: Row[] }>(dataPath(trial, table, `pageSize=${pageSize}`));
@@ -73,7 +67,7 @@ export const tableChecks: Check[] = [
             pages.every(({ body }) => body.data.length <= pageSize),
             'A page is too long.',
           );
-          assertRows(rowsOf(pages), seeded(table), `${table} in pages of ${pageSize}`);
+          assertRows(rowsOf(pages), trial.seeded(table), `${table} in pages of ${pageSize}`);
         }
       }
     },
@@ -93,7 +87,7 @@ export const tableChecks: Check[] = [
             page = await (cursor?.next(request, patientCall) ??
               (state === undefined ? undefined : tables.read({ ...request, state }, patientCall)));
           }
-          assertRows(streamedRows({ text }), seeded(name), `rows of ${name}`);
+          assertRows(streamedRows({ text }), trial.seeded(name), `rows of ${name}`);
         }
       }),
   },

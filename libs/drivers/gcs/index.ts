@@ -4,10 +4,9 @@ import {
   endpointUrl,
   oneSignInMethod,
   pastedText,
-  secret,
+  serviceAccountKeyField,
   z,
 } from 'datalake-connector/driver-sdk';
-import { parseServiceAccountKey } from './service-account-key';
 
 const icon = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 48 48"><path d="M7 12h34l-5 27c-1 4-23 4-24 0z" fill="#3a7be0"/><ellipse cx="24" cy="12" rx="17" ry="6" fill="#a9c8f7"/><path d="M17 26h14M18 33h12" stroke="#fff" stroke-width="3" stroke-linecap="round"/></svg>`;
 
@@ -22,14 +21,7 @@ const fields = z.strictObject({
     .regex(/^[a-z0-9][a-z0-9.:-]*$/, "must be a project's ID or number")
     .optional()
     .meta({ title: 'Billing project', description: 'The project that pays for reading a Requester Pays bucket.' }),
-  serviceAccountKey: secret(
-    z
-      .union([z.string(), z.record(z.string(), z.unknown())], { error: 'must be a JSON key, as an object or as text' })
-      .superRefine((key, context) => {
-        const parsed = parseServiceAccountKey(key);
-        if ('problem' in parsed) context.addIssue({ code: 'custom', message: parsed.problem });
-      }),
-  )
+  serviceAccountKey: serviceAccountKeyField()
     .optional()
     .meta({ title: 'Service account key', description: "A service account's JSON key file, as an object or as text." }),
   anonymous: z.boolean().optional().meta({

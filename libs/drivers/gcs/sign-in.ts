@@ -2,20 +2,18 @@ import { type KeyObject, sign } from 'node:crypto';
 import { Storage } from '@google-cloud/storage';
 import {
   DriverError,
-  type Lease,
+  googleToken,
   leased,
   type Network,
   readJson,
-  requestAccessToken,
   sendRequest,
+  serviceAccountKey,
   z,
 } from 'datalake-connector/driver-sdk';
 import { signBlobFailure } from './errors';
 import type { Configuration } from './index';
-import { parseServiceAccountKey, type ServiceAccountKey } from './service-account-key';
 
 const SCOPE = 'https://www.googleapis.com/auth/devstorage.read_only';
-const JWT_LIFE_SECONDS = 3_600;
 /** Google rotates the keys behind `signBlob`, and promises each signature for only this long. */
 const SIGN_BLOB_LIFE_MS = 12 * 3_600_000;
 
@@ -43,14 +41,10 @@ export function signIn(configuration: Configuration, network: Network, services:
   if (configuration.anonymous) return undefined;
   if (configuration.ambient) return ambientIdentity(network, services);
 
-  const key = parseServiceAccountKey(configuration.serviceAccountKey);
-  if ('problem' in key) throw new DriverError('misconfigured', `serviceAccountKey ${key.problem}.`, { local: true });
+  const key = serviceAccountKey(configuration.serviceAccountKey);
   const signer = localSigner(key.email, key.privateKey);
   return {
-    // A custom endpoint is the only host that its connection needs, so it gets a token that the key signs itself.
-    token: leased((signal) =>
-      configuration.endpoint ? selfSignedToken(key) : exchangedToken(key, network, services.token, signal),
-    ),
+    token: googleToken(network, key, { scope: SCOPE, tokenUrl: configuration.endpoint ? undefined : services.token }),
     signer: () => Promise.resolve(signer),
   };
 }
@@ -61,24 +55,6 @@ function localSigner(email: string, privateKey: KeyObject | string): Signer {
     lifeMs: Infinity,
     sign: (text) => Promise.resolve(sign('sha256', Buffer.from(text), privateKey).toString('base64')),
   };
-}
-
-function signJwt({ email, keyId, privateKey }: ServiceAccountKey, claims: Record<string, string>): string {
-  const iat = Math.floor(Date.now() / 1000);
-  const header = { alg: 'RS256', typ: 'JWT', kid: keyId };
-  const payload = { ...claims, iss: email, scope: SCOPE, iat, exp: iat + JWT_LIFE_SECONDS };
-  const text = [header, payload].map((part) => Buffer.from(JSON.stringify(part)).toString('base64url')).join('.');
-  return `${text}.${sign('sha256', Buffer.from(text), privateKey).toString('base64url')}`;
-}
-
-function selfSignedToken(key: ServiceAccountKey): Promise<Lease<string>> {
-  return Promise.resolve({ value: signJwt(key, { sub: key.email }), keepForMs: (JWT_LIFE_SECONDS * 1000) / 2 });
-}
-
-function exchangedToken(key: ServiceAccountKey, network: Network, url: string, signal: AbortSignal) {
-  const grant = { grant_type: 'urn:ietf:params:oauth:grant-type:jwt-bearer', assertion: signJwt(key, { aud: url }) };
-  const advice = "Check that the key and its service account are still enabled, and the connector's clock.";
-  return requestAccessToken(network, { url, grant, advice }, signal);
 }
 
 const signedBlob = z.object({ signedBlob: z.base64().min(1) });

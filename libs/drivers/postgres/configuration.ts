@@ -1,18 +1,16 @@
-import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
-import { destination, hostName, pastedText, secret, z } from 'datalake-connector/driver-sdk';
+import { createPrivateKey, type KeyObject } from 'node:crypto';
+import {
+  certificates,
+  destination,
+  hostName,
+  pastedText,
+  readCertificates,
+  secret,
+  z,
+} from 'datalake-connector/driver-sdk';
 
 /** From the weakest to the strictest. */
 const SSL_MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full'] as const;
-
-/** The certificates in PEM text; none if any of them is damaged. */
-function readCertificates(pem: string): X509Certificate[] {
-  const blocks = pem.split(/^(?=-----BEGIN CERTIFICATE-----\r?$)/m).filter((block) => block.startsWith('-----BEGIN C'));
-  try {
-    return blocks.map((block) => new X509Certificate(block));
-  } catch {
-    return [];
-  }
-}
 
 function readPrivateKey(pem: string): KeyObject | undefined {
   try {
@@ -21,18 +19,6 @@ function readPrivateKey(pem: string): KeyObject | undefined {
   } catch {
     return undefined;
   }
-}
-
-function certificates(): z.ZodString {
-  return pastedText()
-    .refine((pem) => !pem.includes('PRIVATE KEY-----'), {
-      error: 'must not hold a private key, because this field is shown to readers: put the key in sslKey',
-      abort: true,
-    })
-    .refine(
-      (pem) => readCertificates(pem).length > 0,
-      'must be PEM text that starts with -----BEGIN CERTIFICATE-----, with its line breaks, and not a file name',
-    );
 }
 
 const fields = z.strictObject({
@@ -52,14 +38,14 @@ const fields = z.strictObject({
     title: 'TLS mode',
     description: "As libpq's sslmode. Only verify-full proves that the server is the one named.",
   }),
-  sslRootCert: certificates()
+  sslRootCert: certificates('sslKey')
     .meta({
       title: 'Root certificate',
       description: "The authorities that may sign the server's certificate, as PEM text. verify-ca needs it.",
       contentMediaType: 'application/x-pem-file',
     })
     .optional(),
-  sslCert: certificates()
+  sslCert: certificates('sslKey')
     .meta({
       title: 'Client certificate',
       description: 'The certificate to present to the server, followed by any intermediates, as PEM text.',

@@ -20,12 +20,23 @@ export const tableListSchema = z
   .object({ tables: z.array(tableSchema), pagination: paginationSchema, warnings: warningsSchema })
   .meta({ id: 'TablesList' });
 
+export const progressSchema = z
+  .object({
+    state: z.enum(['queued', 'running']),
+    percent: z.number().optional(),
+    rowsRead: z.number().optional(),
+    bytesRead: z.number().optional(),
+  })
+  .meta({ id: 'QueryProgress', description: 'On an empty page of a slow query, if its backend reports progress.' })
+  .optional();
+
 export const tableDataSchema = z
   .object({
     dataModel: dataModelSchema,
     data: z.array(z.looseObject({})),
     pagination: paginationSchema,
     warnings: warningsSchema,
+    progress: progressSchema,
   })
   .meta({ id: 'TableData' });
 
@@ -41,7 +52,7 @@ export interface Spelling {
   /** A table's members, before its model. */
   table(table: TableInfo): object;
   /** A page's members, after its list. */
-  pageEnd(end: Pick<z.output<typeof tableListSchema>, 'pagination' | 'warnings'>): object;
+  pageEnd(end: Pick<z.output<typeof tableDataSchema>, 'pagination' | 'warnings' | 'progress'>): object;
   /** Whether a page must have a model even before the query's columns are known. */
   readonly needsEarlyModel: boolean;
 }

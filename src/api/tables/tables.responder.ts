@@ -35,7 +35,11 @@ function pageEndJson(
   page: Partial<Awaited<ReturnType<RowPager['page']>>>,
   spelling: Spelling,
 ): string {
-  const end = { pagination: linkNextPage(input, page.nextToken), warnings: presentWarnings(page.warnings) };
+  const end = {
+    pagination: linkNextPage(input, page.nextToken),
+    warnings: presentWarnings(page.warnings),
+    progress: page.progress,
+  };
   return `],${JSON.stringify(spelling.pageEnd(end)).slice(1)}`;
 }
 

@@ -1,4 +1,4 @@
-import type { Column, Cursor, RowPage } from 'datalake-connector/driver-sdk';
+import type { Call, Column, Cursor, Progress, RowPage } from 'datalake-connector/driver-sdk';
 import type { Connection } from '../../store/connections.repository';
 import type { CallSpec } from '../registry/connector-registry';
 
@@ -15,6 +15,8 @@ export class OpenQuery {
   latest?: Latest;
   /** Empty until the first page is ready. */
   columns: readonly Column[] = [];
+  /** What the backend last said of its work, if it says anything. */
+  progress?: Progress;
   /** Present while the latest page is ready and more follows. */
   private cursor?: Cursor;
   private readonly controller = new AbortController();
@@ -29,6 +31,11 @@ export class OpenQuery {
   /** Aborts when the query is closed. */
   get signal(): AbortSignal {
     return this.controller.signal;
+  }
+
+  /** The call, with a way for its driver to report progress. */
+  watching(call: Call): Call {
+    return { ...call, onProgress: (progress) => (this.progress = progress) };
   }
 
   /** Takes over the cursor of a page that has just arrived. */

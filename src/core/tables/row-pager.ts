@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import type { Column, Cursor, PageLimits, RowPage, Rows, Warning } from 'datalake-connector/driver-sdk';
+import type { Column, Cursor, PageLimits, Progress, RowPage, Rows, Warning } from 'datalake-connector/driver-sdk';
 import { Settings } from '../../config/settings';
 import { AuditTrail, type Deed } from '../audit/audit-trail';
 import { abbreviate, callerLeft, ServiceError } from '../errors';
@@ -16,6 +16,7 @@ export interface ServedRows {
   readonly warnings?: readonly Warning[];
   /** The query is still working: the page is empty, and the next URL waits on. */
   readonly pending?: boolean;
+  readonly progress?: Progress;
 }
 
 /** A page of an open query. */
@@ -72,7 +73,8 @@ export class RowPager {
     if (!page) {
       releaseSlot?.();
       const rows = { count: 0, ndjson: Buffer.alloc(0) };
-      return { columns: query.columns, rows, pending: true, nextToken: paging.seal({ query: query.id, index }) };
+      const { columns, progress } = query;
+      return { columns, rows, pending: true, progress, nextToken: paging.seal({ query: query.id, index }) };
     }
     if (!page.cursor) this.queries.finish(query, page.rows.ndjson.length);
     const next = page.cursor ? { query: query.id, index: index + 1 } : bookmarkAfter(page, bookmark);
@@ -100,7 +102,8 @@ export class RowPager {
       from ? { ...read, spec: { ...read.spec, ...later } } : read,
       query,
       0,
-      (source, call) => read.fetch(source, limits, from, call),
+      // An empty page would lose a bookmark's count of rows, so such a read reports no progress and gets none.
+      (source, call) => read.fetch(source, limits, from, from ? call : query.watching(call)),
       { onSlot },
     );
     return query;
@@ -112,7 +115,14 @@ export class RowPager {
     if (query?.latest?.index === index) return query;
     const cursor = query?.latest?.index === index - 1 ? query.takeCursor() : undefined;
     if (!query || !cursor) throw gone();
-    this.fetch(read, query, index, (_source, call) => cursor.next(limits, call), { onCursor: true }, cursor);
+    this.fetch(
+      read,
+      query,
+      index,
+      (_source, call) => cursor.next(limits, query.watching(call)),
+      { onCursor: true },
+      cursor,
+    );
     return query;
   }
 
@@ -171,14 +181,16 @@ export class RowPager {
     return page;
   }
 
-  /** The query's latest page, or undefined when a search is slow and has been kept for a later request. */
+  /** The query's latest page, or undefined when it is slow and has been kept for a later request. */
   private async wait({ connection, spec }: RowRead, query: OpenQuery): Promise<RowPage | undefined> {
     const { signal } = spec.requester;
     let timer: NodeJS.Timeout | undefined;
     let leave = (): void => undefined;
     const interrupted = new Promise<undefined>((resolve, reject) => {
       leave = () => reject(callerLeft());
-      if (spec.purpose === 'search') timer = setTimeout(resolve, this.settings.timeoutsMs.slowQuery, undefined);
+      timer = setTimeout(() => {
+        if (spec.purpose === 'search' || query.progress) resolve(undefined);
+      }, this.settings.timeoutsMs.slowQuery);
     });
     signal.addEventListener('abort', leave);
     if (signal.aborted) leave();

@@ -2,7 +2,7 @@ import { z } from 'datalake-connector/driver-sdk';
 import { errorBody, errorSchema } from '../../api/http/error.filter';
 import { warningsSchema } from '../../api/http/paging';
 import type { ErrorFormat } from '../../api/http/route';
-import { dataModelSchema, type Spelling } from '../../api/tables/table-shapes';
+import { dataModelSchema, progressSchema, type Spelling } from '../../api/tables/table-shapes';
 
 const pageEnd = { pagination: z.object({ next_page_url: z.url().optional() }), warnings: warningsSchema };
 
@@ -13,13 +13,18 @@ export const tableSchema = z
 export const tableListSchema = z.object({ tables: z.array(tableSchema), ...pageEnd });
 
 export const tableDataSchema = z
-  .object({ data_model: dataModelSchema.optional(), data: z.array(z.looseObject({})), ...pageEnd })
+  .object({
+    data_model: dataModelSchema.optional(),
+    data: z.array(z.looseObject({})),
+    ...pageEnd,
+    progress: progressSchema,
+  })
   .meta({ id: 'DataConnectTableData' });
 
 export const DATA_CONNECT_SPELLING: Spelling = {
   dataModel: 'data_model',
   table: ({ name, description }) => ({ name, description }),
-  pageEnd: ({ pagination: { next_page_url }, warnings }) => ({ pagination: { next_page_url }, warnings }),
+  pageEnd: ({ pagination: { next_page_url }, ...rest }) => ({ pagination: { next_page_url }, ...rest }),
   // DNAstack's client keeps the first model that it sees.
   needsEarlyModel: false,
 };

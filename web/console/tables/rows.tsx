@@ -1,10 +1,10 @@
 import { ChevronLeft, ChevronRight, CircleSlash, Rows3 } from 'lucide-react';
 import { useEffect, useState, useSyncExternalStore } from 'react';
 import { RowReader, type RowsState } from '../../api/row-reader';
-import type { Cell, TableText } from '../../api/table-text';
+import type { Cell, Progress, TableText } from '../../api/table-text';
 import { Button } from '../../ui/button';
 import { ExactText } from '../../ui/exact-text';
-import { counted, formatCount, formatDuration } from '../../ui/format';
+import { counted, formatCount, formatDuration, formatSize } from '../../ui/format';
 import { Warnings } from '../../ui/notice';
 import { Empty, Loading } from '../../ui/states';
 import { Table } from '../page';
@@ -80,12 +80,24 @@ function Grid({ page: { columns, rows }, offset }: { page: TableText; offset: nu
 
 const countRows = (pages: readonly TableText[]): number => pages.reduce((sum, { rows }) => sum + rows.length, 0);
 
+function progressText(progress: Progress | undefined): string {
+  if (!progress) return 'Reading rows…';
+  const { state, percent, rowsRead, bytesRead } = progress;
+  if (state === 'queued') return 'The query is waiting for its turn…';
+  const figures = [
+    percent !== undefined && `${Math.floor(percent)}% done`,
+    rowsRead && `${counted(rowsRead, 'row')} read`,
+    bytesRead && formatSize(bytesRead),
+  ].filter(Boolean);
+  return figures.length > 0 ? `The query is running: ${figures.join(', ')}` : 'The query is running…';
+}
+
 /** The page in view. It says "of N" only once the whole result has been read. */
 export function Rows({ reader, state }: { reader: RowReader; state: RowsState }) {
-  const { status, pages, shown, complete, elapsedMs } = state;
+  const { status, pages, shown, complete, elapsedMs, progress } = state;
   const page = pages[shown];
   if (!page) {
-    if (status === 'reading') return <Loading>Reading rows…</Loading>;
+    if (status === 'reading') return <Loading>{progressText(progress)}</Loading>;
     return (
       status === 'cancelled' && (
         <div className="card" role="status">

@@ -1,0 +1,75 @@
+import type { Call } from '../driver';
+import { DriverError } from '../errors';
+import type { Column, Cursor, CursorPage, PageLimits } from '../tables';
+import type { Batch } from './engine';
+import type { Run } from './run';
+import { columnsOf, type Field } from './types';
+import { rowEncoder } from './values';
+
+/** How long a page that has rows goes on asking for more. */
+const FILL_MS = 1000;
+
+/** Cuts an engine's batches into pages. It holds one batch, and asks for the next only when a page needs it. */
+export class ResultCursor implements Cursor {
+  private shape?: { columns: Column[]; encode: (row: unknown) => string };
+  private batch: Batch = {};
+  private rows: Iterator<unknown> = [].values();
+  /** One row is read ahead, to tell whether a full page is the last. */
+  private ahead: IteratorResult<unknown> = { done: true, value: undefined };
+  private served = 0;
+
+  /** `known` are the table's own fields, which have its comments. */
+  constructor(
+    private readonly run: Run,
+    private readonly known: readonly Field[] = [],
+  ) {}
+
+  async next(limits: PageLimits, call: Call): Promise<CursorPage> {
+    try {
+      return await this.fill(limits, call);
+    } catch (error) {
+      throw await this.run.fail(error, call);
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.run.cancel();
+  }
+
+  private async fill({ maxRows, maxBytes }: PageLimits, call: Call): Promise<CursorPage> {
+    const lines: string[] = [];
+    let bytes = 0;
+    let fillUntil = Infinity;
+    for (;;) {
+      for (; !this.ahead.done && lines.length < maxRows && bytes < maxBytes; this.ahead = this.rows.next()) {
+        const line = `${this.shaped().encode(this.ahead.value)}\n`;
+        bytes += Buffer.byteLength(line);
+        if (lines.push(line) === 1) fillUntil = performance.now() + FILL_MS;
+      }
+      if (!this.ahead.done || this.batch.isLast || performance.now() > fillUntil) break;
+      this.take(await this.run.advance(call, maxRows + 1));
+    }
+
+    this.served += lines.length;
+    const page = { columns: this.shaped().columns, rows: { count: lines.length, ndjson: Buffer.from(lines.join('')) } };
+    if (!this.ahead.done || !this.batch.isLast) return { ...page, cursor: this };
+    const { totalRows = this.served } = this.batch;
+    if (totalRows === this.served) return page;
+    throw new DriverError('backend-error', `The engine sent ${this.served} rows of a result that has ${totalRows}.`);
+  }
+
+  private take(batch: Batch): void {
+    if (!this.shape && batch.fields) {
+      const described = batch.fields.map((field, index) => ({ description: this.known[index]?.description, ...field }));
+      this.shape = { columns: columnsOf(described), encode: rowEncoder(described) };
+    }
+    this.batch = batch;
+    this.rows = (batch.rows ?? [])[Symbol.iterator]();
+    this.ahead = this.rows.next();
+  }
+
+  private shaped(): NonNullable<ResultCursor['shape']> {
+    if (!this.shape) throw new DriverError('backend-error', 'The engine sent a result without its columns.');
+    return this.shape;
+  }
+}

@@ -1,0 +1,52 @@
+import type { Field, ScalarType } from './types';
+
+/** What the family base must know of an engine's SQL. */
+export interface Dialect {
+  readonly lexicon: Lexicon;
+  /** Whether `Samples` and `samples` are two schemas or tables. */
+  readonly isCaseSensitive: boolean;
+  /** Whether SELECT and DISTINCT can never be names. If they can, a query is read more warily. */
+  readonly reservesKeywords: boolean;
+  /** The functions that may stand in FROM, in lower case. They must read no table and no file. */
+  readonly tableFunctions: readonly string[];
+  /** Built-in functions that reach beyond the query, matched against their name in lower case. */
+  readonly refusedFunctions?: RegExp;
+  /** The first parts of built-in functions' names, in lower case, as `safe` in `SAFE.LOG(x)`. */
+  readonly functionNamespaces?: readonly string[];
+  /** Whether `FROM t, t.items` reads an array of `t`. */
+  readonly hasArrayPaths?: boolean;
+  /** Whether the engine might take this part of a table's name for a file's path. */
+  isPath?(part: string): boolean;
+  quote(name: string): string;
+  /** The SQL that stands for a parameter, which is the statement's `index`th from 0. */
+  placeholder(parameter: Parameter, index: number): string;
+  array(elements: readonly string[]): string;
+  /** How a table read selects a column, if not by its quoted name. */
+  selected?(field: Field): string;
+}
+
+export interface Lexicon {
+  /** A whole string literal, matched with the sticky flag. */
+  readonly string: RegExp;
+  /** A whole quoted name, matched with the sticky flag. Its quote is doubled within it. */
+  readonly quotedName: RegExp;
+  /** Whether a dot within quotes still parts a name. */
+  readonly splitsQuotedNames?: boolean;
+  readonly hasHashComments?: boolean;
+  readonly nestsComments?: boolean;
+}
+
+export interface Parameter {
+  readonly type: ScalarType;
+  /** As rows show a value of that type. */
+  readonly text: string;
+}
+
+export interface Statement {
+  readonly sql: string;
+  readonly parameters: readonly Parameter[];
+  /** The caller wrote it, so a table that is missing or closed to the account is the caller's mistake. */
+  readonly isSearch?: boolean;
+  /** Each character is where the caller put it, so the engine's error positions hold for the caller's text. */
+  readonly isVerbatim?: boolean;
+}

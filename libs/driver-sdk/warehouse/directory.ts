@@ -1,0 +1,107 @@
+import { z } from 'zod';
+import type { Call } from '../driver';
+import { DriverError } from '../errors';
+import { flatTableName } from '../table-names';
+import type { TableInfo, TableListRequest, TablePage } from '../tables';
+import type { Engine, Table, TableName } from './engine';
+import { partsOfName, sqlName } from './names';
+import { folded, holdsSchema, withinScope } from './scope';
+import { columnsOf } from './types';
+
+/** Some engines describe one table a request. */
+const MAX_TABLES_A_PAGE = 100;
+const MAX_SCHEMAS_A_PAGE = 25;
+const FLAT_SUFFIX = /_[0-9a-f]{12}$/;
+
+/** The schema that a page ended in, and the last table that it gave of it. */
+const listState = z.tuple([z.string(), z.string()]);
+
+/** Lists the tables within a connection's scope, and finds one by either of its names. */
+export class Directory {
+  constructor(private readonly engine: Engine) {}
+
+  /** In order. Throws `misconfigured` if the catalog, or a schema that the connection names, is missing. */
+  async schemas(call: Call): Promise<string[]> {
+    const { catalog, dialect, scope } = this.engine;
+    for (const schema of scope.schemas ?? []) {
+      if (await catalog.hasSchema(folded(dialect, schema), call)) continue;
+      const message = `${scope.catalog}.${schema} does not exist, or the account may not see it. Check its name.`;
+      throw new DriverError('misconfigured', message);
+    }
+    const names = (scope.schemas ?? (await catalog.schemaNames(call))).map((name) => folded(dialect, name));
+    return [...new Set(names)].filter((name) => holdsSchema(this.engine, name)).sort();
+  }
+
+  async list({ pageSize, state }: TableListRequest, call: Call): Promise<TablePage> {
+    const [lastSchema, lastName] = listState.optional().parse(state) ?? ['', ''];
+    const schemas = await this.schemas(call);
+    const tables: TableInfo[] = [];
+    let room = Math.min(pageSize, MAX_TABLES_A_PAGE);
+    for (const [index, schema] of schemas.filter((name) => name >= lastSchema).entries()) {
+      if (room === 0 || index === MAX_SCHEMAS_A_PAGE) return { tables, next: [schema, ''] };
+      const all = await this.engine.catalog.tableNames(schema, call);
+      const remaining = all.filter((name) => schema > lastSchema || name > lastName).sort();
+      const names = remaining.slice(0, room);
+      const described = names.length > 0 ? await this.engine.catalog.tables(schema, names, call) : [];
+      for (const table of described) tables.push(await this.infoOf(table, schemas, call));
+      if (remaining.length > room) return { tables, next: [schema, names.at(-1) ?? ''] };
+      room -= names.length;
+    }
+    return { tables };
+  }
+
+  async describe(name: string, call: Call): Promise<TableInfo> {
+    return this.infoOf(await this.find(name, call), await this.schemas(call), call);
+  }
+
+  async find(text: string, call: Call): Promise<Table> {
+    const name = withinScope(this.engine, partsOfName(this.engine.dialect, text));
+    const [named] = name ? await this.tablesCalled([name], call) : [];
+    if (named) return named;
+    const schemas = await this.schemas(call);
+    const [flat] = /^[a-z0-9_]+$/.test(text) ? await this.byFlatName(text, schemas, call) : [];
+    if (!flat) throw new DriverError('not-found', `Table ${text} does not exist.`);
+    return flat;
+  }
+
+  private async byFlatName(flat: string, schemas: readonly string[], call: Call): Promise<Table[]> {
+    const plain = await this.claimants(flat, schemas, call);
+    if (plain.length > 0 || !FLAT_SUFFIX.test(flat)) return plain;
+    const suffixed = (...parts: string[]): string => flatTableName(parts, { collides: true });
+    for (const schema of schemas.filter((one) => flat.startsWith(suffixed(one).replace(FLAT_SUFFIX, '')))) {
+      const name = (await this.engine.catalog.tableNames(schema, call)).find((one) => suffixed(schema, one) === flat);
+      if (name !== undefined) return this.tablesCalled([{ schema, name }], call);
+    }
+    return [];
+  }
+
+  /** The tables whose names, unaltered, join to a flat name, as `a_b.c` and `a.b_c` do. The first one keeps it. */
+  private async claimants(flat: string, schemas: readonly string[], call: Call): Promise<Table[]> {
+    const names = schemas
+      .filter((schema) => flat.startsWith(`${schema}_`))
+      .map((schema) => ({ schema, name: flat.slice(schema.length + 1) }));
+    return (await this.tablesCalled(names, call)).sort((a, b) => (a.createdAt ?? 0) - (b.createdAt ?? 0));
+  }
+
+  private async tablesCalled(names: readonly TableName[], call: Call): Promise<Table[]> {
+    const tables: Table[] = [];
+    for (const { schema, name } of names) tables.push(...(await this.engine.catalog.tables(schema, [name], call)));
+    return tables;
+  }
+
+  private async infoOf(table: Table, schemas: readonly string[], call: Call): Promise<TableInfo> {
+    const { schema, name, description, rowCount, rowCountIsEstimate, fields } = table;
+    const flat = flatTableName([schema, name]);
+    const mayCollide =
+      flat === `${schema}_${name}` && schemas.some((one) => one !== schema && flat.startsWith(`${one}_`));
+    const [keeper = table] = mayCollide ? await this.claimants(flat, schemas, call) : [];
+    return {
+      name: sqlName(this.engine.dialect, table),
+      flatName: flatTableName([schema, name], { collides: keeper.schema !== schema }),
+      description,
+      rowCount,
+      rowCountIsEstimate,
+      columns: columnsOf(fields),
+    };
+  }
+}

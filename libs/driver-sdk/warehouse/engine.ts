@@ -1,0 +1,83 @@
+import type { Call, Progress } from '../driver';
+import type { Dialect, Statement } from './dialect';
+import type { Field } from './types';
+
+/** A SQL engine that takes a statement, is polled, and gives its result in batches. See `warehouseSource`. */
+export interface Engine {
+  readonly dialect: Dialect;
+  readonly scope: Scope;
+  readonly catalog: Catalog;
+  /** Sends nothing until `submit`. */
+  execute(statement: Statement): Execution;
+  /** Proves, as cheaply as it can, that the account may run statements, if to list tables does not. */
+  check?(call: Call): Promise<unknown>;
+  /** Reads a whole table without a query, where that is possible. `query` gives the same rows by a query. */
+  scan?(table: Table, selection: { fields: readonly Field[]; limit?: number }, query: Execution): Execution | undefined;
+  /**
+   * The engine's own verdict on a search that has passed the check of its text.
+   * `named` are the tables in that text; none if it has array paths, which leave them in doubt.
+   */
+  vet?(statement: Statement, named: readonly TableName[], call: Call): Promise<void>;
+}
+
+/** What a connection may read. */
+export interface Scope {
+  readonly catalog: string;
+  /** All of the catalog's when absent. The engine must resolve a one-part name in the first, or in the catalog. */
+  readonly schemas?: readonly string[];
+}
+
+/** The engine's metadata. No method is asked about a schema outside the scope, except `hasSchema`. */
+export interface Catalog {
+  /** Throws `misconfigured` when the catalog itself is missing. */
+  schemaNames(call: Call): Promise<string[]>;
+  hasSchema(schema: string, call: Call): Promise<boolean>;
+  /** Empty when the schema is missing. */
+  tableNames(schema: string, call: Call): Promise<string[]>;
+  /** Leaves out those that are missing. The names may be a caller's own text. */
+  tables(schema: string, names: readonly string[], call: Call): Promise<Table[]>;
+}
+
+export interface TableName {
+  readonly schema: string;
+  readonly name: string;
+}
+
+export interface Table extends TableName {
+  readonly fields: readonly Field[];
+  /** The engine's own word, as `VIEW`. */
+  readonly kind?: string;
+  readonly description?: string;
+  readonly rowCount?: number;
+  readonly rowCountIsEstimate?: boolean;
+  /** In milliseconds. Of two tables with one flat name, the older keeps it. */
+  readonly createdAt?: number;
+}
+
+/**
+ * One run of one statement. `submit` and `advance` are called again after a `retryable` error, so such an error must
+ * leave the run where it was: nothing billed that would be billed again, and no batch passed over.
+ */
+export interface Execution {
+  /** Its signal outlasts the caller's, so that what it starts can still be cancelled. */
+  submit(signal: AbortSignal): Promise<void>;
+  /** Polls once, or fetches one batch. `wantedRows` is a hint. */
+  advance(signal: AbortSignal, wantedRows: number): Promise<Batch>;
+  /** Stops whatever may still run, also after a failure. Resolves when the engine has agreed. */
+  cancel(signal: AbortSignal): Promise<void>;
+}
+
+export interface Batch {
+  /** Needed once, with the first rows or before them. */
+  readonly fields?: readonly Field[];
+  /**
+   * Each row is a list of values. A scalar is its text, an array or a row is a list, and a map is an object or a list
+   * of pairs. They are taken as pages need them.
+   */
+  readonly rows?: Iterable<unknown>;
+  readonly progress?: Progress;
+  /** Nothing follows these rows. */
+  readonly isLast?: boolean;
+  /** The engine's own count, if it has one. A result with another count is an error. */
+  readonly totalRows?: number;
+}

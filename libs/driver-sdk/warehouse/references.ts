@@ -1,0 +1,115 @@
+/**
+ * Finds every name in a query that may be a table or a function. It is no parser: wherever an engine could take a name
+ * for a table, the name counts as one. So it may refuse a harmless query, and must never pass over a table.
+ */
+import type { Dialect } from './dialect';
+import { isParenthesised, isSymbol, type Item, type Name, wordOf } from './outline';
+
+export interface Reference {
+  readonly role: 'table' | 'function' | 'table function';
+  readonly name: Name;
+}
+
+export type Refuse = (item: Item, message: string) => never;
+
+const words = (list: string): ReadonlySet<string> => new Set(list.split(' '));
+
+export const QUERY_STARTS = words('select with values table from');
+const WRITES = words('insert update delete merge');
+const SET_OPERATORS = words('union intersect except minus');
+const SORTS = words('group order sort cluster distribute');
+const RELATION_PREFIXES = words('lateral stream');
+/** Functions whose arguments FROM parts. */
+const FROM_FUNCTIONS = words('extract substring substr trim overlay');
+const QUERY_WORDS = words('select with values table map reduce join union intersect except minus');
+/** After one of these, a bare `is` would be a column's name. */
+const BEFORE_OPERAND = words(
+  'select distinct all and or not like ilike rlike regexp div between from over zone collate',
+);
+
+function isDistinctFrom(items: readonly Item[], at: number, { reservesKeywords }: Dialect): boolean {
+  const is = wordOf(items[at - 2]) === 'not' ? at - 3 : at - 2;
+  if (wordOf(items[at - 1]) !== 'distinct' || wordOf(items[is]) !== 'is') return false;
+  const operand = items[is - 1];
+  if (reservesKeywords || isSymbol(operand, '?')) return true;
+  return operand !== undefined && operand.kind !== 'symbol' && !BEFORE_OPERAND.has(wordOf(operand));
+}
+
+/** WHERE and its like are not among these: they may be aliases, and no comma of their own follows them. */
+function endsFromClause(items: readonly Item[], at: number, { reservesKeywords }: Dialect): boolean {
+  const [word, before] = [wordOf(items[at]), wordOf(items[at - 1])];
+  if (isSymbol(items[at], '|>') || (SORTS.has(word) && wordOf(items[at + 1]) === 'by')) return true;
+  if (word !== 'select') return false;
+  return reservesKeywords || SET_OPERATORS.has(['all', 'distinct'].includes(before) ? wordOf(items[at - 2]) : before);
+}
+
+export function referencesIn(query: readonly Item[], dialect: Dialect, refuse: Refuse): Reference[] {
+  const found: Reference[] = [];
+
+  /** Notes the item at a place where a relation begins. */
+  function noteRelation(item: Item, next: Item | undefined): void {
+    if (item.kind === 'group' || item.kind === 'number') return;
+    if (item.kind !== 'name') return refuse(item, 'The name of a table must stand here.');
+    if (QUERY_STARTS.has(wordOf(item)) || RELATION_PREFIXES.has(wordOf(item))) return;
+    found.push({ role: isParenthesised(next) ? 'table function' : 'table', name: item });
+    if (next?.kind === 'name' && next.parts.length > 1) found.push({ role: 'table', name: next });
+    const endsWell =
+      !next || next.kind === 'name' || isParenthesised(next) || isSymbol(next, ',') || isSymbol(next, '|>');
+    if (!endsWell) refuse(next, "A table's name cannot go on like this. Put it in quotes.");
+  }
+
+  function refuseAction(items: readonly Item[], at: number): void {
+    const [item, next] = [items[at], items[at + 1]];
+    const word = wordOf(item);
+    const isAction =
+      (WRITES.has(word) && !isParenthesised(next)) ||
+      (word === 'call' && isSymbol(items[at - 1], '|>')) ||
+      (word === 'using' && next?.kind === 'string');
+    if (item && isAction)
+      refuse(item, `A search only reads, so it cannot use ${word.toUpperCase()}. Quote such a name.`);
+  }
+
+  /** Some engines take `0x1` or `"a"` for a name. */
+  function refuseLiteralAsName(item: Item, next: Item | undefined): void {
+    const isName =
+      (item.kind === 'number' && isSymbol(next, '.')) ||
+      (item.kind === 'string' && (isSymbol(next, '.') || isParenthesised(next)));
+    if (isName) refuse(item, `This is not allowed as a name. Quote a name as ${dialect.quote('name')}.`);
+  }
+
+  function scan(items: readonly Item[], place: 'relation' | 'arguments' | 'elsewhere'): void {
+    const has = (test: (item: Item) => boolean): boolean => items.some(test);
+    const isTuple = has((item) => isSymbol(item, ',')) && !has((item) => wordOf(item) === 'join');
+    const isValue = items[0]?.kind === 'symbol' || (items[0]?.kind === 'string' && items.length === 1);
+    const fromPartsArguments =
+      place === 'arguments' && !has((one) => QUERY_WORDS.has(wordOf(one)) || isSymbol(one, '|>'));
+    const startsDotted = items[0]?.kind === 'name' && items[0].parts.length > 1;
+    let atRelation = place === 'relation' && (startsDotted || (!isTuple && !isValue));
+    let inFromClause = false;
+
+    items.forEach((item, at) => {
+      const [word, next] = [wordOf(item), items[at + 1]];
+      refuseAction(items, at);
+      refuseLiteralAsName(item, next);
+      if (atRelation) noteRelation(item, next);
+      else if (endsFromClause(items, at, dialect)) inFromClause = false;
+      if (item.kind === 'name' && isParenthesised(next)) found.push({ role: 'function', name: item });
+      if (item.kind === 'group') {
+        const isArguments = FROM_FUNCTIONS.has(wordOf(items[at - 1]));
+        scan(item.items, atRelation ? 'relation' : isArguments ? 'arguments' : 'elsewhere');
+      }
+
+      const isFrom = word === 'from' && !(fromPartsArguments && at > 0) && !isDistinctFrom(items, at, dialect);
+      inFromClause ||= isFrom || word === 'join';
+      atRelation =
+        isFrom ||
+        word === 'join' ||
+        (word === 'table' && next?.kind !== 'symbol') ||
+        (inFromClause && isSymbol(item, ',')) ||
+        (atRelation && RELATION_PREFIXES.has(word) && !isSymbol(next, ','));
+    });
+  }
+
+  scan(query, 'elsewhere');
+  return found;
+}

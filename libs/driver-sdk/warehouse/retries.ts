@@ -1,0 +1,48 @@
+import type { IncomingMessage } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { classifyNetworkError, DriverError } from '../errors';
+
+const RETRY_DELAYS_MS = [50, 100, 200, 400, 800, 1600];
+const MAX_RETRY_AFTER_MS = 60_000;
+
+/** An answer such as 429 or 503, after which the same request may work. */
+export class BusyError extends DriverError {
+  readonly status: number;
+  readonly retryAfterMs: number;
+
+  constructor(engine: string, { statusCode = 0, headers }: Pick<IncomingMessage, 'statusCode' | 'headers'>) {
+    super('backend-error', `${engine} is busy or unavailable (HTTP ${statusCode}).`, { retryable: true });
+    const header = headers['retry-after'] ?? '';
+    const ms = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
+    this.status = statusCode;
+    this.retryAfterMs = ms > 0 ? Math.min(ms, MAX_RETRY_AFTER_MS) : 0;
+  }
+
+  /** The inherited test would match every `DriverError`. */
+  static override [Symbol.hasInstance](value: unknown): value is BusyError {
+    return value instanceof DriverError && 'retryAfterMs' in value;
+  }
+}
+
+/** The same failure, marked so that nothing tries again. */
+export function unretryable(error: unknown): unknown {
+  const failure = classifyNetworkError(error);
+  if (!failure?.options.retryable) return error;
+  return new DriverError(failure.kind, failure.message, { ...failure.options, retryable: false });
+}
+
+/** The service's own retry would start a statement again, so one request of it is repeated here instead. */
+export async function withRetries<Result>(attempt: () => Promise<Result>, signal: AbortSignal): Promise<Result> {
+  for (let failures = 0; ; failures++) {
+    signal.throwIfAborted();
+    try {
+      return await attempt();
+    } catch (error) {
+      // An engine that says it is busy is worth more patience than one that is silent.
+      const delay = error instanceof BusyError || failures < 4 ? RETRY_DELAYS_MS[failures] : undefined;
+      if (signal.aborted || delay === undefined || !classifyNetworkError(error)?.options.retryable)
+        throw unretryable(error);
+      await sleep(Math.max(delay, error instanceof BusyError ? error.retryAfterMs : 0), undefined, { signal });
+    }
+  }
+}

@@ -1,0 +1,101 @@
+import type { Call } from '../driver';
+import type { ExactJson } from '../json';
+import type { SearchRequest } from '../tables';
+import type { Dialect, Statement } from './dialect';
+import type { Engine, TableName } from './engine';
+import { refusal, type Token, tokenize } from './lexer';
+import { isParenthesised, type Item, outline, wordOf } from './outline';
+import { Bindings, invalidRequest } from './parameters';
+import { QUERY_STARTS, type Reference, referencesIn, type Refuse } from './references';
+import { isInformationSchema, withinScope } from './scope';
+
+const MAX_ARRAY_PATH_OWNERS = 20;
+
+const isMark = ({ kind, text }: Token, mark: string): boolean => kind === 'symbol' && text === mark;
+
+function assertQuery([first, second, third]: readonly Item[], refuse: Refuse): void {
+  if (!first) throw invalidRequest('The query is empty.');
+  const setsUp = ['function', 'session'].includes(wordOf(second)) && third?.kind === 'name' && wordOf(third) !== 'as';
+  const isQuery = isParenthesised(first) || (QUERY_STARTS.has(wordOf(first)) && !(wordOf(first) === 'with' && setsUp));
+  if (!isQuery) refuse(first, 'A search must be one read-only query, such as a SELECT.');
+}
+
+/** Gives the tables that the query names, for `Engine.vet`. */
+async function confine(engine: Engine, references: readonly Reference[], refuse: Refuse, call: Call) {
+  const { dialect, scope } = engine;
+  const named: TableName[] = [];
+  const notSchemas = new Set<string>();
+  for (const { role, name } of references) {
+    const { parts } = name;
+    const [first = '', shown, lower] = [parts[0], parts.join('.'), parts.map((part) => part.toLowerCase())];
+    const inside = withinScope(engine, parts);
+    const refuseOutside = (advice = ''): never =>
+      refuse(name, `${shown} is outside what this connection serves.${advice}`);
+
+    if (role === 'table function') {
+      if (!dialect.tableFunctions.includes(wordOf(name)))
+        refuse(name, `A search cannot read from the function ${shown}.`);
+    } else if (role === 'function') {
+      if (dialect.refusedFunctions?.test(lower.at(-1) ?? '')) refuse(name, `A search cannot call ${shown}.`);
+      const isBuiltIn = lower.slice(0, -1).every((part) => dialect.functionNamespaces?.includes(part));
+      if (!isBuiltIn && !inside) refuseOutside();
+    } else if (parts.some((part) => isInformationSchema(part) || dialect.isPath?.(part))) refuseOutside();
+    else if (inside) named.push(inside);
+    else if (parts.length === 1)
+      named.push(...(scope.schemas ?? []).slice(0, 1).map((schema) => ({ schema, name: first })));
+    else if (!dialect.hasArrayPaths) refuseOutside();
+    else if (parts.length > 2 || !notSchemas.has(first)) {
+      // What does not begin with a schema's name cannot be a table, so it is an array or a mistake.
+      const mayBeTable = parts.length > 2 || !/^\w+$/.test(first) || notSchemas.size >= MAX_ARRAY_PATH_OWNERS;
+      if (mayBeTable || (await engine.catalog.hasSchema(first, call))) refuseOutside(' For an array, use UNNEST.');
+      notSchemas.add(first);
+    }
+  }
+  return notSchemas.size > 0 ? [] : named;
+}
+
+/** Comments are blanked, so that the engine cannot find code in what was taken for one. */
+function bind(sql: string, tokens: readonly Token[], values: readonly ExactJson[], dialect: Dialect): Statement {
+  const marks = tokens.filter((token) => isMark(token, '?')).length;
+  if (marks !== values.length) {
+    throw invalidRequest(`The number of parameters, ${values.length}, is not the number of ? marks, ${marks}.`);
+  }
+  const bindings = new Bindings(dialect);
+  const remaining = values.values();
+  let [text, end] = ['', 0];
+  for (const token of tokens) {
+    text += sql.slice(end, token.start);
+    end = token.start + token.text.length;
+    if (token.kind === 'comment' || isMark(token, ';')) text += token.text.replace(/[^\r\n]/gu, ' ');
+    else text += isMark(token, '?') ? ` ${bindings.ofJson(remaining.next().value ?? null)} ` : token.text;
+  }
+  return { sql: text, parameters: bindings.parameters, isSearch: true, isVerbatim: marks === 0 };
+}
+
+/** A caller's query as a statement, once it is known to be one query that reads only within the scope. */
+export async function searchStatement(engine: Engine, { query, parameters }: SearchRequest, call: Call) {
+  const { dialect } = engine;
+  const refuse = ({ start }: Pick<Item, 'start'>, message: string): never => {
+    throw refusal(query, start, message);
+  };
+  if (!query.isWellFormed()) throw invalidRequest('The query holds half of a surrogate pair.');
+  const tokens = tokenize(query, dialect.lexicon);
+  const code = tokens.filter(({ kind }) => kind !== 'comment');
+  const body = code.slice(0, code.findLastIndex((token) => !isMark(token, ';')) + 1);
+  const separator = body.find((token) => isMark(token, ';'));
+  if (separator) refuse(separator, 'A search must be one statement.');
+
+  const items = outline(query, body, dialect.lexicon);
+  assertQuery(items, refuse);
+  const statement = bind(query, tokens, parameters, dialect);
+  const named = await confine(engine, referencesIn(items, dialect, refuse), refuse, call);
+  await engine.vet?.(statement, named, call);
+  return statement;
+}
+
+/** Where an engine's line and column, both from 1, are in the caller's query. */
+export function positionIn({ sql, isVerbatim }: Statement, line: number, column: number): number | undefined {
+  if (!isVerbatim || !(line >= 1 && column >= 1)) return undefined;
+  const before = sql.split('\n').slice(0, line - 1);
+  return before.reduce((count, text) => count + Array.from(text).length + 1, column);
+}

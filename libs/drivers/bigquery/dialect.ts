@@ -1,0 +1,62 @@
+import {
+  type Dialect,
+  digitsOf,
+  invalidRequest,
+  type Parameter,
+  type ScalarKind,
+} from 'datalake-connector/driver-sdk/warehouse';
+
+export const dialect: Dialect = {
+  lexicon: {
+    string: /'''(?:[^\\]|\\.)*?'''|"""(?:[^\\]|\\.)*?"""|(?!'''|""")(?:'(?:[^'\\\r\n]|\\.)*'|"(?:[^"\\\r\n]|\\.)*")/sy,
+    // An escape could spell any name.
+    quotedName: /`[^`\\\r\n]+`/y,
+    splitsQuotedNames: true,
+    hasHashComments: true,
+  },
+  isCaseSensitive: true,
+  reservesKeywords: true,
+  tableFunctions: ['unnest'],
+  functionNamespaces: ['safe', 'net', 'hll_count', 'kll_quantiles', 'aead', 'keys'],
+  // Its argument names a secret in Cloud KMS.
+  refusedFunctions: /^(keyset_chain|new_wrapped_keyset|rewrap_keyset|rotate_wrapped_keyset)$/,
+  hasArrayPaths: true,
+  quote: (name) => `\`${name.replace(/[`\\]/g, '\\$&')}\``,
+  // A parameter's text is parsed as a literal, and the words for these are not literals.
+  placeholder: ({ type, text }) => (isWordForFloat(type.kind, text) ? 'CAST(? AS FLOAT64)' : '?'),
+  array: (elements) => `[${elements.join(', ')}]`,
+};
+
+const isWordForFloat = (kind: ScalarKind, text: string): boolean => kind === 'float' && !/\d/.test(text);
+
+const PARAMETER_TYPES: Partial<Record<ScalarKind, string>> = {
+  boolean: 'BOOL',
+  integer: 'INT64',
+  bigint: 'INT64',
+  float: 'FLOAT64',
+  binary: 'BYTES',
+  date: 'DATE',
+  time: 'TIME',
+  timestamp: 'DATETIME',
+  instant: 'TIMESTAMP',
+};
+
+/** The narrower type that holds every digit: BigQuery would round to fit. */
+function decimalType(text: string): string {
+  const { precision, scale } = digitsOf(text);
+  if (scale > 38) throw invalidRequest('BigQuery holds at most 38 digits after the point.');
+  return scale <= 9 && precision - scale <= 29 ? 'NUMERIC' : 'BIGNUMERIC';
+}
+
+export function queryParameter({ type: { kind }, text }: Parameter) {
+  const plain = isWordForFloat(kind, text) ? undefined : PARAMETER_TYPES[kind];
+  const isPicoseconds = kind === 'instant' && /\.\d{7}/.test(text);
+  const value = kind === 'instant' || kind === 'timestamp' ? text.replace('T', ' ').replace('Z', '+00:00') : text;
+  return {
+    parameterType: {
+      type: kind === 'decimal' ? decimalType(text) : (plain ?? 'STRING'),
+      timestampPrecision: isPicoseconds ? '12' : undefined,
+    },
+    parameterValue: { value },
+  };
+}

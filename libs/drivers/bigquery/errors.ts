@@ -1,0 +1,58 @@
+import type { IncomingMessage } from 'node:http';
+import { DriverError, z } from 'datalake-connector/driver-sdk';
+import { BusyError, positionIn, type Statement } from 'datalake-connector/driver-sdk/warehouse';
+
+export const errorProto = z.object({ reason: z.string().default(''), message: z.string().default('') });
+type ErrorProto = z.output<typeof errorProto>;
+
+const errorAnswer = z.object({ error: z.object({ message: z.string(), errors: z.array(errorProto).default([]) }) });
+
+/** What BigQuery refused, with its reason. A plain `instanceof` would match every `DriverError`. */
+type Refusal = DriverError & ErrorProto;
+
+export const reasonOf = (error: unknown): string | undefined =>
+  error instanceof DriverError ? (error as Partial<Refusal>).reason : undefined;
+
+const CALLERS_REASONS = /^(invalid|invalidQuery|resourcesExceeded|responseTooLarge|billingTierLimitExceeded)$/;
+
+export function failureOf({ reason, message }: ErrorProto): DriverError {
+  const said = `BigQuery: ${message}`;
+  const failure = (kind: DriverError['kind'], text = said): DriverError =>
+    Object.assign(new DriverError(kind, text), { reason });
+  if (reason === 'bytesBilledLimitExceeded') {
+    return failure('invalid-request', `${said} Read fewer columns or partitions, or raise maximumBytesBilled.`);
+  }
+  if (CALLERS_REASONS.test(reason)) return failure('invalid-request');
+  if (reason === 'stopped' || reason === 'timeout') return failure('cancelled');
+  if (reason === 'notFound') return failure('misconfigured');
+  return failure(
+    /^(accessDenied|accessNotConfigured|billingNotEnabled|forbidden)$/.test(reason) ? 'denied' : 'backend-error',
+  );
+}
+
+export function failureOfAnswer(response: IncomingMessage, answer: unknown): DriverError {
+  const status = response.statusCode ?? 0;
+  const error = errorAnswer.safeParse(answer).data?.error;
+  const reason = error?.errors[0]?.reason ?? '';
+  if (status === 401) {
+    return new DriverError('unauthenticated', 'Google refused the credentials. Check that the key is still enabled.');
+  }
+  if ([429, 500, 502, 503, 504].includes(status) || reason === 'rateLimitExceeded')
+    return new BusyError('BigQuery', response);
+  if (error) return failureOf({ reason, message: error.message });
+  return new DriverError(
+    'backend-error',
+    `The answer (HTTP ${status}) is not one that BigQuery gives. Check the endpoint.`,
+  );
+}
+
+/** A search chooses its own tables, so one that is missing or closed to the account is the caller's mistake. */
+export function blamed(error: unknown, statement: Statement): unknown {
+  if (!statement.isSearch || !(error instanceof DriverError)) return error;
+  const isOfTable = /^BigQuery: (Not found|Access Denied): (Table|Dataset|Function|Routine) /.test(error.message);
+  if (!isOfTable && error.kind !== 'invalid-request') return error;
+  const [, line, column] = /at \[(\d+):(\d+)\]$/.exec(error.message) ?? [];
+  // BigQuery's columns count bytes, and a tab as up to eight.
+  const position = /^[ -~\n]*$/.test(statement.sql) ? positionIn(statement, Number(line), Number(column)) : undefined;
+  return new DriverError('invalid-request', error.message, { position });
+}

@@ -1,0 +1,69 @@
+import { BigQuery } from '@google-cloud/bigquery';
+import { type Network, readJson, sendRequest } from 'datalake-connector/driver-sdk';
+import { failureOfAnswer } from './errors';
+import type { Configuration } from './index';
+
+type SdkRequest = Parameters<BigQuery['request']>;
+
+export interface Link {
+  /** An origin, without a closing slash. */
+  readonly endpoint: string;
+  readonly network: Network;
+  readonly token: (signal: AbortSignal) => Promise<string>;
+}
+
+/** The SDK on the project that holds the data, and on the one that runs jobs. */
+export interface Project {
+  readonly configuration: Configuration;
+  data(signal: AbortSignal): BigQuery;
+  jobs(signal: AbortSignal): BigQuery;
+}
+
+/**
+ * The SDK for the length of one call. Its own transport takes neither an agent nor a signal, obeys
+ * BIGQUERY_EMULATOR_HOST and the proxy variables, and rewrites `{{projectId}}` within a query, so the requests that it
+ * builds are sent from here.
+ */
+export class GuardedBigQuery extends BigQuery {
+  constructor(
+    private readonly link: Link,
+    projectId: string,
+    private readonly signal: AbortSignal,
+  ) {
+    super({ apiEndpoint: link.endpoint, projectId });
+  }
+
+  override request(request: SdkRequest[0], callback: SdkRequest[1]): void {
+    this.send(request)
+      .then((answer) => callback(null, answer))
+      .catch(callback);
+  }
+
+  override requestStream(): never {
+    throw new Error("The SDK's streams would bypass the egress rules.");
+  }
+
+  private async send({ method = 'GET', uri, qs, json }: SdkRequest[0]): Promise<object> {
+    const { endpoint, network, token } = this.link;
+    // The SDK leaves a table's name unescaped, and passes its own options on as parameters.
+    const path = uri.split('/').filter(Boolean).map(encodeURIComponent).join('/');
+    const query = Object.entries({
+      ...(qs as Record<string, string | undefined>),
+      skipParsing: undefined,
+      prettyPrint: 'false',
+    });
+    const search = query.flatMap(([name, value]) =>
+      value === undefined ? [] : `${name}=${encodeURIComponent(value)}`,
+    );
+    const response = await sendRequest(network, {
+      url: `${endpoint}/bigquery/v2/projects/${this.projectId}/${path}?${search.join('&')}`,
+      method,
+      headers: { authorization: `Bearer ${await token(this.signal)}`, 'content-type': 'application/json' },
+      body: json === undefined ? undefined : JSON.stringify(json),
+      signal: this.signal,
+    });
+    const answer = await readJson(response);
+    if (response.statusCode === 200 && typeof answer === 'object' && answer !== null) return answer;
+    throw failureOfAnswer(response, answer);
+  }
+}

@@ -1,0 +1,77 @@
+import type { IncomingMessage } from 'node:http';
+import {
+  DriverError,
+  leased,
+  type Network,
+  readJson,
+  requestAccessToken,
+  sendRequest,
+  z,
+} from 'datalake-connector/driver-sdk';
+import { BusyError } from 'datalake-connector/driver-sdk/warehouse';
+import type { Configuration } from './index';
+
+const errorAnswer = z.object({ error_code: z.coerce.string().default(''), message: z.string() });
+
+/** Whether the API said, in its own words, that the thing asked for is not there. */
+export const isMissing = (error: unknown): boolean => error instanceof DriverError && 'isMissing' in error;
+
+function failureOf(response: IncomingMessage, answer: unknown): DriverError {
+  const status = response.statusCode ?? 0;
+  const error = errorAnswer.safeParse(answer).data;
+  // A bad token gets 403 as often as 401. Such a message is not passed on, in case it quotes the token.
+  if (
+    status === 401 ||
+    (status === 403 && /invalid (access )?token|token (is |has )?expired/i.test(error?.message ?? ''))
+  ) {
+    return new DriverError('unauthenticated', 'Databricks refused the credentials. Check that they have not expired.');
+  }
+  if ([429, 500, 502, 503, 504].includes(status)) return new BusyError('Databricks', response);
+  if (!error)
+    return new DriverError(
+      'backend-error',
+      `The answer (HTTP ${status}) is not one that Databricks gives. Check the URL.`,
+    );
+  const message = `Databricks: ${error.message}`;
+  if (status === 404) return Object.assign(new DriverError('misconfigured', message), { isMissing: true });
+  if (status === 400)
+    return new DriverError(/warehouse|endpoint/i.test(message) ? 'misconfigured' : 'invalid-request', message);
+  return new DriverError(status === 403 ? 'denied' : 'backend-error', message);
+}
+
+/** The REST API of one workspace, which is the only origin that ever gets the token. */
+export class Workspace {
+  readonly origin: string;
+  readonly token: (signal: AbortSignal) => Promise<string>;
+
+  constructor(
+    readonly configuration: Configuration,
+    readonly network: Network,
+  ) {
+    const { url, token, clientId = '', clientSecret = '' } = configuration;
+    this.origin = new URL(url).origin;
+    const request = {
+      url: `${this.origin}/oidc/v1/token`,
+      grant: { grant_type: 'client_credentials', scope: 'all-apis' },
+      authorization: `Basic ${Buffer.from(`${clientId}:${clientSecret}`).toString('base64')}`,
+      advice: 'Check the client ID and secret, and that the service principal belongs to the workspace.',
+    };
+    this.token = token
+      ? () => Promise.resolve(token)
+      : leased((signal) => requestAccessToken(network, request, signal));
+  }
+
+  /** A GET of a path below `/api`, or with a body a POST. */
+  async ask(path: string, signal: AbortSignal, body?: object): Promise<unknown> {
+    const response = await sendRequest(this.network, {
+      url: `${this.origin}/api/${path}`,
+      method: body ? 'POST' : 'GET',
+      headers: { authorization: `Bearer ${await this.token(signal)}`, 'content-type': 'application/json' },
+      body: body && JSON.stringify(body),
+      signal,
+    });
+    const answer = await readJson(response);
+    if (response.statusCode === 200) return answer;
+    throw failureOf(response, answer);
+  }
+}

@@ -1,0 +1,81 @@
+import { type Call, DriverError, z } from 'datalake-connector/driver-sdk';
+import {
+  allRows,
+  type Catalog,
+  type Execution,
+  scalar,
+  shapedAnswer,
+  type Statement,
+  type Table,
+} from 'datalake-connector/driver-sdk/warehouse';
+import { dialect } from './dialect';
+import { parseType } from './types';
+
+const nameRow = z.tuple([z.string()]).transform(([name]) => name);
+const columnRow = z.tuple([z.string(), z.string(), z.string(), z.string().nullable()]);
+const commentRow = z.tuple([z.string(), z.string().nullable()]);
+
+/** Trino answers these queries from its connectors' metadata, and reads no table for them. */
+export class TrinoCatalog implements Catalog {
+  private readonly informationSchema: string;
+
+  constructor(
+    private readonly catalog: string,
+    private readonly execute: (statement: Statement) => Execution,
+  ) {
+    this.informationSchema = `${dialect.quote(catalog)}.information_schema`;
+  }
+
+  schemaNames(call: Call): Promise<string[]> {
+    return this.ask(nameRow, `SELECT schema_name FROM ${this.informationSchema}.schemata`, [], call);
+  }
+
+  async hasSchema(schema: string, call: Call): Promise<boolean> {
+    const sql = `SELECT schema_name FROM ${this.informationSchema}.schemata WHERE schema_name = ?`;
+    return (await this.ask(nameRow, sql, [schema], call)).length > 0;
+  }
+
+  tableNames(schema: string, call: Call): Promise<string[]> {
+    const sql = `SELECT table_name FROM ${this.informationSchema}.tables WHERE table_schema = ?`;
+    return this.ask(nameRow, sql, [schema], call);
+  }
+
+  async tables(schema: string, names: readonly string[], call: Call): Promise<Table[]> {
+    const named = `table_name IN (${names.map(() => '?').join(', ')})`;
+    const columns = await this.ask(
+      columnRow,
+      `SELECT table_name, column_name, data_type, comment FROM ${this.informationSchema}.columns ` +
+        `WHERE table_schema = ? AND ${named} ORDER BY ordinal_position`,
+      [schema, ...names],
+      call,
+    );
+    if (columns.length === 0) return [];
+    const comments = await this.ask(
+      commentRow,
+      `SELECT table_name, comment FROM system.metadata.table_comments WHERE catalog_name = ? AND schema_name = ? AND ${named}`,
+      [this.catalog, schema, ...names],
+      call,
+    ).catch((error: unknown) => {
+      // An account that is kept from the system catalog can still read its tables.
+      if (error instanceof DriverError && error.kind === 'denied') return [];
+      throw error;
+    });
+    return names.flatMap((name) => {
+      const fields = columns
+        .filter(([table]) => table === name)
+        .map(([, column, type, comment]) => ({
+          name: column,
+          type: parseType(type),
+          description: comment ?? undefined,
+        }));
+      const description = comments.find(([table]) => table === name)?.[1] ?? undefined;
+      return fields.length > 0 ? { schema, name, fields, description } : [];
+    });
+  }
+
+  private async ask<Row extends z.ZodType>(row: Row, sql: string, values: readonly string[], call: Call) {
+    const parameters = values.map((text) => ({ type: scalar('text'), text }));
+    const { rows } = await allRows(this.execute({ sql, parameters }), call);
+    return shapedAnswer('Trino', z.array(row), rows);
+  }
+}

@@ -1,0 +1,95 @@
+import { DriverError, z } from 'datalake-connector/driver-sdk';
+import {
+  type Field,
+  isoInterval,
+  scalar,
+  type ScalarKind,
+  type SqlType,
+  TypeText,
+} from 'datalake-connector/driver-sdk/warehouse';
+
+const KINDS = new Map<string, ScalarKind>([
+  ['boolean', 'boolean'],
+  ['tinyint', 'integer'],
+  ['smallint', 'integer'],
+  ['integer', 'integer'],
+  ['bigint', 'bigint'],
+  ['decimal', 'decimal'],
+  ['real', 'float'],
+  ['double', 'float'],
+  ['varchar', 'text'],
+  ['char', 'text'],
+  ['uuid', 'text'],
+  ['ipaddress', 'text'],
+  ['varbinary', 'binary'],
+  ['json', 'json'],
+  ['variant', 'json'],
+  ['date', 'date'],
+  ['time', 'time'],
+  ['time with time zone', 'time'],
+  ['timestamp', 'timestamp'],
+  ['timestamp with time zone', 'instant'],
+]);
+
+/** A type's argument: a length or precision, or a type that a row may have given a name. */
+type Argument = number | { readonly name?: string; readonly type: SqlType };
+
+function typeOf(rawType: string, args: readonly Argument[]): SqlType {
+  const format = rawType.toLowerCase();
+  const members = args.filter((argument) => typeof argument !== 'number');
+  const [first, second] = members;
+  const [precision, scale] = args.filter((argument) => typeof argument === 'number');
+  if (format === 'row') {
+    return {
+      kind: 'row',
+      fields: members.map(({ name, type }, index): Field => ({ name: name ?? `field${index}`, type })),
+    };
+  }
+  if (format === 'map' && first && second) return { kind: 'map', key: first.type, value: second.type };
+  if ((format === 'array' || format === 'multiset') && first) return { kind: 'array', element: first.type };
+  if (format.startsWith('interval')) {
+    return scalar('interval', { format, fromWire: (text) => isoInterval(text, { oneSign: true }) });
+  }
+  const digits = precision !== undefined && scale !== undefined ? { precision, scale } : undefined;
+  return scalar(KINDS.get(format) ?? 'other', { format, digits });
+}
+
+/** A result column's `typeSignature`. */
+export const typeSignature: z.ZodType<SqlType> = z.lazy(() => {
+  const named = z.object({ fieldName: z.object({ name: z.string() }).nullish(), typeSignature });
+  const value = z.union([
+    z.string().transform(Number),
+    named.transform((field) => ({ name: field.fieldName?.name, type: field.typeSignature })),
+    typeSignature.transform((type) => ({ type })),
+  ]);
+  return z.object({ rawType: z.string(), arguments: z.array(z.object({ value })).default([]) }).transform((signature) =>
+    typeOf(
+      signature.rawType,
+      signature.arguments.map((argument) => argument.value),
+    ),
+  );
+});
+
+function readType(text: TypeText): SqlType {
+  const name = text.need(/^\w+(?: (?:year|day) to \w+)?/i);
+  const args = text.take(/^\(/) ? text.list(() => readArgument(text, name === 'row'), /^\)/) : [];
+  return typeOf(text.take(/^with time zone/) ? `${name} with time zone` : name, args);
+}
+
+function readArgument(text: TypeText, isField: boolean): Argument {
+  const digits = isField ? undefined : text.take(/^\d+/);
+  if (digits) return Number(digits);
+  const quoted = isField ? text.take(/^"((?:[^"]|"")*)"/)?.replaceAll('""', '"') : undefined;
+  const name = quoted ?? (isField ? text.take(/^([^\s(),]+) (?!with time zone|(?:year|day) to )/) : undefined);
+  return { name, type: readType(text) };
+}
+
+/** A `data_type` of the information schema. Some versions leave odd field names unquoted, which cannot be read. */
+export function parseType(dataType: string): SqlType {
+  try {
+    return readType(new TypeText(dataType));
+  } catch (error) {
+    if (!(error instanceof DriverError)) throw error;
+    return scalar('json', { format: dataType.replace(/\(.*/s, '') });
+  }
+}

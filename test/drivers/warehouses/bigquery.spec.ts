@@ -1,0 +1,151 @@
+import { EgressPolicy, Network } from 'datalake-connector/driver-sdk/internal';
+import { patientCall } from 'datalake-connector/driver-testkit';
+import { openBigQuery } from '../../../libs/drivers/bigquery/source';
+import { sendJson } from '../../support/loopback-http';
+import { sendRefusal } from '../../support/warehouses/bigquery-server';
+import { ENGINES } from '../../support/warehouses/engines';
+import { ALL_IDS, idsOf, linesOf, rowsOf, withStandIn } from './harness';
+
+const bench = withStandIn(
+  ENGINES.bigquery,
+  `CREATE TABLE wide AS SELECT 'a' AS a, 'b' AS b, 'c' AS c, 'd' AS "d e"; CREATE VIEW initials AS SELECT name[1] AS initial FROM private.patients`,
+);
+const numbers = (options?) => bench.search('SELECT id FROM numbers ORDER BY id', [], options);
+const verdict = (query) => bench.server.lake.editNextAnswer(/^POST/, (job) => ({ ...job, statistics: { query } }));
+
+it('checks, lists, describes and reads a plain table without a job', async () => {
+  bench.server.lake.batchRows = 10;
+  expect(await bench.source.check(patientCall)).toEqual({});
+  expect(await bench.source.tables.describe('study_numbers', patientCall)).toMatchObject({
+    rowCount: 25,
+    rowCountIsEstimate: false,
+  });
+  expect(await idsOf(bench.read('study.numbers'))).toEqual(ALL_IDS);
+  expect(await idsOf(bench.read('study.numbers', { limit: 12 }))).toEqual(ALL_IDS.slice(0, 12));
+  expect(await linesOf(bench.read('study.wide', { columns: ['c', 'a'] }))).toEqual(['{"c":"c","a":"a"}']);
+  expect(bench.server.requests.at(-1)).toContain('selectedFields=a%2Cc');
+  expect(await linesOf(bench.read('study.wide', { columns: ['d e', 'b'] }))).toEqual(['{"d e":"d","b":"b"}']);
+  expect(bench.server.lake.statements).toEqual([]);
+});
+
+it('reads a view, and a table with row-level security, by a query', async () => {
+  expect(await rowsOf(bench.read('study.initials'))).toEqual([{ initial: 'A' }]);
+  bench.server.lake.onNext(/\/data\?/, (_request, response) =>
+    sendRefusal(response, 403, 'accessDenied', 'Access Denied: row access policy'),
+  );
+  expect(await idsOf(bench.read('study.numbers'))).toEqual(ALL_IDS);
+  expect(bench.server.lake.statements).toHaveLength(2);
+});
+
+it('caps the bytes billed for a search and a filtered read, in the billing project', async () => {
+  bench.server.options.bytesPerQuery = 2 ** 31;
+  bench.source = await bench.open({ maximumBytesBilled: 2 ** 30, billingProject: 'payer' });
+  const filters = [{ column: 'id', operator: 'gt', value: '1' }];
+  const failures = [await bench.failureOf(numbers()), await bench.failureOf(bench.read('study.numbers', { filters }))];
+  bench.server.options.bytesPerQuery = 0;
+  expect(failures).toMatchObject(
+    Array(2).fill({ kind: 'invalid-request', message: expect.stringMatching(/1073741824.*raise maximumBytesBilled/) }),
+  );
+  expect(bench.server.lake.statements[0].request).toMatchObject({
+    projectId: 'payer',
+    useLegacySql: false,
+    connectionProperties: expect.arrayContaining([{ key: 'dataset_project_id', value: 'lake' }]),
+  });
+});
+
+it.each([
+  { statementType: 'SCRIPT' },
+  { statementType: 'SELECT', referencedTables: [{ projectId: 'lake', datasetId: 'private' }] },
+  { statementType: 'SELECT', referencedRoutines: [{ projectId: 'other', datasetId: 'study' }] },
+  {},
+])('runs nothing when the dry run says %j', async (query) => {
+  verdict(query);
+  expect((await bench.failureOf(numbers())).kind).toBe(query.statementType ? 'invalid-request' : 'backend-error');
+  expect(bench.server.lake.statements).toEqual([]);
+});
+
+it('searches a view of its own that reads another dataset', async () => {
+  verdict({ statementType: 'SELECT', referencedTables: [{ projectId: 'lake', datasetId: 'private' }] });
+  expect(await rowsOf(bench.search('SELECT * FROM study.initials'))).toEqual([{ initial: 'A' }]);
+});
+
+it('lets no view excuse a name that was taken for an array', async () => {
+  bench.server.lake.onNext(/datasets\/private\?/, (_request, response) =>
+    sendRefusal(response, 403, 'accessDenied', 'Access Denied: Dataset lake:private'),
+  );
+  const failure = await bench.failureOf(bench.search('SELECT * FROM study.initials, private.patients'));
+  expect([failure.message, bench.server.lake.statements]).toEqual([
+    expect.stringMatching(/reads a dataset that is outside/),
+    [],
+  ]);
+});
+
+it('goes on past an empty page and a rate limit', async () => {
+  const { lake } = bench.server;
+  lake.batchRows = 10;
+  lake.onNext(/pageToken=10/, (_request, response) =>
+    sendRefusal(response, 403, 'rateLimitExceeded', 'Exceeded rate limits'),
+  );
+  lake.onNext(/pageToken=10/, (_request, response) =>
+    sendJson(response, 200, { jobComplete: true, totalRows: '25', pageToken: '10' }),
+  );
+  expect(await idsOf(numbers())).toEqual(ALL_IDS);
+});
+
+it('fails when pages end before the count of rows, or the result expires midway', async () => {
+  const { lake } = bench.server;
+  lake.batchRows = 10;
+  for (const read of [numbers, () => bench.read('study.numbers')]) {
+    lake.editNextAnswer(/pageToken=10/, (page) => ({ ...page, pageToken: undefined }));
+    expect((await bench.failureOf(read())).message).toMatch(/20 rows of a result that has 25/);
+  }
+  lake.onNext(/pageToken=10/, (_request, response) =>
+    sendRefusal(response, 404, 'notFound', 'Not found: Table lake:_anon.x'),
+  );
+  expect((await bench.failureOf(numbers())).kind).toBe('expired');
+});
+
+it('reports a job that fails as it is created', async () => {
+  const errorResult = { reason: 'quotaExceeded', message: 'Quota exceeded' };
+  verdict({ statementType: 'SELECT' });
+  bench.server.lake.editNextAnswer(/^POST/, (job) => ({
+    ...job,
+    status: { state: 'DONE', errorResult, errors: [errorResult] },
+  }));
+  expect(await bench.failureOf(numbers())).toMatchObject({
+    kind: 'backend-error',
+    message: 'BigQuery: Quota exceeded',
+  });
+});
+
+it('asks for picoseconds as text, and reads ranges and geographies', async () => {
+  const fields = [
+    { name: 'at', type: 'TIMESTAMP', timestampPrecision: '12' },
+    { name: 'stay', type: 'RANGE', rangeElementType: { type: 'TIMESTAMP' } },
+    { name: 'site', type: 'GEOGRAPHY' },
+  ];
+  const f = ['2023-01-01T12:00:00.123456789123Z', '[-1, UNBOUNDED)', 'POINT(1 2)'].map((v) => ({ v }));
+  bench.server.lake.editNextAnswer(/tables\/wide\?/, (table) => ({ ...table, schema: { fields } }));
+  bench.server.lake.editNextAnswer(/data\?(?!.*useInt64).*timestampOutputFormat=ISO8601_STRING/, () => ({
+    totalRows: '1',
+    rows: [{ f }],
+  }));
+  expect(await rowsOf(bench.read('study.wide'))).toEqual([
+    { at: '2023-01-01T12:00:00.123456789123Z', stay: '[1969-12-31T23:59:59.999999Z, UNBOUNDED)', site: 'POINT(1 2)' },
+  ]);
+});
+
+it("trades its key for a token, and keeps the SDK's variables and templates out", async () => {
+  const { url, configuration } = bench.server;
+  const network = new Network(new EgressPolicy({ allowLoopback: true }), 5000);
+  const settings = ENGINES.bigquery.driver.configuration.parse({ ...configuration, endpoint: undefined });
+  process.env.BIGQUERY_EMULATOR_HOST = `${url}/emulator`;
+  try {
+    const source = openBigQuery(settings, network, { api: url, token: `${url}/token` });
+    expect(await rowsOf(bench.search("SELECT '{{projectId}}' AS a", [], { source }))).toEqual([{ a: '{{projectId}}' }]);
+    expect(bench.server.requests.filter((request) => !request.includes(' /bigquery/v2/'))).toEqual(['POST /token']);
+  } finally {
+    delete process.env.BIGQUERY_EMULATOR_HOST;
+    network.close();
+  }
+});

@@ -1,0 +1,127 @@
+import { patientCall } from 'datalake-connector/driver-testkit';
+import { parseType } from '../../../libs/drivers/databricks/types';
+import { PRINCIPAL } from '../../support/warehouses/databricks-server';
+import { ENGINES } from '../../support/warehouses/engines';
+import { ALL_IDS, idsOf, LIMITS, linesOf, withStandIn } from './harness';
+
+const bench = withStandIn(ENGINES.databricks);
+const numbers = (options?) => bench.search('SELECT id FROM numbers ORDER BY id', [], options);
+const POLL = /^GET .*statements\/[^/]+$/;
+const withLink =
+  (changes) =>
+  ({ external_links: [link] }) => ({ external_links: [{ ...link, ...changes }] });
+beforeEach(() => (bench.server.lake.batchRows = 10));
+
+it('checks, lists and describes without a statement', async () => {
+  expect(await bench.source.check(patientCall)).toEqual({});
+  expect((await bench.source.tables.describe('LAKE.Study.Numbers', patientCall)).name).toBe('study.numbers');
+  expect(bench.server.lake.statements).toEqual([]);
+  const wrong = await bench.open({ warehouseId: '/sql/1.0/warehouses/ffff' });
+  expect(await wrong.failureOf(wrong.check(patientCall))).toMatchObject({
+    kind: 'misconfigured',
+    message: expect.stringContaining('ffff'),
+  });
+});
+
+it('signs in as a service principal, with one token for all requests', async () => {
+  expect(await idsOf(numbers({ source: await bench.open({ token: undefined, ...PRINCIPAL }) }))).toEqual(ALL_IDS);
+  expect(bench.server.requests.filter((request) => request.includes('oidc'))).toHaveLength(1);
+  const source = await bench.open({ token: undefined, ...PRINCIPAL, clientSecret: 'wrong' });
+  expect((await bench.failureOf(numbers({ source }))).kind).toBe('unauthenticated');
+});
+
+it("renews a link that has expired, and sends the storage only the link's own headers", async () => {
+  bench.server.lake.onNext(/^GET \/results\/1/, (_request, _response, proceed) => {
+    bench.server.expireLinks();
+    return proceed();
+  });
+  expect(await idsOf(numbers())).toEqual(ALL_IDS);
+  expect(bench.server.requests.filter((request) => request.endsWith('chunks/1'))).toHaveLength(2);
+  expect([...new Set(bench.server.storageHeaders.flatMap(Object.keys))].sort()).toEqual([
+    'connection',
+    'host',
+    'x-amz-server-side-encryption-customer-key',
+  ]);
+});
+
+it('holds a result link to the egress rules, and never quotes it', async () => {
+  const source = await bench.open({}, { egress: { allowLoopback: true, deny: ['localhost'] } });
+  bench.server.lake.editNextAnswer(
+    /chunks\/1/,
+    withLink({ external_link: `http://localhost:${bench.server.port}/?signature=private` }),
+  );
+  const { kind, message } = await bench.failureOf(numbers({ source }));
+  expect([kind, message.includes('signature')]).toEqual(['egress-denied', false]);
+});
+
+it.each([
+  [
+    'is truncated',
+    POLL,
+    (answer) => ({ ...answer, manifest: { ...answer.manifest, truncated: true } }),
+    /cut the result short/,
+  ],
+  [
+    'lacks a chunk',
+    POLL,
+    (answer) => ({ ...answer, manifest: { ...answer.manifest, total_chunk_count: 2 } }),
+    /20 rows of a result that has 25/,
+  ],
+  ['has closed', POLL, () => ({ status: { state: 'CLOSED' } }), /no longer has this result/],
+  ['skips a chunk', /chunks\/1/, withLink({ chunk_index: 2, row_offset: 20 }), /does not follow/],
+  ['has a short chunk', /chunks\/1/, withLink({ row_count: 11 }), /has 10 rows, and should have 11/],
+])('fails when the result %s', async (_what, when, edit, message) => {
+  bench.server.lake.editNextAnswer(when, edit);
+  expect((await bench.failureOf(numbers())).message).toMatch(message);
+});
+
+it('fails on a chunk that is cut short, wherever the cut is', async () => {
+  for (const missing of [12, 30, 100]) {
+    bench.server.lake.onNext(/^GET \/results\/1/, (_request, response, proceed) => {
+      const end = response.end.bind(response);
+      response.end = (bytes) => end(bytes.subarray(0, -missing));
+      return proceed();
+    });
+    expect((await bench.failureOf(numbers())).kind).toBe('backend-error');
+  }
+});
+
+it('does not submit again after a 500, which may have started the statement', async () => {
+  bench.server.lake.onNext(/^POST/, (_request, response) => response.writeHead(500).end());
+  expect((await bench.failureOf(numbers())).options.retryable).toBe(false);
+  expect(bench.server.requests).toHaveLength(1);
+});
+
+it('reads maps and reals', async () => {
+  expect(
+    await linesOf(
+      bench.search("SELECT MAP {'__proto__': 0.1::FLOAT, 'b': NULL} AS a, MAP {DATE '2024-03-01': [1]} AS b"),
+    ),
+  ).toEqual(['{"a":{"__proto__":0.1,"b":null},"b":{"2024-03-01":[1]}}']);
+});
+
+it('refuses text that Spark would substitute, and a time that it would round', async () => {
+  expect((await bench.failureOf(bench.search("SELECT '${env:HOME}'"))).message).toMatch(/as a parameter/);
+  expect(await linesOf(bench.search('SELECT ? AS a', ['${env:HOME}']))).toEqual(['{"a":"${env:HOME}"}']);
+  await bench.server.lake.run('CREATE VIEW times AS SELECT now() AS seen', 'study');
+  const filters = [{ column: 'seen', operator: 'gt', value: '2024-03-01T00:00:00.0000001Z' }];
+  expect((await bench.failureOf(bench.read('study.times', { filters }))).message).toMatch(/microsecond/);
+});
+
+it('reads hive_metastore through the warehouse', async () => {
+  const { tables } = await bench.open({ catalog: 'hive_metastore' });
+  expect((await tables.list({ pageSize: 5 }, patientCall)).tables).toMatchObject([
+    { name: 'study.numbers', columns: [{ name: 'id' }] },
+  ]);
+  expect(await idsOf(tables.read({ table: 'study_numbers', filters: [], ...LIMITS }, patientCall))).toEqual(ALL_IDS);
+  expect((await bench.failureOf(tables.describe('study.absent', patientCall))).kind).toBe('not-found');
+});
+
+it('reads types with constraints, collations and comments', () => {
+  const text =
+    "STRUCT<`a``>`: DECIMAL(5,2) NOT NULL COMMENT 'it\\'s, <b>', b: MAP<STRING COLLATE UTF8_LCASE, INTERVAL YEAR TO MONTH>>";
+  expect(parseType(text).fields).toMatchObject([
+    { name: 'a`>', type: { digits: { precision: 5, scale: 2 } } },
+    { name: 'b', type: { key: { kind: 'text' }, value: { kind: 'interval' } } },
+  ]);
+});
