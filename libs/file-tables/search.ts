@@ -50,7 +50,7 @@ export function sqlSearch(engines: EnginePool, find: TableFinder): SearchApi {
         const { rows, hasMore } = await process.ask('nextPage', limits, now);
         if (!hasMore) close();
         const next = (more: PageLimits, later: Call) => page(process, columns, more, later);
-        return { columns, rows, cursor: hasMore ? { next, close: () => Promise.resolve(close()) } : undefined };
+        return { columns, rows, cursor: hasMore ? { next, close: () => Promise.resolve().then(close) } : undefined };
       };
 
       try {

@@ -66,7 +66,7 @@ export class TableReader {
         const isOver = row >= loaded.plan.rowCount || page.rows.count === limit;
         return { ...page, cursor: isOver ? undefined : this.cursor(loaded, request, row, served + page.rows.count) };
       },
-      close: () => Promise.resolve(loaded.release()),
+      close: () => Promise.resolve().then(() => loaded.release()),
     };
   }
 

@@ -64,7 +64,7 @@ async function assertWestern(source: ByteSource): Promise<void> {
 }
 
 async function* decode(source: ByteSource, encoding: string): AsyncGenerator<string> {
-  const decoder = iconv.getDecoder(encoding as iconv.Encoding, { stripBOM: true });
+  const decoder = iconv.getDecoder(encoding, { stripBOM: true });
   const plainName = encoding.toLowerCase().replace(/[^a-z0-9]/g, '');
   // Unicode can hold the replacement character itself. Anywhere else it stands for a bad byte.
   const mayHoldReplacement = plainName === 'utf8' ? await isAllUtf8(source) : /^(utf16|utf32|ucs)/.test(plainName);
