@@ -12,7 +12,7 @@ const NAMES = {
   BIGNUMERIC: 'DECIMAL(38,10)',
   BYTES: 'BLOB',
   TIMESTAMP: 'TIMESTAMPTZ',
-  PARSE_JSON: 'json',
+  PARSE_JSON: 'concat',
 };
 
 class Refusal {

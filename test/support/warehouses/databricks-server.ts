@@ -10,7 +10,7 @@ const [TOKEN, OAUTH_TOKEN, WAREHOUSE] = ['dapi-stand-in-token', 'oauth-stand-in-
 const NAMES = {
   unbase64: 'from_base64',
   array: 'list_value',
-  parse_json: 'json',
+  parse_json: 'concat',
   VARIANT: 'JSON',
   TIMESTAMP: 'TIMESTAMPTZ',
   TIMESTAMP_NTZ: 'TIMESTAMP',

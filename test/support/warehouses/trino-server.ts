@@ -71,7 +71,7 @@ async function evaluate(lake: Lake, statement: string, headers) {
     const duckSql = (await withMetadata(lake, sql ?? statement))
       .replaceAll(" AT TIME ZONE 'UTC'", '')
       .replaceAll('timestamp(6) with', 'timestamp with');
-    return await lake.run(renamed(duckSql, { json_parse: 'json' }), headers['x-trino-schema'] ?? 'main');
+    return await lake.run(renamed(duckSql, { json_parse: 'concat' }), headers['x-trino-schema'] ?? 'main');
   } catch (error) {
     const at = statement.indexOf(/column "(.*?)"/.exec(error.message)?.[1] ?? '');
     const lines = statement.slice(0, at).split('\n');
