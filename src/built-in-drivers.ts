@@ -4,6 +4,7 @@ import bigquery from '../libs/drivers/bigquery';
 import databricks from '../libs/drivers/databricks';
 import filesystem from '../libs/drivers/filesystem';
 import gcs from '../libs/drivers/gcs';
+import httpApi from '../libs/drivers/http-api';
 import https from '../libs/drivers/https';
 import postgres from '../libs/drivers/postgres';
 import s3 from '../libs/drivers/s3';
@@ -16,6 +17,7 @@ export const builtInDrivers: readonly Driver[] = [
   databricks,
   filesystem,
   gcs,
+  httpApi,
   https,
   postgres,
   s3,

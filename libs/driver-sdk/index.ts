@@ -53,6 +53,7 @@ export { type ExactJson, ExactNumber, type JsonValue, stringifyExact } from './j
 export { defineLogIn, type LogIn } from './log-in';
 export type { Network } from './network';
 export { encodeRows, type Rows } from './rows';
+export { foldCase, sqlName } from './sql-names';
 export { flatTableName } from './table-names';
 export type {
   Column,

@@ -4,4 +4,5 @@ export { APIS } from './driver';
 export { EgressPolicy, type EgressRules } from './egress';
 export { MemorySecrets } from './memory-secrets';
 export { Network } from './network';
+export { foldCase, identifier, sqlName } from './sql-names';
 export { COMPARISONS } from './tables';

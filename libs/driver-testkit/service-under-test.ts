@@ -84,7 +84,9 @@ export class ServiceUnderTest {
   /** All that has left the service or lies in its store. */
   async everythingWritten(): Promise<string> {
     const { dataDir } = this.settings.store;
-    const files = await Promise.all((await readdir(dataDir)).map((name) => readFile(join(dataDir, name), 'utf8')));
+    const entries = await readdir(dataDir, { recursive: true, withFileTypes: true });
+    const paths = entries.filter((entry) => entry.isFile()).map(({ parentPath, name }) => join(parentPath, name));
+    const files = await Promise.all(paths.map((path) => readFile(path, 'utf8')));
     return [...this.said, ...files].join('\n');
   }
 }

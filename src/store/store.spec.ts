@@ -87,6 +87,15 @@ describe.each(ENGINES)('on %s', (kind) => {
     expect(await connections.delete('one', 1, event)).toBe(false);
   });
 
+  it('lets a rotated secret reach other processes, and outlive an edit or a rotation that began before it', async () => {
+    const read = await connections.find('one');
+    expect(await new ConnectionsRepository(store, keyring).swapSecrets(read, { '/password': 'second' })).toBe(true);
+    expect(await connections.swapSecrets(read, { '/password': 'rival' })).toBe(false);
+    expect(await connections.replace(1, { ...read, version: 2 }, read.revealSecrets(), event)).toBe(false);
+    const now = await connections.find('one');
+    expect([now.version, now.revealSecrets()]).toEqual([1, { '/password': 'second' }]);
+  });
+
   it('keeps the last five calls when the log is pruned, and drops both with the connection', async () => {
     const calls = new CallsRepository(store, new GroupCommit(store), new Settings({}));
     const append = (id) => calls.append('one', { id, timestamp: time, purpose: 'check', success: true });

@@ -14,6 +14,10 @@ it.each([
   expect(await readKeyFile(new Blob([bytes]))).toBe(KEY);
 });
 
+it('reads any bytes as base64 when asked to', async () => {
+  expect(await readKeyFile(new Blob([Buffer.from([0x30, 0x82, 0xff])]), true)).toBe('MIL/');
+});
+
 it.each([
   ['not text', Buffer.from([0x30, 0x82, 0x01])],
   ['empty', Buffer.alloc(0)],

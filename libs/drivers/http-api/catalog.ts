@@ -1,0 +1,81 @@
+import {
+  type Call,
+  classifyNetworkError,
+  DriverError,
+  type DriverErrorKind,
+  mapConcurrently,
+  type TableInfo,
+  type TableListRequest,
+  type TablePage,
+  type Warning,
+} from 'datalake-connector/driver-sdk';
+import type { ApiTable } from './rows/api-table';
+
+/** Each may cost a request. */
+const MAX_LISTED_TABLES = 25;
+const FAULTS_OF_ONE_TABLE: readonly DriverErrorKind[] = ['misconfigured', 'denied', 'backend-error', 'too-large'];
+
+/** The connection's tables. */
+export class Catalog {
+  constructor(
+    readonly tables: readonly ApiTable[],
+    private readonly concurrency: number,
+  ) {}
+
+  find(name: string): ApiTable {
+    const found =
+      this.tables.find((one) => one.name === name || one.flatName === name) ??
+      this.tables.find(({ table }) => table.name === name);
+    if (!found) throw new DriverError('not-found', `Table ${name} does not exist.`, { local: true });
+    return found;
+  }
+
+  async check(call: Call): Promise<Warning[]> {
+    return (await mapConcurrently(this.tables, this.concurrency, call, (table, own) => table.check(own))).flat();
+  }
+
+  /** A table whose columns cannot be inferred is listed with a warning, unless no table can be read. */
+  async list({ pageSize, state }: TableListRequest, call: Call): Promise<TablePage> {
+    const start = Number(state ?? 0);
+    const end = start + Math.min(pageSize, MAX_LISTED_TABLES);
+    const listed = this.tables.slice(start, end);
+    const inferred = listed.filter(({ declared }) => !declared);
+    const outcomes = await mapConcurrently(inferred, this.concurrency, call, (table, own) => attempt(table, own));
+    const failures = outcomes.filter((outcome) => outcome instanceof DriverError);
+    // A list is evidence of the connection's health, so something must have been read.
+    if (failures.length === outcomes.length) await this.reachAny(inferred, failures[0], call);
+
+    const infoOf = (table: ApiTable): TableInfo => {
+      const outcome = outcomes[inferred.indexOf(table)] ?? table.info();
+      return outcome instanceof DriverError ? { ...table.info(), isShapeUnknown: true } : outcome;
+    };
+    return {
+      tables: listed.map(infoOf),
+      next: end < this.tables.length ? end : undefined,
+      warnings: failures.map(({ message }) => ({
+        code: 'item-skipped',
+        detail: `A table is listed without its columns. ${message}`,
+      })),
+    };
+  }
+
+  private async reachAny(tried: readonly ApiTable[], failure: DriverError | undefined, call: Call): Promise<void> {
+    let first = failure;
+    for (const table of this.tables.filter((one) => !tried.includes(one)).slice(0, MAX_LISTED_TABLES)) {
+      const outcome = await attempt(table, call);
+      if (!(outcome instanceof DriverError)) return;
+      first ??= outcome;
+    }
+    if (first) throw first;
+  }
+}
+
+async function attempt(table: ApiTable, call: Call): Promise<TableInfo | DriverError> {
+  try {
+    return await table.describe(call);
+  } catch (error) {
+    const failure = classifyNetworkError(error);
+    if (failure && FAULTS_OF_ONE_TABLE.includes(failure.kind) && !failure.options.retryable) return failure;
+    throw error;
+  }
+}

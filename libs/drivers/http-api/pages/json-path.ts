@@ -1,0 +1,61 @@
+// Values stay JSON text from the response to the row, so no number is ever rounded.
+import { distinctNames } from 'datalake-connector/driver-sdk';
+import { jsonItems, jsonMembers } from 'datalake-connector/formats';
+
+export type Members = ReadonlyMap<string, string>;
+
+/** `link[relation=next]`: the items of `link` whose `relation` is `next`. */
+const CHOICE = /^([^[]*)\[([^=]+)=(.*)\]$/s;
+
+export const objectJson = (members: Iterable<readonly [string, string]>): string =>
+  `{${Array.from(members, ([name, json]) => `${JSON.stringify(name)}:${json}`).join(',')}}`;
+
+/** A string without its quotes; anything else as it is written. */
+export const plainText = (json: string): string => (json.startsWith('"') ? (JSON.parse(json) as string) : json);
+
+export const asItems = (json: string): string[] => (json.startsWith('[') ? jsonItems(json) : [json]);
+
+/** An object's members, with a repeated name kept as `name_2`; or a list's items by index. */
+export function membersOf(json: string): Members {
+  if (json.startsWith('[')) return new Map(jsonItems(json).map((item, at) => [String(at), item]));
+  const entries = json.startsWith('{') ? jsonMembers(json) : [];
+  const members = new Map(entries);
+  if (members.size === entries.length) return members;
+  return new Map(distinctNames(entries.map(([name]) => name)).map((name, at) => [name, entries[at]?.[1] ?? 'null']));
+}
+
+export const keysOf = (path: string): string[] =>
+  path
+    .split('/')
+    .slice(1)
+    .map((key) => key.replaceAll('~1', '/').replaceAll('~0', '~'));
+
+/** Follows JSON pointers, with choices, into one value. Several matches make a list; none is undefined. */
+export function jsonFinder(root: string): (path: string) => string | undefined {
+  const opened = new Map<string, Members>();
+  const member = (json: string, key: string): string | undefined => {
+    if (!opened.has(json)) opened.set(json, membersOf(json));
+    return opened.get(json)?.get(key);
+  };
+  const step = (json: string, key: string): string[] => {
+    const own = member(json, key);
+    const [, name, field, wanted] = CHOICE.exec(key) ?? [];
+    if (own !== undefined || field === undefined) return own === undefined ? [] : [own];
+    const items = asItems((name ? member(json, name) : json) ?? '[]');
+    return items.filter((item) => plainText(member(item, field) ?? 'null') === wanted);
+  };
+  return (path) => {
+    const found = keysOf(path === '/' ? '' : path).reduce(
+      (values, key) => values.flatMap((json) => step(json, key)),
+      [root],
+    );
+    return found.length > 1 ? `[${found.join(',')}]` : found[0];
+  };
+}
+
+export function withJsonAt(json: string, [key, ...rest]: readonly string[], value: string): string {
+  if (key === undefined) return value;
+  const members = new Map(membersOf(json));
+  members.set(key, withJsonAt(members.get(key) ?? '{}', rest, value));
+  return json.startsWith('[') ? `[${[...members.values()].join(',')}]` : objectJson(members);
+}

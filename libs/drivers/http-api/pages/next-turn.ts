@@ -1,0 +1,85 @@
+import { followableUrl, urlInHeader } from 'datalake-connector/driver-sdk';
+import { FormatError } from 'datalake-connector/formats';
+import LinkHeader from 'http-link-header';
+import type { Table } from '../configuration/table';
+import { evaluateApart } from '../sandbox/jobs';
+import { type Answer, lowerCased } from '../transport/client';
+import type { HttpRequest } from '../transport/link';
+import { withParameter } from '../transport/query';
+import { plainText } from './json-path';
+import type { ParsedPage } from './parse-page';
+import type { Turn } from './requests';
+
+/** One request and what came of it. */
+export interface Exchange {
+  readonly table: Table;
+  readonly page: number;
+  readonly turn: Turn;
+  readonly request: HttpRequest;
+  readonly answer: Answer;
+  readonly parsed: ParsedPage;
+  readonly isSkipped: boolean;
+}
+
+export const visibleHeaders = ({ headers: { 'set-cookie': cookies, ...headers } }: Answer): object => headers;
+
+function linkTurn({ url }: Answer, reference: string): Turn {
+  return { url: followableUrl(new URL(url), reference, 'linked').replace(/#.*/s, '') };
+}
+
+function linkInHeader({ headers: { link = '' } }: Answer): string | undefined {
+  try {
+    return LinkHeader.parse(urlInHeader(String(link)))
+      .rel('next')
+      .find(({ anchor }) => anchor === undefined)?.uri;
+  } catch {
+    throw new FormatError('its Link header is malformed.');
+  }
+}
+
+/** The link or token as JSON text, unless this is the last page. */
+function cursorInBody({ next = 'null', more = 'null' }: ParsedPage): string | undefined {
+  const hasMore = plainText(more).trim().toLowerCase();
+  if (!/^(true|false|null|0|1)$/.test(hasMore)) throw new FormatError('the value at "morePath" is not true or false.');
+  if (hasMore === 'false' || hasMore === '0') return undefined;
+  if (next !== 'null' && next !== 'false' && plainText(next).trim() !== '') return next;
+  if (hasMore !== 'null')
+    throw new FormatError('it says that more follows, but has no link or token. Check "pagination".');
+  return undefined;
+}
+
+async function customTurn(expression: string, exchange: Exchange, signal: AbortSignal): Promise<Turn | undefined> {
+  const { table, page, turn, request, answer, parsed } = exchange;
+  const response = { status: answer.status, headers: visibleHeaders(answer), count: parsed.count };
+  const content = { table, bytes: answer.body, contentType: answer.headers['content-type'] };
+  const next = await evaluateApart({ expression, page, request, response, content }, signal);
+  if (!next) return undefined;
+  const url = Object.entries(next.query ?? {}).reduce(
+    (target, [name, value]) => withParameter(target, name, value),
+    next.url === undefined ? request.url : (linkTurn(answer, next.url).url ?? request.url),
+  );
+  return { url, body: next.body ?? turn.body, headers: { ...turn.headers, ...lowerCased(next.headers) } };
+}
+
+/** What leads to the page after this one, by the table's pagination. */
+export async function nextTurn(exchange: Exchange, signal: AbortSignal): Promise<Turn | undefined> {
+  const { table, turn, answer, parsed, isSkipped } = exchange;
+  const paging = table.pagination ?? { type: 'none' };
+  if (paging.type === 'none') return undefined;
+  if (parsed.count === 0 && !isSkipped && (paging.type === 'index' || paging.stopOnEmptyPage)) return undefined;
+  if (paging.type === 'custom') return customTurn(paging.expression, exchange, signal);
+  if (paging.type === 'index') {
+    const index = BigInt(turn.index ?? paging.start) + BigInt(paging.increment);
+    return index > (paging.max ?? Infinity) ? undefined : { index: String(index) };
+  }
+  if (paging.type === 'link-header') {
+    const link = linkInHeader(answer);
+    return link === undefined ? undefined : linkTurn(answer, link);
+  }
+  const cursor = cursorInBody(parsed);
+  if (cursor === undefined) return undefined;
+  if (/^[[{]/.test(cursor) && !(paging.type === 'token' && paging.in === 'body')) {
+    throw new FormatError('its next link or token is a list or an object. Give the path of one value.');
+  }
+  return paging.type === 'token' ? { token: cursor } : linkTurn(answer, plainText(cursor).trim());
+}

@@ -1,0 +1,81 @@
+import {
+  addJson,
+  addText,
+  type CellType,
+  type Evidence,
+  hasDecimalComma,
+  inferredType,
+  isEmptyColumn,
+  noEvidence,
+  settleNumbers,
+} from 'datalake-connector/formats';
+import type { Table } from '../configuration/table';
+import { asItems, type Members, plainText } from '../pages/json-path';
+import { chosenNames, type ColumnType, holdsText, type ModelColumn } from './model';
+
+/** More members stay in the rows, outside the model. Objects that are keyed by id would have one for each record. */
+const MAX_COLUMNS = 2000;
+
+interface Sample {
+  readonly evidence: Evidence;
+  hasList: boolean;
+  hasNested: boolean;
+  hasLongInteger: boolean;
+}
+
+function add(sample: Sample, json: string, isText: boolean): void {
+  sample.hasList ||= json.startsWith('[');
+  for (const item of asItems(json)) {
+    if (item === 'null') continue;
+    if (item.startsWith('{') || item.startsWith('[')) sample.hasNested = true;
+    else if (isText) addText(sample.evidence, plainText(item));
+    else addJson(sample.evidence, item);
+    sample.hasLongInteger ||= item.length >= 16 && /^"?\s*-?\d{16}/.test(item);
+  }
+}
+
+/** Where later pages may differ, a type must not rest on the first one's numbers being small or whole. */
+function widened(type: CellType, { hasLongInteger }: Sample): ColumnType {
+  return type === 'integer' || type === 'double' || (type === 'bigint' && !hasLongInteger) ? 'number' : type;
+}
+
+function typeOf(sample: Sample, table: Table): ColumnType {
+  const { evidence, hasNested } = sample;
+  if (hasNested || (isEmptyColumn(evidence) && !/^[ct]sv$/.test(table.format))) return 'json';
+  const type = hasDecimalComma(evidence) ? 'text' : inferredType(evidence, !holdsText(table));
+  return (table.pagination?.type ?? 'none') === 'none' ? type : widened(type, sample);
+}
+
+const blank = (): Sample => ({ evidence: noEvidence(), hasList: false, hasNested: false, hasLongInteger: false });
+
+/** Infers columns from all records of one page, in the order of `fields` or of first appearance. */
+export class ColumnInference {
+  private readonly samples: Map<string, Sample>;
+
+  constructor(private readonly table: Table) {
+    this.samples = new Map(chosenNames(table)?.map((name) => [name, blank()]));
+  }
+
+  add(record: Members): void {
+    const { samples, table } = this;
+    for (const [name, json] of record) {
+      if (!samples.has(name) && samples.size < MAX_COLUMNS) samples.set(name, blank());
+      const sample = samples.get(name);
+      if (sample) add(sample, json, holdsText(table));
+    }
+  }
+
+  columns(delimiter?: string): ModelColumn[] {
+    const { samples, table } = this;
+    if (holdsText(table))
+      settleNumbers(
+        [...samples.values()].map(({ evidence }) => evidence),
+        { delimiter },
+      );
+    return [...samples].map(([name, sample]) => ({
+      name,
+      type: typeOf(sample, table),
+      ...(sample.hasList && { array: true }),
+    }));
+  }
+}

@@ -1,0 +1,78 @@
+import { DriverError } from 'datalake-connector/driver-sdk';
+import { addText, cellText, FormatError, inferredType, isJson, noEvidence } from 'datalake-connector/formats';
+import { isSafeNumber } from 'lossless-json';
+import type { Table } from '../configuration/table';
+import { asItems, plainText } from '../pages/json-path';
+import { type ColumnType, declaredColumns, holdsText, type ModelColumn } from './model';
+import { plainNumeral } from './numerals';
+
+/** From a value's JSON text to the row's, or to undefined if the column cannot hold it. */
+export type Converter = (json: string) => string | undefined;
+
+const NUMERIC = new Set<ColumnType>(['integer', 'bigint', 'double', 'decimal', 'number']);
+const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+const NOT_FINITE = /^(NaN|nan|-?(Inf|inf|Infinity))$/;
+
+export const isNumeric = (type: ColumnType): boolean => NUMERIC.has(type);
+
+/** Text in the form in which rows show the type, or undefined if it is no such value. */
+export function shownText(text: string, type: ColumnType): string | undefined {
+  if (type === 'binary')
+    return /^[\w+/-]*={0,2}$/.test(text) && text.length % 4 !== 1
+      ? Buffer.from(text, 'base64').toString('base64')
+      : undefined;
+  if (type === 'number' && JSON_NUMBER.test(text.trim())) return text.trim();
+  try {
+    const isExact = type === 'integer' || type === 'bigint' || type === 'decimal';
+    return cellText(isExact ? plainNumeral(text) : text, type === 'number' ? 'double' : type, {}, { column: '' });
+  } catch (error) {
+    if (error instanceof FormatError) return undefined;
+    throw error;
+  }
+}
+
+/** Nobody chose an inferred type, so it takes only values that would have led to it: `007` never becomes 7. */
+function isOfKind(json: string, type: ColumnType, isText: boolean): boolean {
+  if (!isText)
+    return json.startsWith('"') ? type === 'text' : /^[tf]/.test(json) ? type === 'boolean' : isNumeric(type);
+  if (type === 'text') return true;
+  const text = plainText(json);
+  const evidence = noEvidence();
+  addText(evidence, text);
+  const own = inferredType(evidence, false);
+  return isNumeric(type) ? isNumeric(own) || NOT_FINITE.test(text.trim()) : own === type;
+}
+
+function valueConverter({ name, type }: ModelColumn, table: Table, needsDoubles: boolean): Converter {
+  const isText = holdsText(table);
+  const isInferred = declaredColumns(table) === undefined;
+  if (type === 'json' && (isInferred || !/^([ct]sv|text)$/.test(table.format))) return (json) => json;
+  return (json) => {
+    if (json === 'null') return json;
+    if (/^[[{]/.test(json)) return undefined;
+    if (type === 'text' && json.startsWith('"')) return json;
+    const text = plainText(json);
+    if (text.trim() === '' && type !== 'binary' && (isText || !isInferred)) return 'null';
+    if (type === 'json') return isJson(text) ? text.replace(/[\r\n]/g, '').trim() : undefined;
+    const shown = !isInferred || isOfKind(json, type, isText) ? shownText(text, type) : undefined;
+    if (shown === undefined) return undefined;
+    const isDouble = type === 'double' || type === 'number';
+    if (isDouble && NOT_FINITE.test(shown)) return `"${shown}"`;
+    if (type === 'number' && needsDoubles && !isSafeNumber(shown)) {
+      const problem = `A search would round a value of ${name} in the table ${table.name}.`;
+      throw new DriverError('misconfigured', `${problem} Declare that column as bigint or decimal.`);
+    }
+    return isDouble || type === 'integer' || type === 'boolean' ? shown : JSON.stringify(shown);
+  };
+}
+
+/** With `needsDoubles`, an inferred number that a double would round is an error. A search stores them as doubles. */
+export function converterFor(column: ModelColumn, table: Table, needsDoubles: boolean): Converter {
+  const convert = valueConverter(column, table, needsDoubles);
+  if (!column.array) return convert;
+  return (json) => {
+    if (json === 'null') return json;
+    const items = asItems(json).map(convert);
+    return items.includes(undefined) ? undefined : `[${items.join(',')}]`;
+  };
+}

@@ -1,0 +1,44 @@
+import type { IncomingMessage } from 'node:http';
+import { promisify } from 'node:util';
+import zlib from 'node:zlib';
+import { DriverError } from 'datalake-connector/driver-sdk';
+
+function tooLarge(limit: number): DriverError {
+  const advice = 'Ask the API for smaller pages, or raise CONNECTOR_MAX_RESPONSE_MB.';
+  return new DriverError('too-large', `The API's answer is over ${limit / 2 ** 20} MB after decompression. ${advice}`);
+}
+
+function unpackerFor(coding: string, bytes: Buffer) {
+  if (coding === 'gzip' || coding === 'x-gzip') return zlib.gunzip;
+  if (coding === 'br') return zlib.brotliDecompress;
+  // Some servers leave out the zlib wrapper that "deflate" promises.
+  if (coding === 'deflate') return ((bytes[0] ?? 0) & 0x0f) === 8 ? zlib.inflate : zlib.inflateRaw;
+  throw new DriverError('backend-error', 'The answer has another content encoding than gzip, deflate or br.');
+}
+
+/** Runs off the event loop, and stops at the limit. */
+export async function decompress(bytes: Buffer, coding: string, limit: number): Promise<Buffer> {
+  const unpack = promisify<Buffer, zlib.ZlibOptions, Buffer>(unpackerFor(coding, bytes));
+  try {
+    return await unpack(bytes, { maxOutputLength: limit, chunkSize: 2 ** 18 });
+  } catch (error) {
+    if ((error as { code?: string }).code === 'ERR_BUFFER_TOO_LARGE') throw tooLarge(limit);
+    throw new DriverError('backend-error', `The answer's ${coding} data is damaged or cut short.`);
+  }
+}
+
+export async function readBody(response: IncomingMessage, limit: number): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of response as AsyncIterable<Buffer>) {
+    size += chunk.length;
+    if (size > limit || Number(response.headers['content-length']) > limit) throw tooLarge(limit);
+    chunks.push(chunk);
+  }
+  let bytes: Buffer = Buffer.concat(chunks.splice(0));
+  const codings = response.headers['content-encoding']?.toLowerCase().match(/[^\s,]+/g) ?? [];
+  for (const coding of codings.reverse()) {
+    if (coding !== 'identity' && bytes.length > 0) bytes = await decompress(bytes, coding, limit);
+  }
+  return bytes;
+}

@@ -1,0 +1,124 @@
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import { unescape } from 'node:querystring';
+import { type DriverContext, DriverError, followableUrl, urlInHeader } from 'datalake-connector/driver-sdk';
+import type { Configuration } from '../configuration/connection';
+import { readBody } from './body';
+import { basicCredentials } from './dialer';
+import { type HttpRequest, Link } from './link';
+import { AccessTokens } from './oauth';
+import { withoutParameters, withParameter } from './query';
+
+const REDIRECTS = new Set([301, 302, 303, 307, 308]);
+const MAX_REDIRECTS = 5;
+const HEADERS_FOR_ANYONE = new Set(['accept', 'accept-encoding', 'content-type']);
+/** A shorter secret could be in a URL by chance. */
+const SHORTEST_TELLING_SECRET = 8;
+
+export interface Answer {
+  readonly status: number;
+  readonly headers: IncomingHttpHeaders;
+  /** Empty unless the status is a success. */
+  readonly body: Buffer;
+  /** Of the request that was answered, without credentials. */
+  readonly url: string;
+  readonly wasSignedIn: boolean;
+}
+
+export const lowerCased = (headers: Readonly<Record<string, string>> = {}): Record<string, string> =>
+  Object.fromEntries(Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]));
+
+/** Follows redirects, and adds the credentials to the requests for the API's own origin, and to no other. */
+export class ApiClient {
+  private readonly link: Link;
+  private readonly origin: string;
+  private readonly tokens?: AccessTokens;
+  private accessToken?: string;
+
+  constructor(
+    private readonly settings: Configuration,
+    private readonly context: DriverContext,
+  ) {
+    this.link = new Link(settings, context);
+    this.origin = new URL(settings.baseUrl).origin;
+    if (settings.auth?.type === 'oauth2') this.tokens = new AccessTokens(settings.auth, this.link, context.secrets);
+  }
+
+  async send(first: HttpRequest, signal: AbortSignal): Promise<Answer> {
+    let request = first;
+    let isOwn = true;
+    for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
+      // Once a redirect has left, another site chooses the URL, and must not have it signed.
+      isOwn &&= new URL(request.url).origin === this.origin;
+      const response = await (isOwn
+        ? this.sendSigned(request, signal)
+        : this.link.send(this.forStranger(request), 'other', signal));
+      const { statusCode: status = 0, headers } = response;
+      const body = status < 300 ? await readBody(response, this.context.maxResponseBytes) : Buffer.alloc(0);
+      if (status >= 300) response.destroy();
+      if (!REDIRECTS.has(status)) return { status, headers, body, url: request.url, wasSignedIn: isOwn };
+
+      const url = this.withoutKey(followableUrl(new URL(request.url), urlInHeader(headers.location)));
+      const becomesGet = status === 303 ? request.method !== 'HEAD' : status < 303 && request.method === 'POST';
+      request = becomesGet ? { url, method: 'GET', headers: request.headers } : { ...request, url };
+    }
+    throw new DriverError('backend-error', `The server redirected more than ${MAX_REDIRECTS} times.`);
+  }
+
+  /** APIs copy the query, and so the key, into their links. */
+  withoutKey(url: string): string {
+    const { auth } = this.settings;
+    if (auth?.type !== 'api-key' || auth.in !== 'query') return url;
+    return withoutParameters(url, (name, value) => name === auth.name && value === auth.key);
+  }
+
+  async close(): Promise<void> {
+    await this.tokens?.settled();
+    this.link.close();
+  }
+
+  private async sendSigned(request: HttpRequest, signal: AbortSignal, mayRenew = true): Promise<IncomingMessage> {
+    const token = await this.tokens?.get(signal);
+    this.accessToken = token;
+    const response = await this.link.send(this.signed(request, token), 'api', signal);
+    if (response.statusCode !== 401 || token === undefined || !mayRenew) return response;
+    response.destroy();
+    this.tokens?.forget(token);
+    return this.sendSigned(request, signal, false);
+  }
+
+  private signed(request: HttpRequest, accessToken: string | undefined): HttpRequest {
+    const { auth, secretHeaders } = this.settings;
+    const headers = { ...request.headers, ...lowerCased(secretHeaders) };
+    const bearer = auth?.type === 'bearer' ? auth.token : accessToken;
+    if (bearer !== undefined) headers.authorization = `Bearer ${bearer}`;
+    if (auth?.type === 'basic') headers.authorization = `Basic ${basicCredentials(auth.username, auth.password)}`;
+    if (auth?.type !== 'api-key') return { ...request, headers };
+    if (auth.in === 'query') return { ...request, headers, url: withParameter(request.url, auth.name, auth.key) };
+    return { ...request, headers: { ...headers, [auth.name.toLowerCase()]: auth.key } };
+  }
+
+  private forStranger(request: HttpRequest): HttpRequest {
+    const { token, key, password } = { ...this.settings.auth } as Partial<Record<string, string>>;
+    const secrets = [
+      token,
+      key,
+      password,
+      this.accessToken,
+      ...Object.values(this.settings.secretHeaders ?? {}),
+    ].filter((secret): secret is string => (secret?.length ?? 0) >= SHORTEST_TELLING_SECRET);
+    const url = withoutParameters(request.url, (_name, value) => secrets.includes(value));
+    const headers = Object.fromEntries(
+      Object.entries(request.headers).filter(([name]) => HEADERS_FOR_ANYONE.has(name)),
+    );
+    const sent = [url, request.body, ...Object.values(headers)].join('\n');
+    // A URL within a URL is encoded twice.
+    const forms = [sent, unescape(sent), unescape(unescape(sent))];
+    if (secrets.some((secret) => forms.some((form) => form.includes(secret)))) {
+      throw new DriverError(
+        'backend-error',
+        'The API led to another origin by a URL that holds its credentials, which was not followed.',
+      );
+    }
+    return { ...request, url, headers };
+  }
+}
