@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { appendAuditEvents, type NewAuditEvent } from './audit.repository';
+import { GroupCommit } from './group-commit';
 import { Keyring, Sealer } from './keyring';
 import { noteRetirement } from './retirements';
 import type { Schema } from './schema';
@@ -43,12 +44,21 @@ export interface ConnectionQuery {
 
 type Row = Schema['connections'];
 
+interface Edit {
+  readonly event: NewAuditEvent;
+  /** Gives false, having written nothing, when the edit does not apply. */
+  readonly change: (db: Db) => Promise<boolean>;
+  isApplied: boolean;
+}
+
 /** Secrets are sealed with their connection's id as the context. */
 export const secretsSealer = (keyring: Keyring): Sealer => new Sealer(keyring.keysFor('stored-secrets'));
 
 @Injectable()
 export class ConnectionsRepository {
   private readonly sealer: Sealer;
+  /** Edits share commits, so a burst of them takes one turn in the lane and does not hold up the records of reads. */
+  private readonly commitEdit: (edit: Edit) => Promise<void>;
   /** Compiled once: nearly every request runs it. */
   private readonly versionById;
   /** Checked against the stored version on every use, so another process's edit counts at once. */
@@ -59,6 +69,7 @@ export class ConnectionsRepository {
     private readonly keyring: Keyring,
   ) {
     this.sealer = secretsSealer(keyring);
+    this.commitEdit = new GroupCommit(store).batching((db, edits) => this.applyEdits(db, edits));
     this.versionById = store.db.selectFrom('connections').select(['version', 'secrets']).where('id', '=', '').compile();
   }
 
@@ -156,12 +167,16 @@ export class ConnectionsRepository {
   }
 
   /** A change and its audit event commit together, or neither does. */
-  private audited(event: NewAuditEvent, change: (db: Db) => Promise<boolean>): Promise<boolean> {
-    return this.store.write(async (db) => {
-      const changed = await change(db);
-      if (changed) await appendAuditEvents(this.store, db, [event]);
-      return changed;
-    });
+  private async audited(event: NewAuditEvent, change: Edit['change']): Promise<boolean> {
+    const edit = { event, change, isApplied: false };
+    await this.commitEdit(edit);
+    return edit.isApplied;
+  }
+
+  private async applyEdits(db: Db, edits: readonly Edit[]): Promise<void> {
+    for (const edit of edits) edit.isApplied = await edit.change(db);
+    const events = edits.filter(({ isApplied }) => isApplied).map(({ event }) => event);
+    if (events.length > 0) await appendAuditEvents(this.store, db, events);
   }
 
   private toRow(fields: ConnectionFields, secrets: Secrets): Omit<Row, 'call_count' | 'scan_due_at'> {

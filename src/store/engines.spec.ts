@@ -3,6 +3,8 @@ import { join } from 'node:path';
 import { startTcpProxy } from 'datalake-connector/driver-testkit';
 import { sql } from 'kysely';
 import { eventually } from '../../test/support/api';
+import { createAuthority } from '../../test/support/certificates';
+import { startPostgres } from '../../test/support/postgres-server';
 import {
   auditEvent as event,
   connectionFields as fields,
@@ -15,6 +17,7 @@ import { ConnectionsRepository } from './connections.repository';
 import { StoreUnavailable } from './engine';
 import { GroupCommit } from './group-commit';
 import { migrations } from './migrations';
+import { PostgresEngine } from './postgres';
 import { ReplicasRepository } from './replicas.repository';
 import { Store } from './store';
 
@@ -96,6 +99,41 @@ describe('PostgreSQL', () => {
   it('refuses a database that cannot hold all text', async () => {
     const latin = await places.create('postgres', `ENCODING 'LATIN1'`);
     await expect(open(latin.engine())).rejects.toThrow('Its encoding is LATIN1');
+  });
+
+  it('means by sslmode what libpq does', async () => {
+    const authority = await createAuthority();
+    const { cert, key } = await authority.issue('database', ['localhost']);
+    const server = await startPostgres({ settings: { ssl: 'on' }, files: { 'server.crt': cert, 'server.key': key } });
+    const root = join(place.dataDir, 'root.pem');
+    writeFileSync(root, authority.cert);
+    const usesTls = async (host, query) => {
+      const url = `postgres://postgres:${server.configuration.password}@${host}:${server.port}/postgres?${query}`;
+      const { db } = new PostgresEngine({ url, poolSize: 2, timeoutMs: 30_000 });
+      return sql`SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()`
+        .execute(db)
+        .then(
+          ({ rows }) => rows[0].ssl,
+          ({ message }) => message,
+        )
+        .finally(() => db.destroy());
+    };
+    const outcomes = await Promise.all([
+      usesTls('127.0.0.1', 'sslmode=disable'),
+      usesTls('127.0.0.1', 'sslmode=require'),
+      usesTls('127.0.0.1', `sslmode=verify-ca&sslrootcert=${root}`),
+      usesTls('localhost', `sslmode=verify-full&sslrootcert=${root}`),
+      usesTls('127.0.0.1', `sslmode=verify-full&sslrootcert=${root}`),
+      usesTls('localhost', 'sslmode=verify-full'),
+    ]).finally(() => server.stop());
+    expect(outcomes).toEqual([
+      false,
+      true,
+      true,
+      true,
+      expect.stringContaining('altnames'),
+      expect.stringContaining('certificate'),
+    ]);
   });
 
   it('keeps to its own schema, beside another store', async () => {

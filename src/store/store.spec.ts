@@ -1,11 +1,19 @@
 import { sql } from 'kysely';
-import { auditEvent as event, connectionFields as fields, ENGINES, storePlaces } from '../../test/support/stores';
+import {
+  auditEvent as event,
+  connectionFields as fields,
+  ENGINES,
+  keyringOf,
+  newKey,
+  storePlaces,
+} from '../../test/support/stores';
 import { Settings } from '../config/settings';
 import { AuditRepository } from './audit.repository';
 import { CallsRepository } from './calls.repository';
 import { ChangesRepository } from './changes.repository';
 import { ConnectionsRepository } from './connections.repository';
 import { GroupCommit } from './group-commit';
+import { rotateKeys } from './key-rotation';
 import { migrations } from './migrations';
 import { Retirements } from './retirements';
 import { ScanLedger, ScanOutdated } from './scan-ledger';
@@ -245,6 +253,27 @@ describe.each(ENGINES)('on %s', (kind) => {
       { id: 'one', position: 2, configurationVersion: 2 },
     ]);
     expect(await retirements.after(await retirements.latest())).toEqual([]);
+  });
+
+  it('loses no secret that a backend replaced to a stale edit, or to a change of key', async () => {
+    const fresh = newKey();
+    const both = keyringOf(`${fresh},${places.key}`);
+    const engine = place.engine();
+    const restarted = await Store.open(engine, both);
+    const repository = new ConnectionsRepository(restarted, both);
+    const beforeRotation = await repository.find('one');
+    expect(await rotateKeys(engine, both, () => undefined)).toEqual({ rotated: 1, unreadable: [] });
+    expect(await repository.swapSecrets(beforeRotation, { '/password': 'stale' })).toBe(false);
+
+    const read = await repository.find('one');
+    const swaps = ['second', 'rival'].map((value) => repository.swapSecrets(read, { '/password': value }));
+    expect(await Promise.all(swaps)).toEqual([true, false]);
+    expect(await repository.replace(1, { ...read, version: 2 }, read.revealSecrets(), event)).toBe(false);
+    expect((await rotateKeys(engine, both, () => undefined)).rotated).toBe(0);
+    await restarted.close();
+
+    const stored = await new ConnectionsRepository(store, keyringOf(fresh)).find('one');
+    expect([stored.version, stored.revealSecrets()]).toEqual([1, { '/password': 'second' }]);
   });
 
   it('gives an audit event the time of its write', async () => {

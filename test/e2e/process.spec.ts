@@ -96,6 +96,12 @@ describe('the store', () => {
       expect([name, statSync(join(api.service.dataDir, name)).mode & 0o777]).toEqual([name, 0o600]);
   });
 
+  it('does not load pg for SQLite', async () => {
+    api = await Api.start({ NODE_DEBUG: 'module' });
+    const hasLoaded = (name) => api.service.output().includes(`/node_modules/${name}/`);
+    expect([hasLoaded('libsql'), hasLoaded('pg')]).toEqual([true, false]);
+  });
+
   it('keeps every answered write through kill -9', async () => {
     api = await Api.start();
     const edited = await api.connect('postgres', postgres.configuration);

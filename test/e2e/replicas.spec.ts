@@ -291,6 +291,17 @@ describe('trouble with the store', () => {
     expect(stderr).not.toContain(STORE_PASSWORD.slice(0, 5));
   });
 
+  it('takes the password from PGPASSWORD when the URL has none', async () => {
+    const url = Object.assign(new URL(env.CONNECTOR_DATABASE_URL), { password: '' });
+    const args = ['store', 'backup', `${scratchFolder()}/b.db`];
+    expect(
+      (await runCommand(args, { ...env, CONNECTOR_DATABASE_URL: url.href, PGPASSWORD: STORE_PASSWORD })).code,
+    ).toBe(0);
+    expect(
+      (await runCommand(args.with(2, `${args[2]}2`), { ...env, CONNECTOR_DATABASE_URL: url.href })).stderr,
+    ).toMatch(/^error: .*password/);
+  });
+
   it('needs the keys to be set', async () => {
     const { stderr } = await runCommand(['serve'], { ...env, CONNECTOR_ENCRYPTION_KEYS: '' });
     expect(stderr).toContain('CONNECTOR_ENCRYPTION_KEYS: is required with CONNECTOR_DATABASE_URL');
