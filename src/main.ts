@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import './cli/thread-pool';
 import { run } from './cli/program';
 import { StartupError } from './config/startup-error';
 

@@ -6,7 +6,7 @@ import fs from 'node:fs/promises';
 import { createServer } from 'node:net';
 import { patientCall } from 'datalake-connector/driver-testkit';
 import driver from '../../libs/drivers/filesystem';
-import { MAX_OPERATIONS } from '../../libs/drivers/filesystem/disk';
+import { MAX_FOR_FOLDER } from '../../libs/drivers/filesystem/turns';
 import { closeBlobSources, openBlobs } from '../support/blob-sources';
 import { putFile, removeScratchFolders, scratchFolder, whileForbidden } from '../support/scratch-folders';
 
@@ -278,12 +278,12 @@ it('leaves threads free when a mount hangs, and lets waiting calls go', async ()
   const recovered = new Promise((resolve) => (recover = resolve));
   const hung = jest.spyOn(fs, 'realpath').mockImplementation((...given) => recovered.then(() => realpath(...given)));
 
-  const lists = Array.from({ length: MAX_OPERATIONS + 5 }, () => source.keys());
+  const lists = Array.from({ length: MAX_FOR_FOLDER + 5 }, () => source.keys());
   const leaving = new AbortController();
   const left = source.blobs.stat('a', leaving);
   leaving.abort();
   await expect(left).rejects.toThrow('cancelled');
-  expect(hung).toHaveBeenCalledTimes(MAX_OPERATIONS);
+  expect(hung).toHaveBeenCalledTimes(MAX_FOR_FOLDER);
   recover();
   expect(await Promise.all(lists)).toEqual(lists.map(() => ['a']));
 });

@@ -2,6 +2,7 @@ import { Readable } from 'node:stream';
 import { DriverError } from 'datalake-connector/driver-sdk';
 import { Disk, type Opened } from './disk';
 import { classifyError } from './errors';
+import type { Turns } from './turns';
 import { stampOf } from './versions';
 
 const CHUNK_BYTES = 512 * 1024;
@@ -9,14 +10,16 @@ const CHUNK_BYTES = 512 * 1024;
 /** The bytes from `position` up to, but without, `end`. It owns the open file, and outlives the call that made it. */
 export class FileStream extends Readable {
   private readonly stopped = new AbortController();
-  private readonly disk = new Disk(this.stopped.signal);
+  private readonly disk: Disk;
 
   constructor(
+    turns: Turns,
     private readonly file: Opened,
     private position: number,
     private readonly end: number,
   ) {
     super({ highWaterMark: CHUNK_BYTES });
+    this.disk = new Disk(turns, this.stopped.signal);
   }
 
   override _read(): void {

@@ -19,6 +19,7 @@ import type { Configuration } from './index';
 import { PageWalk } from './page-walk';
 import { asFolder, toRaw } from './raw-names';
 import { Tree } from './tree';
+import { type Turns, turnsFor } from './turns';
 import { timestampStepMs, toBlobInfo, versionOf } from './versions';
 
 export function openFolder(configuration: Configuration, { filesystemRoots }: DriverContext): Source {
@@ -34,24 +35,28 @@ export function openFolder(configuration: Configuration, { filesystemRoots }: Dr
 }
 
 class FolderBlobs implements BlobApi {
+  private readonly turns: Turns;
+
   constructor(
     private readonly configuration: Configuration,
     private readonly roots: readonly string[],
-  ) {}
+  ) {
+    this.turns = turnsFor(configuration.path, roots);
+  }
 
   async list(request: BlobListRequest, { signal }: Call): Promise<BlobPage> {
-    return new PageWalk(await Tree.find(new Disk(signal), this.configuration, this.roots), request).run();
+    return new PageWalk(await Tree.find(new Disk(this.turns, signal), this.configuration, this.roots), request).run();
   }
 
   async stat(key: string, { signal }: Call): Promise<BlobInfo> {
-    const disk = new Disk(signal);
+    const disk = new Disk(this.turns, signal);
     const { handle, stats } = await this.open(disk, key, signal);
     await disk.close(handle);
     return toBlobInfo(key, stats);
   }
 
   async read(key: string, { range, version }: BlobReadRequest, { signal }: Call): Promise<Readable> {
-    const disk = new Disk(signal);
+    const disk = new Disk(this.turns, signal);
     const file = await this.open(disk, key, signal);
     const size = Number(file.stats.size);
     try {
@@ -61,7 +66,7 @@ class FolderBlobs implements BlobApi {
       if (range && range.start >= size) {
         throw new DriverError('invalid-request', 'The range starts after the end of the blob.');
       }
-      return new FileStream(file, range?.start ?? 0, range ? Math.min(size, range.end + 1) : size);
+      return new FileStream(this.turns, file, range?.start ?? 0, range ? Math.min(size, range.end + 1) : size);
     } catch (error) {
       await disk.close(file.handle);
       throw error;

@@ -1,0 +1,79 @@
+import { readFileSync } from 'node:fs';
+import { posix } from 'node:path';
+import { asFolder } from './raw-names';
+
+const share = (whole: number, parts: number): number => Math.max(1, Math.floor(whole / parts));
+
+/**
+ * An operation on a hung mount holds a thread of libuv's pool and cannot be cancelled. All connections together get
+ * half the pool, so that DNS and token checks go on. A mount gets a part of that, so that other mounts go on, and a
+ * connection's folder a part of its mount's, since what hangs may be mounted inside it.
+ */
+const MAX_OPERATIONS = share(Number(process.env.UV_THREADPOOL_SIZE) || 4, 2);
+const MAX_FOR_MOUNT = share(MAX_OPERATIONS, 4);
+export const MAX_FOR_FOLDER = share(MAX_FOR_MOUNT, 2);
+
+interface Limit {
+  readonly name: string;
+  readonly size: number;
+}
+
+/** Only limits with an operation running have one. */
+const queues = new Map<string, { running: number; readonly waiting: Set<() => void> }>();
+
+function turn(waiting: Set<() => void>, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const leave = (): void => {
+      waiting.delete(start);
+      reject(new Error('The call was cancelled.'));
+    };
+    const start = (): void => {
+      waiting.delete(start);
+      signal?.removeEventListener('abort', leave);
+      resolve();
+    };
+    waiting.add(start);
+    signal?.addEventListener('abort', leave);
+  });
+}
+
+async function within<Result>({ name, size }: Limit, signal: AbortSignal | undefined, work: () => Promise<Result>) {
+  signal?.throwIfAborted();
+  const queue = queues.get(name) ?? { running: 0, waiting: new Set() };
+  queues.set(name, queue);
+  if (queue.running < size) queue.running++;
+  else await turn(queue.waiting, signal);
+  try {
+    return await work();
+  } finally {
+    const [next] = queue.waiting;
+    if (next) next();
+    else if (--queue.running === 0) queues.delete(name);
+  }
+}
+
+/** From the kernel's own table, which touches no mount. Undefined where there is no `/proc`. */
+function mountPoints(): string[] | undefined {
+  const unescaped = (text: string): string =>
+    text.replace(/\\([0-7]{3})/g, (_match, octal: string) => String.fromCharCode(parseInt(octal, 8)));
+  try {
+    const lines = readFileSync('/proc/self/mountinfo', 'utf8').trim().split('\n');
+    return lines.map((line) => unescaped(line.split(' ')[4] ?? '/'));
+  } catch {
+    return undefined;
+  }
+}
+
+/** Runs an operation when its turn comes. The signal ends the wait. */
+export type Turns = <Result>(signal: AbortSignal | undefined, operation: () => Promise<Result>) => Promise<Result>;
+
+/** The mount is found by the folder's name alone, since to follow a link could hang. */
+export function turnsFor(path: string, roots: readonly string[]): Turns {
+  const name = asFolder(posix.normalize(path));
+  const above = (mountPoints() ?? roots).map(asFolder).filter((point) => name.startsWith(point));
+  const folder = { name: `folder ${name}`, size: MAX_FOR_FOLDER };
+  const mount = { name: `mount ${above.sort().at(-1) ?? '/'}`, size: MAX_FOR_MOUNT };
+  const all = { name: 'all', size: MAX_OPERATIONS };
+  return (signal, operation) =>
+    within(folder, signal, () => within(mount, signal, () => within(all, signal, operation)));
+}
