@@ -8,6 +8,7 @@ import { AppModule } from './app.module';
 import { builtInDrivers } from './built-in-drivers';
 import type { Settings } from './config/settings';
 import type { Logger } from './core/logger';
+import { Metrics } from './core/metrics/metrics';
 import { ConnectionTypes } from './core/registry/connection-types';
 import { assertDriver, loadDrivers } from './core/registry/load-drivers';
 import { loadKeyring } from './store/data-dir';
@@ -40,6 +41,6 @@ export async function createApp(
     .set('query parser', false)
     .set('trust proxy', settings.http.trustedProxies);
   if (store.isShared) app.use(app.get(ForwardedRequests).unwrap);
-  app.use(firstSteps(logger));
+  app.use(firstSteps(logger, app.get(Metrics)));
   return app.init();
 }

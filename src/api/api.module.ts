@@ -11,6 +11,7 @@ import { ChecksController } from './health/checks.controller';
 import { HealthController } from './health/health.controller';
 import { AuthGuard } from './http/auth.guard';
 import { ErrorFilter } from './http/error.filter';
+import { MetricsController } from './metrics/metrics.controller';
 import { OpenApiController } from './openapi/openapi.controller';
 import { ForwardedRequests } from './replicas/forwarded-requests';
 import { ForwardingFilter } from './replicas/forwarding.filter';
@@ -35,6 +36,7 @@ import { TablesResponder } from './tables/tables.responder';
     ChangesController,
     AuditController,
     ServiceInfoController,
+    MetricsController,
     OpenApiController,
   ],
   providers: [

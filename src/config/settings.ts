@@ -106,6 +106,7 @@ export class Settings {
     this.limits = {
       concurrentCalls: env.CONNECTOR_MAX_CONCURRENT_CALLS,
       openQueries: env.CONNECTOR_MAX_OPEN_QUERIES,
+      openSources: env.CONNECTOR_MAX_OPEN_SOURCES,
       responseBytes: env.CONNECTOR_MAX_RESPONSE_MB * 2 ** 20,
       urlSeconds: env.CONNECTOR_MAX_URL_SECONDS,
     };

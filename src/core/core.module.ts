@@ -28,6 +28,7 @@ import { ChecksService } from './health/checks.service';
 import { HealthService } from './health/health.service';
 import { Lifecycle } from './lifecycle';
 import { LOGGER, type Logger } from './logger';
+import { Metrics } from './metrics/metrics';
 import { PageTokens } from './paging/page-tokens';
 import { ConnectionTypes } from './registry/connection-types';
 import { ConnectorRegistry } from './registry/connector-registry';
@@ -74,6 +75,7 @@ const internal = [
 ];
 const services = [
   Authenticator,
+  Metrics,
   PageTokens,
   ConnectorRegistry,
   ConnectionsService,

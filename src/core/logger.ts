@@ -4,6 +4,12 @@ import type { Settings } from '../config/settings';
 export type Logger = Pino;
 export const LOGGER = Symbol('Logger');
 
+/** The ids by which a caller's tracing knows a request. */
+export interface Trace {
+  readonly traceId: string;
+  readonly spanId: string;
+}
+
 /** One JSON object a line, on standard output. */
 export function createLogger({ logLevel }: Settings, destination?: DestinationStream): Logger {
   return pino(

@@ -58,6 +58,7 @@ const CLOSED_ROUTES = {
   'POST /connections/:connectionId/scan': 'dlcon:connection:write',
   'GET /connections/:connectionId/changes': 'dlcon:connection:read',
   'GET /audit': 'dlcon:audit:read',
+  'GET /metrics': 'dlcon:metrics:read',
   'GET /connections/:connectionId/data-connect/service-info': 'dlcon:table:info',
   'GET /connections/:connectionId/data-connect/tables': 'dlcon:table:info',
   'GET /connections/:connectionId/data-connect/table/:tableName/info': 'dlcon:table:info',

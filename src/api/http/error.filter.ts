@@ -58,15 +58,15 @@ export class ErrorFilter implements ExceptionFilter {
     await this.auditTrail.recordDenial({ caller, requestId }, connectionId && abbreviate(connectionId, 36), details);
   }
 
-  private explain(thrown: unknown, { request, requestId }: Exchange): ServiceError {
+  private explain(thrown: unknown, { request, requestId, trace }: Exchange): ServiceError {
     if (thrown instanceof NotFoundException) {
       return new ServiceError('route-not-found', `There is no route ${request.method} ${abbreviate(request.path)}.`);
     }
     if (thrown instanceof StoreUnavailable) {
-      this.logger.error({ requestId, reason: thrown.message }, 'The store is unavailable');
+      this.logger.error({ requestId, ...trace, reason: thrown.message }, 'The store is unavailable');
       return storeUnavailable();
     }
-    this.logger.error({ requestId, err: thrown }, 'A request failed unexpectedly');
+    this.logger.error({ requestId, ...trace, err: thrown }, 'A request failed unexpectedly');
     return new ServiceError('internal-error', 'The connector failed. Its log has the cause, under this request id.');
   }
 }

@@ -2,12 +2,15 @@ import { randomUUID } from 'node:crypto';
 import type { Request, Response } from 'express';
 import type { Caller } from '../../core/auth/caller';
 import type { ErrorCode } from '../../core/errors';
-import type { Logger } from '../../core/logger';
+import type { Logger, Trace } from '../../core/logger';
+import type { Metrics } from '../../core/metrics/metrics';
 import type { RouteSpec } from './route';
+import { traceOf } from './trace-headers';
 
 /** What the stages of one request share. */
 export class Exchange {
   readonly requestId: string;
+  readonly trace?: Trace;
   route?: RouteSpec;
   /** The connection that the route names, which may not exist. */
   connectionId?: string;
@@ -21,6 +24,7 @@ export class Exchange {
   ) {
     const given = request.headers['x-request-id'];
     this.requestId = typeof given === 'string' && /^[\w.:-]{1,128}$/.test(given) ? given : randomUUID();
+    this.trace = traceOf(request.headers);
   }
 
   /** Aborts when the caller hangs up. Made on first use, as most requests never need one. */
@@ -41,8 +45,8 @@ export function exchangeOf(response: Response): Exchange {
   return response.locals.exchange as Exchange;
 }
 
-/** Gives each request an id, and logs it when it ends. The query is left out: it holds tokens and filter values. */
-export function beginExchange(logger: Logger): (request: Request, response: Response) => void {
+/** Gives each request an id, and logs and counts it when it ends. The query is left out: it holds tokens and filter values. */
+export function beginExchange(logger: Logger, metrics: Metrics): (request: Request, response: Response) => void {
   return (request, response) => {
     const exchange = new Exchange(request, response);
     const startedAt = performance.now();
@@ -50,17 +54,22 @@ export function beginExchange(logger: Logger): (request: Request, response: Resp
     response.locals.exchange = exchange;
     response.setHeader('X-Request-Id', exchange.requestId);
     response.once('close', () => {
+      const ms = performance.now() - startedAt;
       const line = {
         requestId: exchange.requestId,
+        traceId: exchange.trace?.traceId,
+        spanId: exchange.trace?.spanId,
         method,
         // A download's path names a file, which only the call log may show.
         path: path.startsWith('/downloads/') ? '/downloads/…' : path,
         status: response.headersSent ? response.statusCode : 499,
-        durationMs: Math.round(performance.now() - startedAt),
+        durationMs: Math.round(ms),
         principal: exchange.caller?.subject,
         code: exchange.errorCode,
         incomplete: response.writableFinished ? undefined : true,
       };
+      const isBroken = response.headersSent && !response.writableFinished;
+      metrics.countRequest({ route: exchange.route, status: line.status, code: line.code, isBroken }, ms);
       if (path === '/livez' || path === '/readyz') logger.debug(line, 'request');
       else logger.info(line, 'request');
     });

@@ -76,7 +76,7 @@ export class ForwardingFilter implements ExceptionFilter {
       onward.destroy();
       if (signal.aborted) throw callerLeft();
       this.logger.warn(
-        { requestId, replica: replicaId, advertisedUrl: url, reason: messageOf(error) },
+        { requestId, ...exchange.trace, replica: replicaId, advertisedUrl: url, reason: messageOf(error) },
         'Cannot reach the replica that holds a query. If it is running, check its CONNECTOR_ADVERTISED_URL.',
       );
       return undefined;

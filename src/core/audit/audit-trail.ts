@@ -58,7 +58,10 @@ export class AuditTrail {
   /** Resolves once the event is durable. If it cannot be stored this throws, and the data must not be sent. */
   async record(actor: Actor, connectionId: string | undefined, deed: Deed, status: number): Promise<void> {
     await this.repository.append(auditEvent(actor, connectionId, deed, status)).catch((error: unknown) => {
-      this.logger.error({ err: error, requestId: actor.requestId, action: deed.action }, 'Cannot store an audit event');
+      this.logger.error(
+        { err: error, requestId: actor.requestId, ...actor.trace, action: deed.action },
+        'Cannot store an audit event',
+      );
       throw new ServiceError('audit-unavailable', 'The audit trail cannot be written, so no data is sent.', {
         'Retry-After': '5',
       });

@@ -1,6 +1,7 @@
 import type { JWTPayload } from 'jose';
 import { ServiceError } from '../errors';
 import { isContainer } from '../json-pointer';
+import type { Trace } from '../logger';
 import { connectionPath, type Scope } from './scopes';
 
 function scopesIn(claim: unknown): unknown[] {
@@ -76,6 +77,7 @@ export class Caller {
 export interface Actor {
   readonly caller: Pick<Caller, 'subject'>;
   readonly requestId: string;
+  readonly trace?: Trace;
 }
 
 export interface Requester extends Actor {

@@ -8,6 +8,7 @@ export const SCOPES = [
   'dlcon:table:info',
   'dlcon:table:data',
   'dlcon:audit:read',
+  'dlcon:metrics:read',
 ] as const;
 
 export type Scope = (typeof SCOPES)[number];

@@ -8,6 +8,7 @@ import { AuditTrail, type Deed } from '../audit/audit-trail';
 import type { Actor } from '../auth/caller';
 import { abbreviate, ServiceError } from '../errors';
 import { CallLog } from '../health/call-log';
+import { Metrics } from '../metrics/metrics';
 import { BackendError, isCallersFault } from './backend-errors';
 import { BackendSession, type Work } from './backend-session';
 import type { SourceSettings } from './open-source';
@@ -44,7 +45,11 @@ export class ConnectorRegistry {
     private readonly callLog: CallLog,
     private readonly auditTrail: AuditTrail,
     private readonly settings: Settings,
-  ) {}
+    private readonly metrics: Metrics,
+  ) {
+    metrics.watch('running_calls', 'Calls that are running or waiting their turn.', () => this.running.size);
+    metrics.watch('open_sources', 'Connections whose clients are open.', () => pool.size);
+  }
 
   call<Result extends object>(connection: Connection, spec: CallSpec, work: Work<Result>): Promise<Result> {
     return this.session(connection, spec, (session) => session.step(work));
@@ -130,8 +135,10 @@ export class ConnectorRegistry {
     // What was refused or abandoned before the backend had its say is no evidence of health, either way.
     if (!failed && !answered) return;
 
+    const fault = failed && error instanceof ServiceError ? error.code : undefined;
+    this.metrics.countCall({ type: connection.type, purpose: spec.purpose, fault }, ms);
     const message = error instanceof ServiceError ? error.message : 'The connector failed.';
-    await this.callLog.record(connection.id, {
+    const record = {
       id: randomUUID(),
       timestamp: new Date().toISOString(),
       purpose: spec.purpose,
@@ -143,7 +150,8 @@ export class ConnectorRegistry {
       requestId: spec.requester.requestId,
       error: error === undefined ? undefined : message,
       warnings: session.warnings.length > 0 ? session.warnings : undefined,
-    });
+    };
+    await this.callLog.record(connection.id, record, spec.requester.trace);
   }
 }
 

@@ -3,6 +3,7 @@ import { FileTables } from 'datalake-connector/file-tables';
 import { Settings } from '../../config/settings';
 import type { Connection } from '../../store/connections.repository';
 import { SecretRotation } from '../connections/secret-rotation';
+import { connectionBusy } from '../errors';
 import { LOGGER, type Logger } from '../logger';
 import { ConnectionTypes } from './connection-types';
 import { OpenSource, type SourceSettings } from './open-source';
@@ -23,6 +24,7 @@ interface Entry {
 /** Keeps one open source for each connection in use. One that is outdated or idle closes when its last user leaves. */
 @Injectable()
 export class SourcePool {
+  /** In the order of their last use. */
   private readonly current = new Map<string, Entry>();
   private readonly closing = new Set<Promise<void>>();
 
@@ -34,18 +36,24 @@ export class SourcePool {
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
+  get size(): number {
+    return this.current.size;
+  }
+
   lease(connection: Connection): Lease {
     const { id, configurationVersion } = connection;
     const known = this.current.get(id);
     // A request that read the connection just before an edit must not displace the newer source.
     if (known && known.configurationVersion > configurationVersion) return this.leaseOnce(this.saved(connection));
     if (known && known.configurationVersion < configurationVersion) this.retire(id);
+    if (!this.current.has(id)) this.makeRoom();
 
     const entry = this.current.get(id) ?? {
       source: this.create(this.saved(connection)),
       configurationVersion,
       users: 0,
     };
+    this.current.delete(id);
     this.current.set(id, entry);
     entry.users++;
     clearTimeout(entry.idleTimer);
@@ -83,6 +91,20 @@ export class SourcePool {
     for (const id of this.current.keys()) this.retire(id);
     await Promise.all(this.closing);
     await this.fileTables.close();
+  }
+
+  /** At the cap, the idle source that was used longest ago gives way. One that is in use never does. */
+  private makeRoom(): void {
+    const { openSources } = this.settings.limits;
+    if (this.current.size < openSources) return;
+    for (const [id, { users }] of this.current) {
+      if (users > 0) continue;
+      this.retire(id);
+      return;
+    }
+    throw connectionBusy(
+      `The connector is busy with ${openSources} other connections, which is its CONNECTOR_MAX_OPEN_SOURCES. Try again shortly.`,
+    );
   }
 
   private saved(connection: Connection): SourceSettings {

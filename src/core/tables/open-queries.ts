@@ -4,6 +4,7 @@ import { LRUCache } from 'lru-cache';
 import { Settings } from '../../config/settings';
 import type { Connection } from '../../store/connections.repository';
 import { connectionBusy } from '../errors';
+import { Metrics } from '../metrics/metrics';
 import { MAX_PAGE_BYTES } from '../paging/page-tokens';
 import { ConnectorRegistry } from '../registry/connector-registry';
 import { Replica } from '../replicas/replica';
@@ -31,7 +32,9 @@ export class OpenQueries {
     private readonly registry: ConnectorRegistry,
     private readonly replica: Replica,
     private readonly settings: Settings,
+    metrics: Metrics,
   ) {
+    metrics.watch('open_queries', 'Queries that are kept open between requests.', () => this.open.size);
     const ttl = Math.ceil(settings.timeoutsMs.queryIdle);
     this.finished = new LRUCache({ maxSize: FINISHED_PAGES_BYTES, ttl, ttlAutopurge: true });
     registry.onRetired((connectionId, keepFrom) => {
