@@ -144,12 +144,29 @@ describe('search', () => {
     expect((await api.get(`${path}/table/order/info`)).body.name).toBe('"order"');
   });
 
-  it('refuses to round a number of an inferred column', async () => {
-    const { body } = await search(
-      await connect(await paged('[{"id":1}]', '[{"id":9007199254740993}]'), table),
-      'SELECT * FROM t',
+  it('rounds no number of an inferred column, on whichever of our pages it comes', async () => {
+    const filling = JSON.stringify(Array.from({ length: 10_000 }, () => ({ id: 2, p: 0.5 })));
+    const backend = await paged(
+      '[{"id":1e3,"p":1e-300}]',
+      '[{"id":9007199254740993},{"id":9007199254740992}]',
+      filling,
     );
-    expect(body.message).toMatch(/would round a value of id/);
+    const path = await connect(backend, table);
+    expect((await search(path, 'SELECT * FROM t WHERE id > 2 ORDER BY id')).body.data).toEqual([
+      { id: '1000', p: 1e-300 },
+      { id: '9007199254740992', p: null },
+      { id: '9007199254740993', p: null },
+    ]);
+  });
+
+  it('types a column that is null on the first page by its later values, and names one that has no name', async () => {
+    const later = [
+      { code: '123', n: 1.5, ok: true, mixed: '1' },
+      { code: '', n: 2, mixed: 1 },
+    ];
+    const path = await connect(await paged([{ '': 7, code: null, n: null, ok: null, mixed: null }], later), table);
+    expect((await search(path, "SELECT n * 2 AS n FROM t WHERE code = '123' AND ok")).body.data).toEqual([{ n: 3 }]);
+    expect((await search(path, 'SELECT * FROM t')).body.data).toEqual(await rowsOf(path));
   });
 
   it('says what was skipped', async () => {
@@ -263,15 +280,20 @@ describe('the recipes', () => {
       { system: 'urn:local', code: 'K' },
       { system: 'http://loinc.org', code: '2823-3' },
     ];
-    const entry = `{"resource":{"id":"o1","subject":{"reference":"Patient/7"},"code":${JSON.stringify({ coding })},"valueQuantity":{"value":4.10,"unit":"mmol/L"},"effectiveDateTime":"2024-03"}}`;
+    const entry = `{"resource":{"resourceType":"Observation","id":"o1","subject":{"reference":"Patient/7"},"code":${JSON.stringify({ coding })},"valueQuantity":{"value":4.10,"unit":"mmol/L"},"effectiveDateTime":"2024-03"}}`;
+    const outcome = '{"resource":{"resourceType":"OperationOutcome"},"search":{"mode":"outcome"}}';
     const rows = await cook('fhir-search', ({ path, headers }) =>
       path === '/baseR4/Observation'
-        ? `{"link":[{"relation":"self","url":"x"},{"relation":"next","url":"http://${headers.host}/baseR4?_getpages=1"}],"entry":[${entry}]}`
+        ? `{"link":[{"relation":"self","url":"x"},{"relation":"next","url":"http://${headers.host}/baseR4?_getpages=1"}],"entry":[${outcome},${entry}]}`
         : { resourceType: 'Bundle', link: [{ relation: 'self', url: 'x' }] },
     );
     expect(rows).toMatchObject([
       { id: 'o1', patient: 'Patient/7', loinc: ['2823-3'], value: '4.10', unit: 'mmol/L', effective: '2024-03' },
     ]);
+  });
+
+  it('read a FHIR search that finds nothing', async () => {
+    expect(await cook('fhir-search', () => ({ resourceType: 'Bundle', type: 'searchset', total: 0 }))).toEqual([]);
   });
 
   it('read GitHub issues', async () => {

@@ -1,15 +1,12 @@
-import { execFileSync } from 'node:child_process';
 import dns from 'node:dns';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import { EgressPolicy, Network } from 'datalake-connector/driver-sdk/internal';
 import { retry } from '../../../libs/drivers/http-api/configuration/failures';
 import { backoffMs, retryAfterMs } from '../../../libs/drivers/http-api/transport/retries';
 import { createAuthority } from '../../support/certificates';
 import { startOAuthServer, startProxy } from '../../support/oauth-and-proxy';
+import { toPkcs12 } from '../../support/pkcs12';
 import { listen } from '../../support/ports';
 import { failed, linesOf, openTable, records, reply, startApi, stopLater } from './harness';
 
@@ -213,12 +210,7 @@ describe('TLS', () => {
   });
 
   it('shows a client certificate from PEM or PKCS #12', async () => {
-    const folder = mkdtempSync(join(tmpdir(), 'connector-pkcs12-'));
-    stopLater(() => rmSync(folder, { recursive: true }));
-    writeFileSync(join(folder, 'both.pem'), `${clientKeys.key}\n${clientKeys.cert}`);
-    const pkcs12 = execFileSync('openssl', ['pkcs12', '-export', '-in', 'both.pem', '-passout', 'pass:open'], {
-      cwd: folder,
-    }).toString('base64');
+    const pkcs12 = toPkcs12(clientKeys, 'open').toString('base64');
     const api = await mutual();
     const open = (identity) => openTable(api, {}, { tls: { ca: authority.cert, ...identity } });
     expect(await (await open(clientKeys)).ids()).toEqual(['connector']);
@@ -386,6 +378,14 @@ describe('answers', () => {
 describe('error rules', () => {
   const index = { path: '{pagination.index}', pagination: { type: 'index', max: 3 } };
   const failing = (...statuses) => startApi(() => (statuses.length > 0 ? reply(statuses.shift(), SECRET) : one()));
+
+  it('retry a page whose link breaks, without asking for the earlier ones again', async () => {
+    const api = await startApi(({ path, socket }) => (api.seen.length % 2 ? void socket.destroy() : records(path)));
+    expect(await (await openTable(api, index)).ids()).toEqual(['/0', '/1', '/2', '/3']);
+    expect(api.seen).toHaveLength(8);
+    const broken = await startApi(({ socket }) => void socket.destroy());
+    expect(await (await openTable(broken)).failure()).toMatchObject(failed('unreachable', /tried 4 time/));
+  });
 
   it('retry passing faults by default, up to the limit', async () => {
     expect(await (await openTable(await failing(503, 429, 500))).ids()).toEqual([1]);

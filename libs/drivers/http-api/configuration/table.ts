@@ -29,11 +29,12 @@ const fields = z.strictObject({
   path: z.string().trim().default('').meta({ title: 'Path', description: 'Below the base URL, with any query.' }),
   format: z.enum(['json', 'jsonl', 'xml', 'csv', 'tsv', 'text', 'blob']).default('json').meta({ title: 'Format' }),
   resultPath: pastedText()
+    .max(2000)
     .optional()
     .meta({ title: 'Path of the records', description: 'As `/items`; for XML, an XPath.' }),
   emptyWhenMissing: z.boolean().optional().meta({
     title: 'A page may lack that path',
-    description: 'For a JSON API that leaves an empty list out.',
+    description: 'For an API that leaves an empty list out.',
   }),
   description: pastedText().optional().meta({ title: 'Description' }),
   pagination: pagination.optional().meta({ title: 'Pagination' }),

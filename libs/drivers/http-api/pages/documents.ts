@@ -2,6 +2,7 @@ import { Readable } from 'node:stream';
 import {
   FormatError,
   isJson,
+  isXPath,
   parseXml,
   readDelimited,
   selectJson,
@@ -9,6 +10,7 @@ import {
   xmlJson,
 } from 'datalake-connector/formats';
 import { type Table, withinRecord } from '../configuration/table';
+import { containerOf, nothingAt, refuseReportedError, withoutChoice } from './empty-pages';
 import { asItems, jsonFinder, objectJson } from './json-path';
 import { type Content, textOf } from './text';
 
@@ -25,6 +27,9 @@ export interface SourceRecord {
 export interface Document {
   readonly records: readonly SourceRecord[];
   readonly find?: Finder;
+  /** Where there are no records: the text of those that the result path did not choose. */
+  readonly unchosen?: string;
+  readonly header?: readonly string[];
   readonly delimiter?: string;
   readonly warnings?: readonly string[];
 }
@@ -35,21 +40,29 @@ function readJson(text: string, { resultPath = '', emptyWhenMissing }: Table): D
   if (!isJson(text)) throw new FormatError('it is not valid JSON. Check "format".');
   const find = jsonFinder(text.trim());
   const found = find(resultPath);
-  if (found === undefined && !emptyWhenMissing) {
-    throw new FormatError(
-      `it has nothing at ${resultPath}. Check "resultPath", or set "emptyWhenMissing" if the API leaves an empty list out.`,
-    );
-  }
-  return { records: (found === undefined || found === 'null' ? [] : asItems(found)).map((json) => ({ json })), find };
+  if (found !== undefined && found !== 'null') return { records: asItems(found).map((json) => ({ json })), find };
+
+  const listPath = withoutChoice(resultPath);
+  const list = listPath === undefined ? found : find(listPath);
+  if (list === undefined && !emptyWhenMissing) throw nothingAt(resultPath);
+  if (list !== undefined && list !== 'null') return { records: [], find, unchosen: asItems(list).join() };
+  refuseReportedError(find);
+  return { records: [], find };
 }
 
-function readXml(text: string, { resultPath = '/*/*' }: Table): Document {
+function readXml(text: string, { resultPath = '/*/*', emptyWhenMissing }: Table): Document {
   const root = parseXml(text);
   const records = selectNodes(resultPath, root).map((node) => ({
     json: xmlJson(node),
     find: (path: string) => selectJson(withinRecord(path), node),
   }));
-  return { records, find: (path) => selectJson(path, root) };
+  const find: Finder = (path) => selectJson(path, root);
+  if (records.length > 0) return { records, find };
+
+  const container = containerOf(resultPath);
+  if (container && !emptyWhenMissing && selectNodes(container, root).length === 0) throw nothingAt(container);
+  const listPath = withoutChoice(resultPath);
+  return { records, find, unchosen: listPath && isXPath(listPath) ? find(listPath) : undefined };
 }
 
 async function readTable(text: string, { format, csv, columns, fields }: Table): Promise<Document> {
@@ -65,7 +78,7 @@ async function readTable(text: string, { format, csv, columns, fields }: Table):
       });
     }
   }
-  return { records, delimiter: read.delimiter, warnings: read.warnings };
+  return { records, header: names, delimiter: read.delimiter, warnings: read.warnings };
 }
 
 function readText(text: string, table: Table): Document | Promise<Document> {

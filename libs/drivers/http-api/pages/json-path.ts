@@ -4,7 +4,7 @@ import { jsonItems, jsonMembers } from 'datalake-connector/formats';
 
 export type Members = ReadonlyMap<string, string>;
 
-/** `link[relation=next]`: the items of `link` whose `relation` is `next`. */
+/** `link[relation=next]`: the items of `link` whose `relation` is `next`. With dots, that member may be nested. */
 const CHOICE = /^([^[]*)\[([^=]+)=(.*)\]$/s;
 
 export const objectJson = (members: Iterable<readonly [string, string]>): string =>
@@ -15,13 +15,15 @@ export const plainText = (json: string): string => (json.startsWith('"') ? (JSON
 
 export const asItems = (json: string): string[] => (json.startsWith('[') ? jsonItems(json) : [json]);
 
-/** An object's members, with a repeated name kept as `name_2`; or a list's items by index. */
+/** An object's members, with a repeated name kept as `name_2` and an empty one as `column`; or a list's items by index. */
 export function membersOf(json: string): Members {
   if (json.startsWith('[')) return new Map(jsonItems(json).map((item, at) => [String(at), item]));
   const entries = json.startsWith('{') ? jsonMembers(json) : [];
   const members = new Map(entries);
-  if (members.size === entries.length) return members;
-  return new Map(distinctNames(entries.map(([name]) => name)).map((name, at) => [name, entries[at]?.[1] ?? 'null']));
+  if (members.size === entries.length && !members.has('')) return members;
+  return new Map(
+    distinctNames(entries.map(([name]) => name || 'column')).map((name, at) => [name, entries[at]?.[1] ?? 'null']),
+  );
 }
 
 export const keysOf = (path: string): string[] =>
@@ -42,7 +44,8 @@ export function jsonFinder(root: string): (path: string) => string | undefined {
     const [, name, field, wanted] = CHOICE.exec(key) ?? [];
     if (own !== undefined || field === undefined) return own === undefined ? [] : [own];
     const items = asItems((name ? member(json, name) : json) ?? '[]');
-    return items.filter((item) => plainText(member(item, field) ?? 'null') === wanted);
+    const nested = (item: string): string => field.split('.').reduce((at, part) => member(at, part) ?? 'null', item);
+    return items.filter((item) => plainText(member(item, field) ?? nested(item)) === wanted);
   };
   return (path) => {
     const found = keysOf(path === '/' ? '' : path).reduce(

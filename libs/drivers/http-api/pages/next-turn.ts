@@ -18,6 +18,7 @@ export interface Exchange {
   readonly request: HttpRequest;
   readonly answer: Answer;
   readonly parsed: ParsedPage;
+  readonly isEmpty: boolean;
   readonly isSkipped: boolean;
 }
 
@@ -63,10 +64,10 @@ async function customTurn(expression: string, exchange: Exchange, signal: AbortS
 
 /** What leads to the page after this one, by the table's pagination. */
 export async function nextTurn(exchange: Exchange, signal: AbortSignal): Promise<Turn | undefined> {
-  const { table, turn, answer, parsed, isSkipped } = exchange;
+  const { table, turn, answer, parsed, isEmpty, isSkipped } = exchange;
   const paging = table.pagination ?? { type: 'none' };
   if (paging.type === 'none') return undefined;
-  if (parsed.count === 0 && !isSkipped && (paging.type === 'index' || paging.stopOnEmptyPage)) return undefined;
+  if (isEmpty && !isSkipped && (paging.type === 'index' || paging.stopOnEmptyPage)) return undefined;
   if (paging.type === 'custom') return customTurn(paging.expression, exchange, signal);
   if (paging.type === 'index') {
     const index = BigInt(turn.index ?? paging.start) + BigInt(paging.increment);
@@ -76,6 +77,8 @@ export async function nextTurn(exchange: Exchange, signal: AbortSignal): Promise
     const link = linkInHeader(answer);
     return link === undefined ? undefined : linkTurn(answer, link);
   }
+  if (answer.body.length === 0 && answer.status !== 204 && !table.emptyWhenMissing)
+    throw new FormatError('it is empty. Set "emptyWhenMissing" if that is how the API says that nothing follows.');
   const cursor = cursorInBody(parsed);
   if (cursor === undefined) return undefined;
   if (/^[[{]/.test(cursor) && !(paging.type === 'token' && paging.in === 'body')) {

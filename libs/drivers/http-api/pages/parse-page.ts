@@ -23,6 +23,9 @@ export interface ParsedPage {
   readonly digest: string;
   /** Of the records as the API sent them, with the members that are no columns. */
   readonly sourceDigest: string;
+  /** Of a page without records: a digest of those that the result path did not choose, and the header of a CSV. */
+  readonly unchosen?: string;
+  readonly loneHeader?: readonly string[];
   /** Those that the page has. Empty unless they were asked for. */
   readonly columns: readonly ModelColumn[];
   /** JSON text of the next link or token, and of the "has more" value. */
@@ -90,6 +93,8 @@ export async function parsePage(job: ParseJob): Promise<ParsedPage> {
     count: document.records.length,
     digest: digestOf(records),
     sourceDigest: digestOf(source.digest()),
+    unchosen: document.unchosen ? digestOf(document.unchosen) : undefined,
+    loneHeader: document.records.length === 0 ? document.header : undefined,
     columns: inference?.columns(document.delimiter) ?? [],
     next: find(nextPath ?? tokenPath),
     more: find(morePath),

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
 import { type Call, DriverError } from 'datalake-connector/driver-sdk';
 import { FormatError } from 'datalake-connector/formats';
 import type { Configuration } from '../configuration/connection';
@@ -7,8 +8,11 @@ import type { Table } from '../configuration/table';
 import { parseApart } from '../sandbox/jobs';
 import { decompress } from '../transport/body';
 import type { Answer, ApiClient } from '../transport/client';
+import { holdsBlank } from '../transport/echoes';
 import { actionFor, isSuccess, statusFailure, withRetries } from '../transport/retries';
+import { withoutChoice } from './empty-pages';
 import { type Exchange, nextTurn, visibleHeaders } from './next-turn';
+import { doubtOfOffset, type Stride, strideOf } from './offsets';
 import { digestOf, type ParsedPage } from './parse-page';
 import { requestFor, type Turn } from './requests';
 import { extended, NO_TRAIL, type Trail } from './trail';
@@ -19,6 +23,10 @@ export interface Position {
   readonly page: number;
   readonly turn: Turn;
   readonly trail: Trail;
+  /** Of the page before. */
+  readonly unchosen?: string;
+  /** Of the first page, for the second. */
+  readonly stride?: Stride;
   /** When the pause before it ends. */
   readonly notBefore?: number;
 }
@@ -46,6 +54,12 @@ export class TablePages {
     this.rules = [...(table.errors ?? []), ...(settings.errors ?? [])];
   }
 
+  /** Undefined unless the pages go by an index. */
+  get increment(): number | undefined {
+    const { pagination: paging } = this.table;
+    return paging?.type === 'index' ? paging.increment : undefined;
+  }
+
   nameOf({ page }: Position): string {
     return `page ${page} of the table ${this.table.name}`;
   }
@@ -58,7 +72,8 @@ export class TablePages {
 
     const request = requestFor(settings, table, turn);
     const send = (): Promise<Answer> => this.client.send(request, call.signal);
-    const { answer, gaveUp } = await withRetries(send, this.rules, settings.retry ?? retry.parse({}), call);
+    const { answer: given, gaveUp } = await withRetries(send, this.rules, settings.retry ?? retry.parse({}), call);
+    const { answer, wasEchoed } = await this.readable(given);
     const isEnd = this.endsIndex(answer, page);
     const isSkipped = !isSuccess(answer) && !isEnd;
     if (isSkipped && !actionFor(answer.status, this.rules).endsWith('skip')) {
@@ -66,8 +81,16 @@ export class TablePages {
     }
     try {
       const parsed = await this.parse(answer, infersColumns, call);
-      const following = await this.after(position, { table, page, turn, request, answer, parsed, isSkipped }, call);
-      return { ...parsed, position, following, skippedFor: isSkipped ? answer.status : undefined };
+      // What is passed over on two pages alike, as a heading is, does not make a page.
+      const isEmpty = parsed.count === 0 && (parsed.unchosen === undefined || parsed.unchosen === position.unchosen);
+      const exchange = { table, page, turn, request, answer, parsed, isEmpty, isSkipped };
+      const following = await this.after(position, exchange, call);
+      const notes = [
+        wasEchoed && holdsBlank(parsed.records) && 'the API gave back a credential, which is shown as asterisks.',
+        position.stride && doubtOfOffset(position.stride, parsed, this.increment ?? 1),
+      ];
+      const warnings = [...parsed.warnings, ...notes.filter((note) => typeof note === 'string')];
+      return { ...parsed, warnings, position, following, skippedFor: isSkipped ? answer.status : undefined };
     } catch (error) {
       if (!(error instanceof FormatError)) throw error;
       throw new DriverError('misconfigured', `Cannot read ${this.nameOf(position)}: ${error.message}`);
@@ -81,26 +104,36 @@ export class TablePages {
     return paging.max === undefined || !this.rules.some((rule) => rule.status === '404');
   }
 
+  /** Unpacked, and without credentials. */
+  private async readable(given: Answer): Promise<{ answer: Answer; wasEchoed: boolean }> {
+    const isGzipFile = this.table.format !== 'blob' && given.body.toString('hex', 0, 3) === '1f8b08';
+    const body = isGzipFile ? await decompress(given.body, 'gzip', this.maxBytes) : given.body;
+    const headers = given.echoes.blankedHeaders(given.headers);
+    const isInHeaders = this.table.method === 'HEAD' && !isDeepStrictEqual(headers, visibleHeaders(given));
+    return { answer: { ...given, headers, body }, wasEchoed: given.echoes.blank(body) || isInHeaders };
+  }
+
   private async parse(answer: Answer, infersColumns: boolean, { signal }: Call): Promise<ParsedPage> {
     const { table } = this;
     if (table.method === 'HEAD' && isSuccess(answer)) {
       const bytes = Buffer.from(JSON.stringify(visibleHeaders(answer)));
       return parseApart({ table: { ...table, format: 'json', resultPath: '' }, bytes, infersColumns }, signal);
     }
-    const isGzipFile = table.format !== 'blob' && answer.body.toString('hex', 0, 3) === '1f8b08';
-    const bytes = isGzipFile ? await decompress(answer.body, 'gzip', this.maxBytes) : answer.body;
-    return parseApart({ table, bytes, contentType: answer.headers['content-type'], infersColumns }, signal);
+    return parseApart(
+      { table, bytes: answer.body, contentType: answer.headers['content-type'], infersColumns },
+      signal,
+    );
   }
 
   private async after({ page, trail }: Position, exchange: Exchange, { signal }: Call): Promise<Position | undefined> {
-    const { count, sourceDigest } = exchange.parsed;
+    const { parsed, isEmpty } = exchange;
     const found = await nextTurn(exchange, signal);
     const turn = found?.url === undefined ? found : { ...found, url: this.client.withoutKey(found.url) };
     const request = digestOf(JSON.stringify(exchange.request));
     const nextRequest = turn && digestOf(JSON.stringify(requestFor(this.settings, this.table, turn)));
     // Some APIs end with an empty page that gives back the cursor that it was asked with.
-    if (count === 0 && nextRequest === request && !exchange.isSkipped) return undefined;
-    const content = count > 0 ? sourceDigest : undefined;
+    if (parsed.count === 0 && nextRequest === request && !exchange.isSkipped) return undefined;
+    const content = isEmpty ? undefined : (parsed.unchosen ?? parsed.sourceDigest);
     const { pagination: paging } = this.table;
     const isBounded = paging?.type === 'index' && paging.max !== undefined;
     const longer = extended(
@@ -109,6 +142,11 @@ export class TablePages {
       this.nameOf({ ...this.first, page }),
     );
     const { pauseMs } = this.settings;
-    return turn && { page: page + 1, turn, trail: longer, notBefore: pauseMs > 0 ? Date.now() + pauseMs : undefined };
+    const notBefore = pauseMs > 0 ? Date.now() + pauseMs : undefined;
+    const { increment, table } = this;
+    // After a choice, the records say nothing about the size of a page.
+    const stride =
+      page === 1 && increment && !withoutChoice(table.resultPath ?? '') ? strideOf(parsed, increment) : undefined;
+    return turn && { page: page + 1, turn, trail: longer, unchosen: parsed.unchosen, stride, notBefore };
   }
 }

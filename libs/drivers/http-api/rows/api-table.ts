@@ -12,6 +12,7 @@ import { type Bookmark, Bookmarks } from './bookmarks';
 import { declaredColumns, type ModelColumn, toColumn } from './model';
 import { Omissions } from './omissions';
 import { PageFiller } from './page-filler';
+import { SearchTypes } from './search-types';
 import { Selection } from './selection';
 
 const NO_ROWS = { count: 0, ndjson: Buffer.alloc(0) };
@@ -61,9 +62,11 @@ export class ApiTable {
       model,
       selection: new Selection(model, request),
       omissions,
-      needsDoubles: false,
     };
     await new PageFiller(reading, request, call).take(page);
+    // Only the second page shows whether an offset is in step.
+    if (page.following?.stride && page.count !== this.pages.increment)
+      omissions.page(await this.pages.fetch(page.following, call));
 
     const of = `the table ${this.table.name}`;
     const absent = Object.keys(this.table.fields ?? {}).filter(
@@ -84,7 +87,7 @@ export class ApiTable {
     ];
   }
 
-  async read(request: TableReadRequest, call: Call, needsDoubles = false): Promise<RowPage> {
+  async read(request: TableReadRequest, call: Call, isForSearch = false): Promise<RowPage> {
     const { pages, bookmarks, declared } = this;
     const omissions = new Omissions(this.table.name);
     const from: Bookmark = request.state === undefined ? { position: pages.first } : bookmarks.open(request.state);
@@ -95,7 +98,8 @@ export class ApiTable {
     if (sample?.count === 0 && model.length === 0) return { columns: [], rows: NO_ROWS, warnings: omissions.warnings };
 
     const selection = new Selection(model, request);
-    const filler = new PageFiller({ pages, model, selection, omissions, needsDoubles }, request, call);
+    const searchTypes = isForSearch && !declared ? new SearchTypes(from.searchTypes) : undefined;
+    const filler = new PageFiller({ pages, model, selection, omissions, searchTypes }, request, call);
     let page = sample ?? (await bookmarks.pageAt(from, call));
     if (!sample && !from.within) omissions.page(page);
     let within = await filler.take(page, from.within);
@@ -108,8 +112,10 @@ export class ApiTable {
     const { rows } = filler;
     const position = rows.count === request.limit ? undefined : within ? page.position : page.following;
     const packed = declared ? undefined : (from.model ?? bookmarks.packModel(model));
-    const next = position && bookmarks.save({ position, within, model: packed }, within && page);
-    return { columns: selection.columns.map(toColumn), rows, next, warnings: omissions.warnings };
+    const next =
+      position && bookmarks.save({ position, within, model: packed, searchTypes: searchTypes?.found }, within && page);
+    const columns = selection.columns.map((column) => toColumn(searchTypes?.settled(column) ?? column));
+    return { columns, rows, next, warnings: omissions.warnings };
   }
 
   /** The first page that has records, or else the last, with the columns that it shows. */

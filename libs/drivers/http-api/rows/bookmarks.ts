@@ -5,6 +5,7 @@ import { LRUCache } from 'lru-cache';
 import { digestOf } from '../pages/parse-page';
 import type { Page, Position, TablePages } from '../pages/table-pages';
 import type { ModelColumn } from './model';
+import type { FoundTypes } from './search-types';
 
 /** A next URL must pass the 8 KB that proxies allow a request line, after sealing has added a third. */
 const MAX_STATE_CHARACTERS = 5500;
@@ -20,6 +21,7 @@ export interface Bookmark {
   readonly lead?: string;
   /** An inferred model, packed; or `#` and its digest. */
   readonly model?: string;
+  readonly searchTypes?: FoundTypes;
 }
 
 /** These only spare requests. A process that lacks an entry asks the API again. */
@@ -40,7 +42,8 @@ export class Bookmarks {
     const bookmark = { ...place, lead: open && digestOf(JSON.stringify(open.following?.turn ?? null)) };
     if (open) openPages.set(this.keyOf(bookmark), open);
     const state = deflateRawSync(JSON.stringify(bookmark)).toString('base64url');
-    if (state.length <= MAX_STATE_CHARACTERS) return state;
+    // The state of a search's copy never goes into a URL.
+    if (state.length <= MAX_STATE_CHARACTERS || place.searchTypes) return state;
     throw new DriverError(
       'too-large',
       `The link, token or body for ${this.pages.nameOf(bookmark.position)} is too long for a page token.`,

@@ -12,6 +12,7 @@ import {
 import type { Table } from '../configuration/table';
 import { asItems, type Members, plainText } from '../pages/json-path';
 import { chosenNames, type ColumnType, holdsText, type ModelColumn } from './model';
+import { MAX_NUMERAL_CHARACTERS } from './numerals';
 
 /** More members stay in the rows, outside the model. Objects that are keyed by id would have one for each record. */
 const MAX_COLUMNS = 2000;
@@ -27,8 +28,10 @@ function add(sample: Sample, json: string, isText: boolean): void {
   sample.hasList ||= json.startsWith('[');
   for (const item of asItems(json)) {
     if (item === 'null') continue;
+    const isLong = item.length > MAX_NUMERAL_CHARACTERS;
     if (item.startsWith('{') || item.startsWith('[')) sample.hasNested = true;
-    else if (isText) addText(sample.evidence, plainText(item));
+    else if (isText) addText(sample.evidence, isLong ? 'text' : plainText(item));
+    else if (isLong && !item.startsWith('"')) sample.hasNested = true;
     else addJson(sample.evidence, item);
     sample.hasLongInteger ||= item.length >= 16 && /^"?\s*-?\d{16}/.test(item);
   }

@@ -1,4 +1,6 @@
 const MAX_EXPONENT = 1000;
+/** No type holds a longer one, and the work on its digits grows faster than its length. */
+export const MAX_NUMERAL_CHARACTERS = 2000;
 
 /** A numeral without its exponent, and with every digit. Other text stays as it is. */
 export function plainNumeral(text: string): string {

@@ -1,15 +1,16 @@
 import { setImmediate as otherWork } from 'node:timers/promises';
 import { type Call, DriverError, type Rows, type TableReadRequest } from 'datalake-connector/driver-sdk';
-import { type Members, membersOf } from '../pages/json-path';
+import { keysOf, membersOf } from '../pages/json-path';
 import type { Page, TablePages } from '../pages/table-pages';
 import type { Bookmark } from './bookmarks';
 import type { ModelColumn } from './model';
 import type { Omissions } from './omissions';
+import type { SearchTypes } from './search-types';
 import type { Selection } from './selection';
 import { type Converter, converterFor } from './values';
 
 const NEWLINE = 0x0a;
-const BYTES_BETWEEN_BREAKS = 128 * 1024;
+const MS_BETWEEN_BREAKS = 10;
 /** After this, a page ends with the rows that it has, so that a slow API or a rare match meets no deadline. */
 const PATIENCE_MS = 10_000;
 
@@ -18,7 +19,7 @@ export interface Reading {
   readonly model: readonly ModelColumn[];
   readonly selection: Selection;
   readonly omissions: Omissions;
-  readonly needsDoubles: boolean;
+  readonly searchTypes?: SearchTypes;
 }
 
 /** Gathers one of our pages from the records of the API's. */
@@ -34,8 +35,8 @@ export class PageFiller {
     private readonly request: TableReadRequest,
     private readonly call: Call,
   ) {
-    const { model, pages, needsDoubles } = reading;
-    this.converters = model.map((column) => [column, converterFor(column, pages.table, needsDoubles)]);
+    const { model, pages } = reading;
+    this.converters = model.map((column) => [column, converterFor(column, pages.table)]);
     this.wanted = Math.min(request.maxRows, request.limit ?? Infinity);
     this.until = Date.now() + Math.min(PATIENCE_MS, ((call.deadline ?? Infinity) - Date.now()) / 4);
   }
@@ -56,12 +57,13 @@ export class PageFiller {
   async take(page: Page, from?: Bookmark['within']): Promise<Bookmark['within']> {
     const { records, digest } = page;
     let { byte, record } = from ?? { byte: 0, record: 0 };
-    for (let breakAt = byte + BYTES_BETWEEN_BREAKS; byte < records.length; record++) {
+    this.checkHeader(page);
+    for (let breakAt = Date.now() + MS_BETWEEN_BREAKS; byte < records.length; record++) {
       if (this.isFull) return { digest, byte, record };
-      if (byte >= breakAt) {
-        if (this.isLate) return { digest, byte, record };
+      if (Date.now() >= breakAt) {
+        if (this.isLate && byte > (from?.byte ?? 0)) return { digest, byte, record };
         await otherWork(undefined, { signal: this.call.signal });
-        breakAt = byte + BYTES_BETWEEN_BREAKS;
+        breakAt = Date.now() + MS_BETWEEN_BREAKS;
       }
       const end = records.indexOf(NEWLINE, byte);
       const row = this.convert(records.toString('utf8', byte, end));
@@ -73,8 +75,19 @@ export class PageFiller {
     return undefined;
   }
 
+  /** One line of an error's text, or one row without a header, would otherwise pass for an empty page. */
+  private checkHeader({ loneHeader = [], position }: Page): void {
+    const { pages, model } = this.reading;
+    const { fields = {}, emptyWhenMissing } = pages.table;
+    const expected = model.map(({ name }) => (Object.hasOwn(fields, name) ? keysOf(fields[name] ?? '')[0] : name));
+    if (emptyWhenMissing || loneHeader.length === 0 || expected.length === 0) return;
+    if (loneHeader.some((name) => expected.includes(name))) return;
+    const advice = 'Set "emptyWhenMissing" if that is how the API says that it has no records.';
+    throw new DriverError('misconfigured', `The only line on ${pages.nameOf(position)} is not the header. ${advice}`);
+  }
+
   /** The model's columns in order, then any other members; or what is wrong with the record. */
-  private convert(line: string): Members | string {
+  private convert(line: string): Map<string, string> | string {
     if (line === '') return 'is not a JSON object.';
     const members = membersOf(line);
     const row = new Map<string, string>();
@@ -94,8 +107,11 @@ export class PageFiller {
     return row;
   }
 
-  private add(row: Members): void {
-    const line = this.reading.selection.lineOf(row);
+  private add(row: Map<string, string>): void {
+    const { model, selection, searchTypes } = this.reading;
+    if (searchTypes)
+      for (const column of model) row.set(column.name, searchTypes.see(column, row.get(column.name) ?? 'null'));
+    const line = selection.lineOf(row);
     if (line === undefined) return;
     this.lines.push(line);
     this.bytes += Buffer.byteLength(line);

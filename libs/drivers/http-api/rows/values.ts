@@ -1,10 +1,8 @@
-import { DriverError } from 'datalake-connector/driver-sdk';
 import { addText, cellText, FormatError, inferredType, isJson, noEvidence } from 'datalake-connector/formats';
-import { isSafeNumber } from 'lossless-json';
 import type { Table } from '../configuration/table';
 import { asItems, plainText } from '../pages/json-path';
 import { type ColumnType, declaredColumns, holdsText, type ModelColumn } from './model';
-import { plainNumeral } from './numerals';
+import { MAX_NUMERAL_CHARACTERS, plainNumeral } from './numerals';
 
 /** From a value's JSON text to the row's, or to undefined if the column cannot hold it. */
 export type Converter = (json: string) => string | undefined;
@@ -43,7 +41,7 @@ function isOfKind(json: string, type: ColumnType, isText: boolean): boolean {
   return isNumeric(type) ? isNumeric(own) || NOT_FINITE.test(text.trim()) : own === type;
 }
 
-function valueConverter({ name, type }: ModelColumn, table: Table, needsDoubles: boolean): Converter {
+function valueConverter({ type }: ModelColumn, table: Table): Converter {
   const isText = holdsText(table);
   const isInferred = declaredColumns(table) === undefined;
   if (type === 'json' && (isInferred || !/^([ct]sv|text)$/.test(table.format))) return (json) => json;
@@ -54,21 +52,17 @@ function valueConverter({ name, type }: ModelColumn, table: Table, needsDoubles:
     const text = plainText(json);
     if (text.trim() === '' && type !== 'binary' && (isText || !isInferred)) return 'null';
     if (type === 'json') return isJson(text) ? text.replace(/[\r\n]/g, '').trim() : undefined;
+    if (text.length > MAX_NUMERAL_CHARACTERS && type !== 'text' && type !== 'binary') return undefined;
     const shown = !isInferred || isOfKind(json, type, isText) ? shownText(text, type) : undefined;
     if (shown === undefined) return undefined;
     const isDouble = type === 'double' || type === 'number';
     if (isDouble && NOT_FINITE.test(shown)) return `"${shown}"`;
-    if (type === 'number' && needsDoubles && !isSafeNumber(shown)) {
-      const problem = `A search would round a value of ${name} in the table ${table.name}.`;
-      throw new DriverError('misconfigured', `${problem} Declare that column as bigint or decimal.`);
-    }
     return isDouble || type === 'integer' || type === 'boolean' ? shown : JSON.stringify(shown);
   };
 }
 
-/** With `needsDoubles`, an inferred number that a double would round is an error. A search stores them as doubles. */
-export function converterFor(column: ModelColumn, table: Table, needsDoubles: boolean): Converter {
-  const convert = valueConverter(column, table, needsDoubles);
+export function converterFor(column: ModelColumn, table: Table): Converter {
+  const convert = valueConverter(column, table);
   if (!column.array) return convert;
   return (json) => {
     if (json === 'null') return json;

@@ -1,5 +1,6 @@
 import { DriverError } from 'datalake-connector/driver-sdk';
 import { FormatError } from 'datalake-connector/formats';
+import type { Table } from '../configuration/table';
 import { type ParsedPage, type ParseJob, parsePage } from '../pages/parse-page';
 import type { ExpressionJob, NextRequest } from './expression';
 import { ProcessPool } from './pool';
@@ -20,10 +21,15 @@ const evaluators = new ProcessPool({
   exceeded: (what) => new FormatError(`the pagination expression was stopped, as it took more than ${what}.`),
 });
 
-/** An XPath can take any time, however small the document. */
+/** An XPath can take any time, however small the document. Padding and fields multiply the work of each record. */
+function inlineBytesFor({ format, csv, columns, fields = {} }: Table): number {
+  if (format === 'xml' || csv?.padShortRows) return 0;
+  return MAX_INLINE_BYTES / Math.max(1, (columns ?? Object.keys(fields)).length / 20);
+}
+
 export async function parseApart(job: ParseJob, signal: AbortSignal): Promise<ParsedPage> {
   const { bytes, table } = job;
-  if (bytes.length <= (table.format === 'xml' ? 0 : MAX_INLINE_BYTES)) return parsePage(job);
+  if (bytes.length <= inlineBytesFor(table)) return parsePage(job);
   return (await parsers.run(job, signal)) as ParsedPage;
 }
 

@@ -4,6 +4,7 @@ import { type DriverContext, DriverError, followableUrl, urlInHeader } from 'dat
 import type { Configuration } from '../configuration/connection';
 import { readBody } from './body';
 import { basicCredentials } from './dialer';
+import { Echoes, isBlanked } from './echoes';
 import { type HttpRequest, Link } from './link';
 import { AccessTokens } from './oauth';
 import { withoutParameters, withParameter } from './query';
@@ -22,6 +23,8 @@ export interface Answer {
   /** Of the request that was answered, without credentials. */
   readonly url: string;
   readonly wasSignedIn: boolean;
+  /** Of the credentials that the request had. They are still in the headers and the body. */
+  readonly echoes: Echoes;
 }
 
 export const lowerCased = (headers: Readonly<Record<string, string>> = {}): Record<string, string> =>
@@ -32,7 +35,6 @@ export class ApiClient {
   private readonly link: Link;
   private readonly origin: string;
   private readonly tokens?: AccessTokens;
-  private accessToken?: string;
 
   constructor(
     private readonly settings: Configuration,
@@ -46,16 +48,20 @@ export class ApiClient {
   async send(first: HttpRequest, signal: AbortSignal): Promise<Answer> {
     let request = first;
     let isOwn = true;
+    let token: string | undefined;
     for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
       // Once a redirect has left, another site chooses the URL, and must not have it signed.
       isOwn &&= new URL(request.url).origin === this.origin;
-      const response = await (isOwn
-        ? this.sendSigned(request, signal)
-        : this.link.send(this.forStranger(request), 'other', signal));
+      let response: IncomingMessage;
+      if (isOwn) ({ response, token } = await this.sendSigned(request, signal));
+      else response = await this.link.send(this.forStranger(request, token), 'other', signal);
       const { statusCode: status = 0, headers } = response;
       const body = status < 300 ? await readBody(response, this.context.maxResponseBytes) : Buffer.alloc(0);
       if (status >= 300) response.destroy();
-      if (!REDIRECTS.has(status)) return { status, headers, body, url: request.url, wasSignedIn: isOwn };
+      if (!REDIRECTS.has(status)) {
+        const echoes = new Echoes(this.settings.auth, token);
+        return { status, headers, body, url: request.url, wasSignedIn: isOwn, echoes };
+      }
 
       const url = this.withoutKey(followableUrl(new URL(request.url), urlInHeader(headers.location)));
       const becomesGet = status === 303 ? request.method !== 'HEAD' : status < 303 && request.method === 'POST';
@@ -64,11 +70,12 @@ export class ApiClient {
     throw new DriverError('backend-error', `The server redirected more than ${MAX_REDIRECTS} times.`);
   }
 
-  /** APIs copy the query, and so the key, into their links. */
+  /** APIs copy the credentials into their links. Each request gets them anew. */
   withoutKey(url: string): string {
     const { auth } = this.settings;
-    if (auth?.type !== 'api-key' || auth.in !== 'query') return url;
-    return withoutParameters(url, (name, value) => name === auth.name && value === auth.key);
+    const key = auth?.type === 'api-key' && auth.in === 'query' ? auth : undefined;
+    if (!key && !url.includes('*')) return url;
+    return withoutParameters(url, (name, value) => isBlanked(value) || (name === key?.name && value === key.key));
   }
 
   async close(): Promise<void> {
@@ -76,11 +83,14 @@ export class ApiClient {
     this.link.close();
   }
 
-  private async sendSigned(request: HttpRequest, signal: AbortSignal, mayRenew = true): Promise<IncomingMessage> {
+  private async sendSigned(
+    request: HttpRequest,
+    signal: AbortSignal,
+    mayRenew = true,
+  ): Promise<{ response: IncomingMessage; token?: string }> {
     const token = await this.tokens?.get(signal);
-    this.accessToken = token;
     const response = await this.link.send(this.signed(request, token), 'api', signal);
-    if (response.statusCode !== 401 || token === undefined || !mayRenew) return response;
+    if (response.statusCode !== 401 || token === undefined || !mayRenew) return { response, token };
     response.destroy();
     this.tokens?.forget(token);
     return this.sendSigned(request, signal, false);
@@ -97,15 +107,11 @@ export class ApiClient {
     return { ...request, headers: { ...headers, [auth.name.toLowerCase()]: auth.key } };
   }
 
-  private forStranger(request: HttpRequest): HttpRequest {
+  private forStranger(request: HttpRequest, accessToken: string | undefined): HttpRequest {
     const { token, key, password } = { ...this.settings.auth } as Partial<Record<string, string>>;
-    const secrets = [
-      token,
-      key,
-      password,
-      this.accessToken,
-      ...Object.values(this.settings.secretHeaders ?? {}),
-    ].filter((secret): secret is string => (secret?.length ?? 0) >= SHORTEST_TELLING_SECRET);
+    const secrets = [token, key, password, accessToken, ...Object.values(this.settings.secretHeaders ?? {})].filter(
+      (secret): secret is string => (secret?.length ?? 0) >= SHORTEST_TELLING_SECRET,
+    );
     const url = withoutParameters(request.url, (_name, value) => secrets.includes(value));
     const headers = Object.fromEntries(
       Object.entries(request.headers).filter(([name]) => HEADERS_FOR_ANYONE.has(name)),

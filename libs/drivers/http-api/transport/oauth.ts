@@ -4,6 +4,7 @@ import type { OAuth, OAuthClient } from '../configuration/auth';
 import type { LogInConfiguration } from '../configuration/connection';
 import { basicCredentials, type NetworkContext } from './dialer';
 import { Link } from './link';
+import { formEncoded } from './query';
 
 const REFRESH_TOKEN = '/auth/refreshToken';
 const RENEWAL_LIMIT_MS = 60_000;
@@ -24,8 +25,6 @@ const tokenAnswer = z
     error: z.string().optional().catch(undefined),
   })
   .catch({ expires_in: 0 });
-
-const formEncoded = (text: string): string => new URLSearchParams({ '': text }).toString().slice(1);
 
 /** Redirects are not followed, since the body holds secrets. */
 async function requestTokens(

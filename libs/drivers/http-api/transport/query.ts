@@ -1,3 +1,5 @@
+export const formEncoded = (text: string): string => new URLSearchParams({ '': text }).toString().slice(1);
+
 /** Other parameters stay as they were written: `URLSearchParams` would encode them anew, and break a signed link. */
 export function withoutParameters(url: string, isDropped: (name: string, value: string) => boolean): string {
   const target = new URL(url);

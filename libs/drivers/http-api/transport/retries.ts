@@ -1,14 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Call, DriverError, type DriverErrorKind } from 'datalake-connector/driver-sdk';
+import { type Call, classifyNetworkError, DriverError, type DriverErrorKind } from 'datalake-connector/driver-sdk';
 import type { ErrorRule, Retry } from '../configuration/failures';
 import type { Answer } from './client';
 
-export const isSuccess = ({ status }: Answer): boolean => status >= 200 && status < 300 && status !== 206;
+/** The result of a 202 is not ready, and that of a 206 not whole. */
+export const isSuccess = ({ status }: Answer): boolean =>
+  status >= 200 && status < 300 && status !== 202 && status !== 206;
+
+const isPassing = (status: number): boolean => [202, 408, 429].includes(status) || status >= 500;
 
 export function actionFor(status: number, rules: readonly ErrorRule[]): ErrorRule['action'] {
   const names = status < 400 ? [] : [String(status), `${Math.floor(status / 100)}xx`, '*'];
-  const isPassing = status === 408 || status === 429 || status >= 500;
-  return rules.find((rule) => names.includes(rule.status))?.action ?? (isPassing ? 'retry' : 'fail');
+  return rules.find((rule) => names.includes(rule.status))?.action ?? (isPassing(status) ? 'retry' : 'fail');
 }
 
 /** A date is measured against the server's own clock, where it gives one. */
@@ -23,6 +26,8 @@ export function backoffMs({ backoff, intervalSeconds }: Retry, retriesSoFar: num
   return intervalSeconds * 1000 * (backoff === 'linear' ? 1 : 2 ** retriesSoFar);
 }
 
+const triedTimes = (retries: number): string => `It was tried ${retries + 1} time(s).`;
+
 /** The last answer, with a sentence on why there was no further try. */
 export async function withRetries(
   send: () => Promise<Answer>,
@@ -32,9 +37,19 @@ export async function withRetries(
 ): Promise<{ answer: Answer; gaveUp?: string }> {
   const until = Math.min(deadline, Date.now() + retry.maxSeconds * 1000);
   for (let retries = 0; ; retries++) {
-    const answer = await send();
+    const answer = await send().catch((error: unknown) => {
+      const failure = classifyNetworkError(error);
+      if (signal.aborted || failure?.kind !== 'unreachable' || !failure.options.retryable) throw error;
+      if (retries < retry.maxRetries && Date.now() + backoffMs(retry, retries) <= until) return undefined;
+      // No longer marked as retryable, or the service would try the whole call as often again.
+      throw retries === 0 ? error : new DriverError(failure.kind, `${failure.message} ${triedTimes(retries)}`);
+    });
+    if (!answer) {
+      await sleep(backoffMs(retry, retries), undefined, { signal });
+      continue;
+    }
     if (isSuccess(answer) || !actionFor(answer.status, rules).startsWith('retry')) return { answer };
-    if (retries === retry.maxRetries) return { answer, gaveUp: `It was tried ${retries + 1} time(s).` };
+    if (retries === retry.maxRetries) return { answer, gaveUp: triedTimes(retries) };
     const waitMs = Math.max(backoffMs(retry, retries), retryAfterMs(answer.headers));
     if (Date.now() + waitMs > until) {
       return {
@@ -53,7 +68,7 @@ function blameFor({ status, wasSignedIn }: Answer, isFirstPage: boolean): [Drive
   if (status === 401) return ['unauthenticated', 'Check the credentials.'];
   if (status === 403) return ['denied', 'The credentials may not read this.'];
   if (status === 410 && !isFirstPage) return ['expired', 'Start from the first page.'];
-  if (status === 408 || status === 429 || status >= 500 || !isFirstPage) return ['backend-error', ''];
+  if (isPassing(status) || !isFirstPage) return ['backend-error', ''];
   return ['misconfigured', "Check the base URL, and the table's path, method and body."];
 }
 

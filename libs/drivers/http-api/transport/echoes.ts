@@ -1,0 +1,71 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Auth } from '../configuration/auth';
+import { basicCredentials } from './dialer';
+import { formEncoded } from './query';
+
+/** A shorter credential could be in the data by chance, so it is known only as the value of its own parameter. */
+const SHORTEST_UNMISTAKABLE = 16;
+const SHORTEST_BLANKED = 8;
+const STAR = 0x2a;
+
+export const isBlanked = (text: string): boolean => text.length >= SHORTEST_BLANKED && /^\*+$/.test(text);
+
+export const holdsBlank = (bytes: Buffer): boolean => bytes.includes('*'.repeat(SHORTEST_BLANKED));
+
+/** As URLs, JSON and XML write a text. */
+function spellingsOf(text: string): string[] {
+  const inJson = JSON.stringify(text).slice(1, -1);
+  const inUrl = encodeURIComponent(text);
+  const inLowerCase = inUrl.replace(/%../g, (escape) => escape.toLowerCase());
+  const inUrls = [inUrl, inLowerCase, formEncoded(text), encodeURIComponent(inUrl)];
+  return [...new Set([text, inJson, inJson.replaceAll('/', '\\/'), text.replaceAll('&', '&amp;'), ...inUrls])];
+}
+
+function credentialsOf(auth: Auth | undefined): string[] {
+  if (auth?.type === 'bearer') return [auth.token];
+  if (auth?.type === 'api-key') return [auth.key];
+  return auth?.type === 'basic' && auth.password ? [basicCredentials(auth.username, auth.password)] : [];
+}
+
+/**
+ * Blanks the credentials that an API gives back, as in a link to itself. It works on the bytes, since a path or an
+ * expression could otherwise take them apart or disguise them.
+ */
+export class Echoes {
+  private readonly patterns: readonly { readonly lead: string; readonly text: string }[];
+
+  constructor(auth: Auth | undefined, accessToken: string | undefined) {
+    const parameter = auth?.type === 'api-key' && auth.in === 'query' ? `${formEncoded(auth.name)}=` : undefined;
+    this.patterns = [...credentialsOf(auth), ...(accessToken ? [accessToken] : [])].flatMap((secret) => {
+      const lead = secret.length >= SHORTEST_UNMISTAKABLE ? '' : parameter;
+      return lead === undefined || secret.length < SHORTEST_BLANKED
+        ? []
+        : spellingsOf(secret).map((text) => ({ lead, text }));
+    });
+  }
+
+  /** In place. Says whether there was any. */
+  blank(bytes: Buffer): boolean {
+    let wasEchoed = false;
+    for (const { lead, text } of this.patterns) {
+      const sought = lead + text;
+      for (let at = bytes.indexOf(sought); at !== -1; at = bytes.indexOf(sought, at + sought.length)) {
+        const end = at + sought.length;
+        if (lead && /[\w-]/.test(bytes.toString('latin1', end, end + 1))) continue;
+        bytes.fill(STAR, at + lead.length, end);
+        wasEchoed = true;
+      }
+    }
+    return wasEchoed;
+  }
+
+  blankedHeaders(headers: IncomingHttpHeaders): IncomingHttpHeaders {
+    const blanked = (value: string): string => {
+      const bytes = Buffer.from(value);
+      return this.blank(bytes) ? bytes.toString() : value;
+    };
+    // Only `set-cookie` is a list, and nothing reads it.
+    const texts = Object.entries(headers).filter((entry): entry is [string, string] => typeof entry[1] === 'string');
+    return Object.fromEntries(texts.map(([name, value]) => [name, blanked(value)]));
+  }
+}

@@ -1,0 +1,59 @@
+import { gzipSync } from 'node:zlib';
+import { openTable, records, reply, startApi } from './harness';
+
+const SECRET = 'a-very/secret+value-0123';
+const inQuery = (key = SECRET) => ({ auth: { type: 'api-key', in: 'query', name: 'key', key } });
+const stars = (text) => '*'.repeat(text.length);
+
+describe('a credential that the API echoes', () => {
+  it.each([SECRET, 'DEMO_KEY'])('is blanked in the links of rows, with a warning (%s)', async (key) => {
+    const api = await startApi(({ url }) => [{ self: `${url}&a=1` }]);
+    const { rows, page } = await openTable(api, {}, inQuery(key));
+    expect(await rows()).toEqual([{ self: `/?key=${stars(encodeURIComponent(key))}&a=1` }]);
+    expect((await page()).warnings).toMatchObject([{ detail: expect.stringMatching(/credential/) }]);
+  });
+
+  it('leaves a short key alone where it may be data', async () => {
+    const sent = [{ id: 12345678, link: '?key=123456789' }];
+    expect(await (await openTable(await startApi(() => sent), {}, inQuery('12345678'))).rows()).toEqual(sent);
+  });
+
+  it('is no cause for a warning outside the rows', async () => {
+    const api = await startApi(({ url }) => ({ self: url, items: records(1) }));
+    expect((await (await openTable(api, { resultPath: '/items' }, inQuery())).page()).warnings).toEqual([]);
+  });
+
+  it.each([
+    ['the headers of a HEAD', { method: 'HEAD' }, ({ url }) => reply(200, '', { link: `<${url}>; rel=self` })],
+    ['escaped JSON', {}, ({ query }) => JSON.stringify([query]).replaceAll('/', '\\/')],
+    ['a gzip file', { format: 'text' }, ({ query }) => gzipSync(query.key)],
+    ['a part of it', { format: 'xml', fields: { a: 'substring(., 8)' } }, ({ query }) => `<r><p>${query.key}</p></r>`],
+  ])('cannot be read from %s', async (_name, table, answer) => {
+    const [line] = await (await openTable(await startApi(answer), table, inQuery())).lines();
+    expect([line.includes('secret'), line.includes('********')]).toEqual([false, true]);
+  });
+
+  it.each([
+    { type: 'bearer', token: SECRET },
+    { type: 'basic', username: 'someone', password: SECRET },
+  ])('cannot be read from an echo of the headers ($type)', async (auth) => {
+    const api = await startApi(({ headers }) => [{ sent: headers.authorization }]);
+    expect(await (await openTable(api, {}, { auth })).rows()).toEqual([{ sent: expect.stringMatching(/^\w+ \*+$/) }]);
+  });
+
+  it('cannot be sent elsewhere in disguise by an expression', async () => {
+    const other = await startApi(() => []);
+    const api = await startApi(({ url }) => reply(200, [{ url }], { 'x-self': url }));
+    const expression = `page = 1 ? "${other.url}/to" & $uppercase(response.headers."x-self" & response.body[0].url)`;
+    await (await openTable(api, { pagination: { type: 'custom', expression } }, inQuery())).rows();
+    expect(other.seen.map(({ url }) => url.includes('SECRET'))).toEqual([false]);
+  });
+
+  it('is taken out of a next link, under any name', async () => {
+    const next = `?access_token=${encodeURIComponent(SECRET)}&at=1`;
+    const api = await startApi(({ query }) => (query.at ? { items: records(2) } : { items: records(1), next }));
+    const table = { resultPath: '/items', pagination: { type: 'link-body', nextPath: '/next' } };
+    expect(await (await openTable(api, table, { auth: { type: 'bearer', token: SECRET } })).ids()).toEqual([1, 2]);
+    expect(api.seen[1]).toMatchObject({ url: '/?at=1', headers: { authorization: `Bearer ${SECRET}` } });
+  });
+});
