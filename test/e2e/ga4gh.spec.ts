@@ -207,3 +207,10 @@ describe('DRS', () => {
     expect((await confined.get(`${objects}/${(await listed()).drsId}/access/https`)).status).toBe(200);
   });
 });
+
+it("refuses a URL that does not decode in each standard's own format", async () => {
+  const drs = await api.get('/ga4gh/drs/v1/objects/%ff');
+  expect(drs.body).toMatchObject({ status_code: 400, msg: expect.stringContaining('percent-encoding') });
+  const dataConnect = await api.get('/connections/a%00/data-connect/tables');
+  expect(dataConnect.body.errors).toMatchObject([{ details: expect.stringContaining('NUL') }]);
+});

@@ -16,6 +16,7 @@ export class AuthGuard implements CanActivate {
     if (!route) throw new ServiceError('forbidden', 'This route is closed.');
     const exchange = exchangeOf(context.getArgByIndex<Response>(1));
     exchange.route = route;
+    if (exchange.urlRefusal) throw exchange.urlRefusal;
     if (route.scope === 'open') return true;
 
     const { headers, params } = exchange.request;

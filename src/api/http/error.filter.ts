@@ -39,7 +39,7 @@ export class ErrorFilter implements ExceptionFilter {
   async catch(thrown: unknown, host: ArgumentsHost): Promise<void> {
     const response = host.switchToHttp().getResponse<Response>();
     const exchange = exchangeOf(response);
-    const error = thrown instanceof ServiceError ? thrown : this.explain(thrown, exchange);
+    const error = exchange.urlRefusal ?? (thrown instanceof ServiceError ? thrown : this.explain(thrown, exchange));
     exchange.errorCode = error.code;
     if (error.status === 403) await this.auditDenial(error, exchange);
 

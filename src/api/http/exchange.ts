@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Request, Response } from 'express';
 import type { Caller } from '../../core/auth/caller';
-import type { ErrorCode } from '../../core/errors';
+import type { ErrorCode, ServiceError } from '../../core/errors';
 import type { Logger, Trace } from '../../core/logger';
 import type { Metrics } from '../../core/metrics/metrics';
 import type { RouteSpec } from './route';
@@ -14,6 +14,7 @@ export class Exchange {
   route?: RouteSpec;
   /** The connection that the route names, which may not exist. */
   connectionId?: string;
+  urlRefusal?: ServiceError;
   caller?: Caller;
   errorCode?: ErrorCode;
   private controller?: AbortController;

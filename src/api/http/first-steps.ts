@@ -1,7 +1,7 @@
 import type { RequestHandler } from 'express';
 import type { Logger } from '../../core/logger';
 import type { Metrics } from '../../core/metrics/metrics';
-import { beginExchange } from './exchange';
+import { beginExchange, exchangeOf } from './exchange';
 import { SECURITY_HEADERS } from './security-headers';
 import { checkUrl } from './url';
 
@@ -11,7 +11,7 @@ export function firstSteps(logger: Logger, metrics: Metrics): RequestHandler {
   return (request, response, next) => {
     begin(request, response);
     response.setHeaders(SECURITY_HEADERS);
-    checkUrl(request);
+    exchangeOf(response).urlRefusal = checkUrl(request);
     next();
   };
 }
