@@ -42,6 +42,16 @@ it('lists every setting with its default, and names none that does not exist', (
   ).toEqual([]);
 });
 
+it('has every setting that is a limit on the page of limits, with its default', () => {
+  const rows = read('docs/limits.md').split('\n');
+  const limits = Object.entries(variables.parse({})).filter(([name]) => /_MAX_|_(SECONDS|MB|SIZE)$/.test(name));
+  for (const [name, value] of limits) {
+    const shown = new RegExp(` ${value.toLocaleString('en')}( \\w+)?, \`${name}\``);
+    const row = rows.find((line) => line.includes(name))?.replace('7 days', '604,800');
+    expect([name, row]).toEqual([name, expect.stringMatching(shown)]);
+  }
+});
+
 it('has no broken link, and no page that nothing links to', () => {
   const anchorsOf = (file) =>
     [...read(file).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
