@@ -13,6 +13,8 @@ export interface Dialect {
   readonly refusedFunctions?: RegExp;
   /** The first parts of built-in functions' names, in lower case, as `safe` in `SAFE.LOG(x)`. */
   readonly functionNamespaces?: readonly string[];
+  /** Such first parts whose functions reach beyond the query. The engine prefers them to a schema of that name. */
+  readonly refusedNamespaces?: readonly string[];
   /** Whether `FROM t, t.items` reads an array of `t`. */
   readonly hasArrayPaths?: boolean;
   /** Whether the engine might take this part of a table's name for a file's path. */

@@ -19,6 +19,8 @@ const WRITES = words('insert update delete merge');
 const SET_OPERATORS = words('union intersect except minus');
 const SORTS = words('group order sort cluster distribute');
 const RELATION_PREFIXES = words('lateral stream');
+/** With one of these, brackets hold a relation and not a row of VALUES. */
+const RELATION_LINKS = words('join lateral');
 /** Functions whose arguments FROM parts. */
 const FROM_FUNCTIONS = words('extract substring substr trim overlay');
 const QUERY_WORDS = words('select with values table map reduce join union intersect except minus');
@@ -79,13 +81,14 @@ export function referencesIn(query: readonly Item[], dialect: Dialect, refuse: R
 
   function scan(items: readonly Item[], place: 'relation' | 'arguments' | 'elsewhere'): void {
     const has = (test: (item: Item) => boolean): boolean => items.some(test);
-    const isTuple = has((item) => isSymbol(item, ',')) && !has((item) => wordOf(item) === 'join');
+    const isTuple = has((item) => isSymbol(item, ',')) && !has((item) => RELATION_LINKS.has(wordOf(item)));
     const isValue = items[0]?.kind === 'symbol' || (items[0]?.kind === 'string' && items.length === 1);
     const fromPartsArguments =
       place === 'arguments' && !has((one) => QUERY_WORDS.has(wordOf(one)) || isSymbol(one, '|>'));
     const startsDotted = items[0]?.kind === 'name' && items[0].parts.length > 1;
     let atRelation = place === 'relation' && (startsDotted || (!isTuple && !isValue));
     let inFromClause = false;
+    let inWithClause = wordOf(items[0]) === 'with';
 
     items.forEach((item, at) => {
       const [word, next] = [wordOf(item), items[at + 1]];
@@ -93,8 +96,14 @@ export function referencesIn(query: readonly Item[], dialect: Dialect, refuse: R
       refuseLiteralAsName(item, next);
       if (atRelation) noteRelation(item, next);
       else if (endsFromClause(items, at, dialect)) inFromClause = false;
-      if (item.kind === 'name' && isParenthesised(next)) found.push({ role: 'function', name: item });
+      if (at > 0 && (QUERY_WORDS.has(word) || word === 'from')) inWithClause = false;
+      const namesColumns =
+        inWithClause && word !== '' && wordOf(items[at + 2]) === 'as' && isParenthesised(items[at + 3]);
+      if (item.kind === 'name' && isParenthesised(next) && !namesColumns) found.push({ role: 'function', name: item });
       if (item.kind === 'group') {
+        // A chained call puts a name of several parts in brackets, as in `(x).(SAFE.LEFT)(3)`.
+        const [called] = isSymbol(items[at - 1], '.') && isParenthesised(next) ? item.items : [];
+        if (called?.kind === 'name') found.push({ role: 'function', name: called });
         const isArguments = FROM_FUNCTIONS.has(wordOf(items[at - 1]));
         scan(item.items, atRelation ? 'relation' : isArguments ? 'arguments' : 'elsewhere');
       }

@@ -24,7 +24,7 @@ function assertQuery([first, second, third]: readonly Item[], refuse: Refuse): v
 async function confine(engine: Engine, references: readonly Reference[], refuse: Refuse, call: Call) {
   const { dialect, scope } = engine;
   const named: TableName[] = [];
-  const notSchemas = new Set<string>();
+  const [schemas, notSchemas] = [new Set<string>(), new Set<string>()];
   for (const { role, name } of references) {
     const { parts } = name;
     const [first = '', shown, lower] = [parts[0], parts.join('.'), parts.map((part) => part.toLowerCase())];
@@ -36,9 +36,16 @@ async function confine(engine: Engine, references: readonly Reference[], refuse:
       if (!dialect.tableFunctions.includes(wordOf(name)))
         refuse(name, `A search cannot read from the function ${shown}.`);
     } else if (role === 'function') {
-      if (dialect.refusedFunctions?.test(lower.at(-1) ?? '')) refuse(name, `A search cannot call ${shown}.`);
       const isBuiltIn = lower.slice(0, -1).every((part) => dialect.functionNamespaces?.includes(part));
       if (!isBuiltIn && !inside) refuseOutside();
+      const isRefused = isBuiltIn
+        ? dialect.refusedFunctions?.test(lower.at(-1) ?? '')
+        : parts.length === 2 && dialect.refusedNamespaces?.includes(first.toLowerCase());
+      if (isRefused) refuse(name, `A search cannot call ${shown}.`);
+      if (isBuiltIn || !inside || scope.schemas || parts.length > 2 || schemas.has(inside.schema)) continue;
+      // Where every schema is allowed, a first part that is none may be a family of the engine's own functions.
+      if (!(await engine.catalog.hasSchema(inside.schema, call))) refuseOutside();
+      schemas.add(inside.schema);
     } else if (parts.some((part) => isInformationSchema(part) || dialect.isPath?.(part))) refuseOutside();
     else if (inside) named.push(inside);
     else if (parts.length === 1)

@@ -18,6 +18,7 @@ export const dialect: Dialect = {
   reservesKeywords: true,
   tableFunctions: ['unnest'],
   functionNamespaces: ['safe', 'net', 'hll_count', 'kll_quantiles', 'aead', 'keys'],
+  refusedNamespaces: ['ai', 'ml', 'obj'],
   // Its argument names a secret in Cloud KMS.
   refusedFunctions: /^(keyset_chain|new_wrapped_keyset|rewrap_keyset|rotate_wrapped_keyset)$/,
   hasArrayPaths: true,

@@ -25,6 +25,7 @@ export const dialect: Dialect = {
   ),
   refusedFunctions:
     /^(identifier|(try_)?(secret|reflect)|list_secrets|java_method|http_request|remote_query|vector_search|table_changes|event_log|cloud_files\w*|read_\w+|ai_\w+)$/,
+  refusedNamespaces: ['builtin'],
   isPath: (part) => /[/:\\]/.test(part),
   quote: (name) => `\`${name.replaceAll('`', '``')}\``,
   placeholder: ({ type }, index) => (type.kind === 'binary' ? `unbase64(:${markerOf(index)})` : `:${markerOf(index)}`),

@@ -26,10 +26,12 @@ const ALLOWED = {
   bigquery: [
     'SELECT SAFE.LOG(c.x), [v.a, v.b] FROM `lake.study.variants` v, v.call c, UNNEST(c.genotype) # FROM private.patients',
     "SELECT '''it's FROM private.patients''', r'\\d' FROM `study.events_*` |> SELECT e.a, e.b",
+    'SELECT (t.x).UPPER().(SAFE.LEFT)(3).(study.clean)() FROM study.t',
   ],
   databricks: [
     "SELECT v.a, \"text\", 'it\\'s', r'\\d', raw:a.b FROM `study`.`v` LATERAL VIEW explode(v.calls) t AS c /* a /* b */ FROM private.patients */",
     "SELECT * FROM VALUES ('a', 1), ('b', -2) AS t(name, id), range(5)",
+    'WITH read_counts (a, b) AS (SELECT study.read_depth(x), lake.study.ai_score(x) FROM study.t) SELECT * FROM read_counts',
   ],
 };
 
@@ -90,6 +92,9 @@ const REFUSED = {
     ["SELECT * FROM EXTERNAL_QUERY('eu.db', 'SELECT 1')", FUNCTION],
     ['SELECT * FROM ML.PREDICT(MODEL study.m, TABLE study.t)', FUNCTION],
     ["SELECT AI.GENERATE('a')", OUTSIDE],
+    ["SELECT ('a').(AI.GENERATE)()", OUTSIDE],
+    ['SELECT (x).UPPER().(private.lookup)(1) FROM study.t', OUTSIDE],
+    ["SELECT ('a').(KEYS.KEYSET_CHAIN)(b'')", FUNCTION],
     ['FROM study.t |> CALL study.f()', /only reads/],
     ["EXPORT DATA OPTIONS(uri = 'gs://a/*') AS SELECT 1", /one read-only query/],
   ],
@@ -107,6 +112,10 @@ const REFUSED = {
     ['SELECT "secret" /* a */ (1)', /not allowed as a name/],
     ['SELECT * FROM 0x1 . patients', /not allowed as a name/],
     ['SELECT * FROM (private.patients LATERAL VIEW explode(a) t AS b, c)', OUTSIDE],
+    ['SELECT * FROM ((private.patients) LATERAL VIEW explode(a) t AS b, c)', OUTSIDE],
+    ['SELECT * FROM (STREAM private.patients LATERAL VIEW explode(a) t AS b, c)', OUTSIDE],
+    ["SELECT secret('scope', 'key') AS (a)", FUNCTION],
+    ['WITH a AS (SELECT 1) SELECT 1, secret(scope, key) AS (a)', FUNCTION],
     // Spark lets almost any keyword be a name.
     ['SELECT * FROM study.t where, private.patients', OUTSIDE],
     ['SELECT * FROM study.t select, private.patients', OUTSIDE],
@@ -142,6 +151,7 @@ it('says where the refused name is, in characters', async () => {
 it('allows every schema of the catalog when none is named, but no other catalog and no file', async () => {
   const whole = { catalog: 'lake' };
   await expect(check('databricks', 'SELECT * FROM private.patients', whole)).resolves.toBeDefined();
+  await expect(check('databricks', "SELECT builtin.secret('a', 'b')", whole)).rejects.toThrow(FUNCTION);
   for (const name of [
     'other.private.patients',
     'information_schema.tables',
@@ -150,4 +160,15 @@ it('allows every schema of the catalog when none is named, but no other catalog 
   ]) {
     await expect(check('databricks', `SELECT * FROM ${name}`, whole)).rejects.toThrow(OUTSIDE);
   }
+});
+
+it("takes none of the engine's own families of functions for a schema when every schema is allowed", async () => {
+  const whole = { catalog: 'lake' };
+  await expect(check('bigquery', 'SELECT private.lookup(1), lake.study.f(2)', whole)).resolves.toBeDefined();
+  await expect(check('databricks', 'SELECT study.read_depth(1)', whole)).resolves.toBeDefined();
+  for (const call of ["AI.GENERATE('a')", 'ml.distance([1], [2])', "OBJ.MAKE_REF('gs://a/b', 'eu.c')"]) {
+    await expect(check('bigquery', `SELECT ${call}`, whole)).rejects.toThrow(FUNCTION);
+  }
+  await expect(check('bigquery', 'SELECT NEWER.CALL(1)', whole)).rejects.toThrow(OUTSIDE);
+  await expect(check('bigquery', "SELECT ai.generate('a')", { ...whole, schemas: ['ai'] })).rejects.toThrow(FUNCTION);
 });
