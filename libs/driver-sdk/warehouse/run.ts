@@ -69,7 +69,14 @@ export class Run {
   /** To break off the request would lose the statement's id, and leave it running. */
   private submit(signal: AbortSignal): Promise<void> {
     this.active.add(this);
-    return withRetries(() => this.execution.submit(AbortSignal.timeout(SUBMIT_TIMEOUT_MS)), signal);
+    return withRetries(async () => {
+      const deadline = AbortSignal.timeout(SUBMIT_TIMEOUT_MS);
+      try {
+        await this.execution.submit(deadline);
+      } catch (error) {
+        throw deadline.aborted ? new DriverError('timeout', 'The engine did not accept the statement in time.') : error;
+      }
+    }, signal);
   }
 
   private async cancelUpstream(submission: Promise<void>): Promise<boolean> {

@@ -155,6 +155,16 @@ describe.each(Object.entries(ENGINES))('%s', (type, engine) => {
     expect(bench.server.lake.statements).toHaveLength(1);
   });
 
+  it('times out, and does not submit again, when a submission is never answered', async () => {
+    const deadline = new AbortController();
+    const timeout = jest.spyOn(AbortSignal, 'timeout').mockReturnValueOnce(deadline.signal);
+    skipDryRun();
+    bench.server.lake.onNext(requests.submit, () => deadline.abort());
+    const failure = await bench.failureOf(numbers()).finally(() => timeout.mockRestore());
+    expect([failure.kind, failure.options.retryable ?? false]).toEqual(['timeout', false]);
+    expect(bench.server.lake.statements).toEqual([]);
+  });
+
   it('fails, in a way that the service does not retry, when a batch cannot be had', async () => {
     bench.server.lake.batchRows = 10;
     for (let count = 0; count < 5; count++)
