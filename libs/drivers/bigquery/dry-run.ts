@@ -7,7 +7,7 @@ import {
   withinScope,
   withRetries,
 } from 'datalake-connector/driver-sdk/warehouse';
-import { blamed } from './errors';
+import { blamed, errorProto, failureOf } from './errors';
 import { queryConfiguration } from './job';
 import type { Project } from './transport';
 
@@ -25,6 +25,7 @@ export async function dryRun(project: Project, statement: Statement, { signal }:
   const configuration = { dryRun: true, query: queryConfiguration(project.configuration, statement) };
   try {
     const [, job] = await withRetries(() => project.jobs(signal).createJob({ location, configuration }), signal);
+    if (job.status?.errorResult) throw failureOf(shapedAnswer('BigQuery', errorProto, job.status.errorResult));
     return shapedAnswer('BigQuery', dryRunJob, job).statistics.query;
   } catch (error) {
     throw blamed(error, statement);

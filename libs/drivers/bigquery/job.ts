@@ -66,20 +66,17 @@ export class QueryJob implements Execution {
   async submit(signal: AbortSignal): Promise<void> {
     const configuration = { query: queryConfiguration(this.project.configuration, this.statement) };
     try {
-      const [job] = await this.project
+      const [, answer] = await this.project
         .jobs(signal)
         .createJob({ jobId: this.id, location: this.location, configuration });
-      this.location = job.location;
+      const { jobReference, status } = shapedAnswer('BigQuery', jobResource, answer);
+      this.location = jobReference.location;
+      this.isDone = status.errorResult !== undefined;
+      if (status.errorResult) throw failureOf(status.errorResult);
     } catch (error) {
-      if (reasonOf(error) === 'duplicate') {
-        // Outside the US and the EU a job is found only with its location, which here only the message has.
-        this.location ??= new RegExp(`:([\\w-]+)\\.${this.id}`).exec(String(error))?.[1];
-        return;
-      }
-      // The SDK throws its own error for a job that was created and failed at once.
-      const failed = jobResource.safeParse((error as { response?: unknown }).response).data?.status.errorResult;
-      this.isDone = failed !== undefined;
-      throw blamed(failed ? failureOf(failed) : error, this.statement);
+      if (reasonOf(error) !== 'duplicate') throw blamed(error, this.statement);
+      // Outside the US and the EU a job is found only with its location, which here only the message has.
+      this.location ??= new RegExp(`:([\\w-]+)\\.${this.id}`).exec(String(error))?.[1];
     }
   }
 

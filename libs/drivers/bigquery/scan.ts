@@ -28,8 +28,8 @@ export class TableScan implements Execution {
     try {
       if (!this.isRefused) this.first = await this.fetch(signal, 0);
     } catch (error) {
-      // A table with row-level security can be read only by a query.
-      if (reasonOf(error) !== 'accessDenied') throw error;
+      // Some tables can be read only by a query, as those with row-level security.
+      if (!['accessDenied', 'invalid'].includes(reasonOf(error) ?? '')) throw error;
       this.isRefused = true;
     }
     if (this.isRefused) await this.query.submit(signal);

@@ -39,6 +39,6 @@ export function openBigQuery(configuration: Configuration, network: Network, ser
     vet: async (statement, named, call) => vetSearch(confines, await dryRun(project, statement, call), named, call),
     execute: (statement) => new QueryJob(project, statement),
     scan: (table, selection, query) =>
-      table.kind === 'TABLE' ? new TableScan(project, table, selection, query) : undefined,
+      table.kind === 'TABLE' || table.kind === 'SNAPSHOT' ? new TableScan(project, table, selection, query) : undefined,
   });
 }

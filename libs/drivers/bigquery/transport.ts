@@ -1,9 +1,10 @@
 import { BigQuery } from '@google-cloud/bigquery';
-import { type Network, readJson, sendRequest } from 'datalake-connector/driver-sdk';
+import { DriverError, type Network, readJson, sendRequest } from 'datalake-connector/driver-sdk';
 import { failureOfAnswer } from './errors';
 import type { Configuration } from './index';
 
 type SdkRequest = Parameters<BigQuery['request']>;
+type Query = Readonly<Record<string, string | undefined>>;
 
 export interface Link {
   /** An origin, without a closing slash. */
@@ -17,6 +18,25 @@ export interface Project {
   readonly configuration: Configuration;
   data(signal: AbortSignal): BigQuery;
   jobs(signal: AbortSignal): BigQuery;
+}
+
+/** The SDK passes its own options on, and adds a format for timestamps that BigQuery refuses beside another. */
+function queryString(given: Query = {}): string {
+  const query: Query = {
+    ...given,
+    ...(given['formatOptions.timestampOutputFormat'] && { 'formatOptions.useInt64Timestamp': undefined }),
+    autoPaginate: undefined,
+    skipParsing: undefined,
+    prettyPrint: 'false',
+  };
+  return Object.entries(query)
+    .flatMap(([name, value]) => (value === undefined ? [] : `${name}=${encodeURIComponent(value)}`))
+    .join('&');
+}
+
+/** The SDK fails a new job that has `errors`, though they may be warnings. Only `errorResult` says that it failed. */
+function withoutWarnings(answer: { status?: object }): object {
+  return answer.status ? { ...answer, status: { ...answer.status, errors: undefined } } : answer;
 }
 
 /**
@@ -34,8 +54,16 @@ export class GuardedBigQuery extends BigQuery {
   }
 
   override request(request: SdkRequest[0], callback: SdkRequest[1]): void {
+    // Some of the SDK's callbacks are async, and all trust the answer's shape.
+    const deliver: (error: null, answer: object) => unknown = callback;
     this.send(request)
-      .then((answer) => callback(null, answer))
+      .then(async (answer) => {
+        try {
+          await deliver(null, withoutWarnings(answer));
+        } catch {
+          throw new DriverError('backend-error', 'The answer is not one that BigQuery gives. Check the endpoint.');
+        }
+      })
       .catch(callback);
   }
 
@@ -45,18 +73,10 @@ export class GuardedBigQuery extends BigQuery {
 
   private async send({ method = 'GET', uri, qs, json }: SdkRequest[0]): Promise<object> {
     const { endpoint, network, token } = this.link;
-    // The SDK leaves a table's name unescaped, and passes its own options on as parameters.
+    // The SDK leaves a table's name unescaped.
     const path = uri.split('/').filter(Boolean).map(encodeURIComponent).join('/');
-    const query = Object.entries({
-      ...(qs as Record<string, string | undefined>),
-      skipParsing: undefined,
-      prettyPrint: 'false',
-    });
-    const search = query.flatMap(([name, value]) =>
-      value === undefined ? [] : `${name}=${encodeURIComponent(value)}`,
-    );
     const response = await sendRequest(network, {
-      url: `${endpoint}/bigquery/v2/projects/${this.projectId}/${path}?${search.join('&')}`,
+      url: `${endpoint}/bigquery/v2/projects/${this.projectId}/${path}?${queryString(qs as Query | undefined)}`,
       method,
       headers: { authorization: `Bearer ${await token(this.signal)}`, 'content-type': 'application/json' },
       body: json === undefined ? undefined : JSON.stringify(json),

@@ -74,10 +74,7 @@ function hasPicoseconds(type: SqlType): boolean {
 /** By default a timestamp comes as a double, which loses microseconds. */
 export function exactTimestamps(fields: readonly Field[]) {
   return hasPicoseconds({ kind: 'row', fields })
-    ? ({
-        'formatOptions.useInt64Timestamp': undefined,
-        'formatOptions.timestampOutputFormat': 'ISO8601_STRING',
-      } as const)
+    ? ({ 'formatOptions.timestampOutputFormat': 'ISO8601_STRING' } as const)
     : { 'formatOptions.useInt64Timestamp': true };
 }
 

@@ -135,6 +135,54 @@ it('asks for picoseconds as text, and reads ranges and geographies', async () =>
   ]);
 });
 
+it('asks for the picoseconds of a query in one format only', async () => {
+  const schema = { fields: [{ name: 'at', type: 'TIMESTAMP', timestampPrecision: '12' }] };
+  const at = '2023-01-01T12:00:00.123456789123Z';
+  bench.server.lake.editNextAnswer(/queries.*maxResults=0/, (page) => ({ ...page, schema }));
+  expect(await rowsOf(bench.search(`SELECT '${at}' AS "at"`))).toEqual([{ at }]);
+  expect(bench.server.requests.at(-1)).toContain('timestampOutputFormat=ISO8601_STRING');
+});
+
+it("sends none of the SDK's own options as parameters", async () => {
+  await (await bench.open({ datasets: undefined })).tables.list({ pageSize: 5 }, patientCall);
+  await linesOf(bench.read('study.numbers'));
+  await linesOf(numbers());
+  const names = bench.server.requests.flatMap((request) => [...new URLSearchParams(request.split('?')[1]).keys()]);
+  expect([...new Set(names)].filter((name) => name !== 'pageToken').sort()).toEqual([
+    'formatOptions.useInt64Timestamp',
+    'location',
+    'maxResults',
+    'prettyPrint',
+  ]);
+});
+
+it('goes on with a job that has only warnings', async () => {
+  const warn = (job) => ({ ...job, status: { ...job.status, errors: [{ reason: 'invalid', message: 'A warning' }] } });
+  for (let count = 0; count < 2; count++) bench.server.lake.editNextAnswer(/^POST/, warn);
+  expect(await idsOf(numbers())).toEqual(ALL_IDS);
+});
+
+it('reports a dry run that fails within its answer, and an answer that is no job', async () => {
+  const errorResult = { reason: 'invalidQuery', message: 'Unrecognized name: gnee at [1:8]' };
+  bench.server.lake.editNextAnswer(/^POST/, (job) => ({
+    ...job,
+    status: { state: 'DONE', errorResult, errors: [errorResult] },
+  }));
+  expect(await bench.failureOf(numbers())).toMatchObject({ kind: 'invalid-request', options: { position: 8 } });
+  bench.server.lake.editNextAnswer(/^POST/, () => ({}));
+  expect((await bench.failureOf(numbers())).kind).toBe('backend-error');
+  expect(bench.server.lake.statements).toEqual([]);
+});
+
+it('reads a snapshot without a job, and a table that cannot be listed by a query', async () => {
+  const { lake } = bench.server;
+  lake.editNextAnswer(/tables\/numbers\?/, (table) => ({ ...table, type: 'SNAPSHOT' }));
+  expect([await idsOf(bench.read('study.numbers')), lake.statements]).toEqual([ALL_IDS, []]);
+  lake.onNext(/\/data\?/, (_request, response) => sendRefusal(response, 400, 'invalid', 'Cannot list this table.'));
+  expect(await idsOf(bench.read('study.numbers'))).toEqual(ALL_IDS);
+  expect(lake.statements).toHaveLength(1);
+});
+
 it("trades its key for a token, and keeps the SDK's variables and templates out", async () => {
   const { url, configuration } = bench.server;
   const network = new Network(new EgressPolicy({ allowLoopback: true }), 5000);

@@ -42,6 +42,8 @@ export async function startBigQuery() {
   function rowsAnswer({ columns, rows }, query: URLSearchParams) {
     const { items, token } = page(rows, query, lake.batchRows);
     const isInt64 = query.get('formatOptions.useInt64Timestamp') === 'true';
+    if (isInt64 && query.has('formatOptions.timestampOutputFormat'))
+      throw new Refusal(400, 'invalid', 'Cannot specify both use_int64_timestamp and timestamp_output_format.');
     const listed = items.map((row) =>
       rowOf(
         columns.map(({ type }) => type),
