@@ -11,8 +11,15 @@ import {
 /** What the Hive metastore allows in a name. */
 const NAME = /^\w+$/;
 const MISSING = /\[(SCHEMA_NOT_FOUND|TABLE_OR_VIEW_NOT_FOUND)\]/;
+const CLOSED = /\[INSUFFICIENT_PERMISSIONS\]/;
 
 const textRows = z.array(z.array(z.string().nullable()));
+
+/** SHOW TABLES also names tables that the account may not read, which Unity Catalog would leave out. */
+function unlessClosed(error: unknown): undefined {
+  if (error instanceof DriverError && CLOSED.test(error.message)) return undefined;
+  throw error;
+}
 
 /** The legacy metastore has no REST API, so it is asked through the warehouse. */
 export class HiveMetastore implements Catalog {
@@ -33,7 +40,9 @@ export class HiveMetastore implements Catalog {
   async tables(schema: string, names: readonly string[], call: Call): Promise<Table[]> {
     const possible = names.filter((name) => NAME.test(schema) && NAME.test(name));
     const found = await mapConcurrently(possible, 4, call, async (name, each) => {
-      const result = await this.ask(`SELECT * FROM hive_metastore.\`${schema}\`.\`${name}\` LIMIT 0`, each);
+      const result = await this.ask(`SELECT * FROM hive_metastore.\`${schema}\`.\`${name}\` LIMIT 0`, each).catch(
+        unlessClosed,
+      );
       return result ? [{ schema, name, fields: result.fields }] : [];
     });
     return found.flat();

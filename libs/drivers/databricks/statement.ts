@@ -141,10 +141,12 @@ export class DatabricksStatement implements Execution {
     if (link?.row_offset !== this.rowsRead) {
       throw new DriverError('backend-error', 'Databricks sent a chunk that does not follow the one before.');
     }
-    // Links expire, so after a failure new ones are asked for.
-    this.links = [];
-    const rows = await downloadChunk(this.workspace, link, signal);
     this.links = links;
+    const rows = await downloadChunk(this.workspace, link, signal).catch((error: unknown) => {
+      // Only a refused link is renewed: the statement closes once it has given out its last.
+      if (error instanceof DriverError && error.kind === 'denied') this.links = [];
+      throw error;
+    });
     this.chunksRead++;
     this.rowsRead += link.row_count;
     return rows;

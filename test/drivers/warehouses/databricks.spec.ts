@@ -44,6 +44,17 @@ it("renews a link that has expired, and sends the storage only the link's own he
   ]);
 });
 
+it.each([
+  ['last', 10, /^GET \/results\/2/],
+  ['only', 400, /^GET \/results\/0/],
+])('keeps the link to its %s chunk while the storage falters, since none can be had again', async (_, size, when) => {
+  const { lake } = bench.server;
+  lake.batchRows = size;
+  lake.onNext(when, (_request, response) => response.writeHead(503).end());
+  lake.loseNextAnswer(when);
+  expect(await idsOf(numbers())).toEqual(ALL_IDS);
+});
+
 it('holds a result link to the egress rules, and never quotes it', async () => {
   const source = await bench.open({}, { egress: { allowLoopback: true, deny: ['localhost'] } });
   bench.server.lake.editNextAnswer(
@@ -115,6 +126,14 @@ it('reads hive_metastore through the warehouse', async () => {
   ]);
   expect(await idsOf(tables.read({ table: 'study_numbers', filters: [], ...LIMITS }, patientCall))).toEqual(ALL_IDS);
   expect((await bench.failureOf(tables.describe('study.absent', patientCall))).kind).toBe('not-found');
+});
+
+it('lists the tables of hive_metastore that the account may read, beside one that it may not', async () => {
+  const { tables } = await bench.open({ catalog: 'hive_metastore', schemas: ['private', 'study'] });
+  const message = '[INSUFFICIENT_PERMISSIONS] User does not have permission SELECT on table. SQLSTATE: 42501';
+  bench.server.options.failures.set('`patients`', { sql_state: '42501', error: { message } });
+  const page = await tables.list({ pageSize: 5 }, patientCall).finally(() => bench.server.options.failures.clear());
+  expect(page.tables.map(({ name }) => name)).toEqual(['study.numbers']);
 });
 
 it('reads types with constraints, collations and comments', () => {

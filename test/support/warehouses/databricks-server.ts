@@ -24,6 +24,8 @@ export async function startDatabricks() {
   const statements = new Map();
   const links = new Map();
   const storageHeaders = [];
+  /** `failures` has the status of statements that hold some text. */
+  const options = { failures: new Map<string, object>() };
 
   const storage = await lake.serve((request, response) => {
     storageHeaders.push(request.headers);
@@ -36,6 +38,8 @@ export async function startDatabricks() {
   });
 
   function chunkAnswer(id, { columns, rows, size }, index) {
+    // A statement closes as soon as the link to its last chunk is fetched.
+    if ((index + 1) * size >= rows.length) statements.delete(id);
     const path = `/results/${index}?signature=${randomUUID()}`;
     const chunk = rows.slice(index * size, (index + 1) * size);
     links.set(path, { columns, rows: chunk });
@@ -78,6 +82,8 @@ export async function startDatabricks() {
     if (statement.isCancelled) return { statement_id, status: { state: 'CANCELED' } };
     if (run.polls++ === 0) return { statement_id, status: { state: 'PENDING' } };
     if (statement.isHeld) return { statement_id, status: { state: 'RUNNING' } };
+    const [, failure] = [...options.failures].find(([part]) => statement.sql.includes(part)) ?? [];
+    if (failure) return { statement_id, status: { state: 'FAILED', ...failure } };
     try {
       run.result ??= { ...(await evaluate(statement.request)), size: lake.batchRows };
     } catch (error) {
@@ -191,6 +197,7 @@ export async function startDatabricks() {
   return {
     ...server,
     lake,
+    options,
     storageHeaders,
     configuration: { url: server.url, warehouseId: WAREHOUSE, catalog: CATALOG, schemas: ['study'], token: TOKEN },
     expireLinks: () => links.clear(),
