@@ -77,7 +77,11 @@ export class Coordinator {
     const response = await sendRequest(this.network, { url: url.href, method, headers, body, signal, ca });
     const text = await readText(response);
     const status = response.statusCode ?? 0;
-    if (status === 200 || status === 204) return parseWithNumbersAsText(text);
-    throw [429, 502, 503, 504].includes(status) ? new BusyError('Trino', response) : refusal(status, method === 'POST');
+    // Under load a coordinator may answer 200 with nothing.
+    const isBlank = status === 200 && method !== 'DELETE' && text.trim() === '';
+    if ((status === 200 && !isBlank) || status === 204) return parseWithNumbersAsText(text);
+    throw isBlank || [429, 502, 503, 504].includes(status)
+      ? new BusyError('Trino', response)
+      : refusal(status, method === 'POST');
   }
 }

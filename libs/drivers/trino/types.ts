@@ -70,8 +70,15 @@ export const typeSignature: z.ZodType<SqlType> = z.lazy(() => {
   );
 });
 
+const UNIT = String.raw`(?:year|month|day|hour|minute|second)\b(?:\([\d, ]+\))?`;
+const INTERVAL = new RegExp(`^interval ${UNIT}(?: to ${UNIT})?`, 'i');
+/** A field's bare name, and not the first word of a type. */
+const FIELD_NAME = new RegExp(String.raw`^([^\s(),]+) (?!with time zone|${UNIT})`);
+
 function readType(text: TypeText): SqlType {
-  const name = text.need(/^\w+(?: (?:year|day) to \w+)?/i);
+  const interval = text.take(INTERVAL);
+  if (interval) return typeOf(interval.replace(/\(.*?\)/g, ''), []);
+  const name = text.need(/^\w+/);
   const args = text.take(/^\(/) ? text.list(() => readArgument(text, name === 'row'), /^\)/) : [];
   return typeOf(text.take(/^with time zone/) ? `${name} with time zone` : name, args);
 }
@@ -80,7 +87,7 @@ function readArgument(text: TypeText, isField: boolean): Argument {
   const digits = isField ? undefined : text.take(/^\d+/);
   if (digits) return Number(digits);
   const quoted = isField ? text.take(/^"((?:[^"]|"")*)"/)?.replaceAll('""', '"') : undefined;
-  const name = quoted ?? (isField ? text.take(/^([^\s(),]+) (?!with time zone|(?:year|day) to )/) : undefined);
+  const name = quoted ?? (isField ? text.take(FIELD_NAME) : undefined);
   return { name, type: readType(text) };
 }
 

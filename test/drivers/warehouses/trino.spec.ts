@@ -17,6 +17,13 @@ it('keeps the rows of the first answer', async () => {
   expect(await idsOf(numbers())).toEqual(ALL_IDS);
 });
 
+it('asks again after an answer with no body, which a coordinator under load gives', async () => {
+  const { lake } = bench.server;
+  lake.batchRows = 10;
+  for (const when of [/^POST/, /executing.*\/3$/]) lake.onNext(when, (_request, response) => response.end());
+  expect([await idsOf(numbers()), lake.statements.length]).toEqual([ALL_IDS, 1]);
+});
+
 it('signs in with a JWT, or not at all', async () => {
   bench.server.options.allowsAnonymous = true;
   for (const changes of [{ token: TRINO_JWT, username: undefined }, { anonymous: true }]) {
@@ -107,6 +114,15 @@ it('reads the types of the information schema', () => {
       { name: 'date', type: { kind: 'date' } },
       { name: 'a"b', type: { key: { kind: 'text' }, value: { element: { format: 'time with time zone' } } } },
       { name: 'field2', type: { kind: 'instant' } },
+    ],
+  });
+  expect(
+    parseType('row(interval day(2) to second(6), age interval year(3), gap interval day to second)'),
+  ).toMatchObject({
+    fields: [
+      { name: 'field0', type: { kind: 'interval', format: 'interval day to second' } },
+      { name: 'age', type: { kind: 'interval', format: 'interval year' } },
+      { name: 'gap', type: { kind: 'interval', format: 'interval day to second' } },
     ],
   });
   expect(parseType('row(read depth integer)')).toMatchObject({ kind: 'json', format: 'row' });
