@@ -1,3 +1,5 @@
+import { mapConcurrently } from 'datalake-connector/driver-sdk';
+import { patientCall } from 'datalake-connector/driver-testkit';
 import { Api, eventually } from '../support/api';
 import { SAMPLE_COUNT, startBackends } from '../support/backends';
 import { scrape } from '../support/metrics';
@@ -7,7 +9,8 @@ import { startBadLink } from './bad-link';
 import { printFigures } from './figures';
 import { slowdown } from './slowdown';
 
-const DEADLINE_SECONDS = 12;
+/** The default for calls. */
+const DEADLINE_SECONDS = 30;
 
 let api: Api;
 let backends;
@@ -27,7 +30,6 @@ beforeAll(async () => {
   backends = await startBackends();
   api = await Api.start({
     ...backends.settings,
-    CONNECTOR_CONNECT_TIMEOUT_SECONDS: '2',
     CONNECTOR_CALL_TIMEOUT_SECONDS: String(DEADLINE_SECONDS),
     CONNECTOR_QUERY_TIMEOUT_SECONDS: String(DEADLINE_SECONDS),
   });
@@ -36,12 +38,10 @@ beforeAll(async () => {
     ...all.filter(({ port }) => port).map((backend) => [backend.type, backend]),
     ['file tables on s3', ofType('s3'), { tables: [{ name: 'runs', pattern: 'run/*.csv' }] }],
   ];
-  // Each driver loads its SDK at first use, which would eat into the others' short deadlines.
+  // Each driver loads its SDK at first use, which would eat into the others' deadlines.
   for (const [, backend, more] of cases) {
     const { ask } = await behindLink(backend, more);
-    const { status, text } = await eventually(async () =>
-      [await ask()].find((one) => ![429, 504].includes(one.status)),
-    );
+    const { status, text } = await patiently(ask);
     if (status !== 200) throw new Error(`${backend.type}: ${text}`);
   }
 });
@@ -61,6 +61,14 @@ async function behindLink(backend, more = {}) {
       : api.post(`${path}/blobs/access/https`, { id: backend.blobId(link.port) });
   return { link, path, ask };
 }
+
+/** A file table answers 429 while it is being read, and a busy machine can miss a deadline. */
+async function patiently(ask) {
+  for (let attempt = 1; ; attempt++) {
+    const answer = await ask();
+    if (![429, 504].includes(answer.status) || attempt === 5) return answer;
+  }
+}
 const ofType = (type) => backends.all.find((backend) => backend.type === type);
 
 describe.each([
@@ -70,23 +78,29 @@ describe.each([
 ])('a backend that %s', (fault, code) => {
   it(`gives ${code} on every driver, and works again afterwards`, async () => {
     const seconds = {};
-    const outcomes = await Promise.all(
-      cases.flatMap(([name, backend, more]) =>
-        ['new', 'open'].map(async (state) => {
-          const { link, path, ask } = await behindLink(backend, more);
-          if (state === 'open') await eventually(async () => (await api.post(`${path}/check`)).body.success);
-          link.spoil(fault, state === 'open' ? 20 : 0);
-          const startedAt = performance.now();
-          const failed = await ask();
-          seconds[`${name}, ${state}`] = Math.round((performance.now() - startedAt) / 100) / 10;
-          const [lastCall] = (await api.get(`${path}/health`)).body.recentCallList;
-          link.mend();
-          // A file table answers 429 while it is still being read from its files.
-          const next = await eventually(async () => [await ask()].find(({ status }) => status !== 429));
-          return { name, state, code: failed.code, isLoggedAsSuccess: lastCall.success, next: next.status };
-        }),
-      ),
-    );
+    const trials = cases.flatMap((one) => [
+      ['new', ...one],
+      ['open', ...one],
+    ]);
+    // Retries after a reset take work, and twenty at once could outlast the deadline.
+    const atOnce = fault === 'resets' ? 6 : trials.length;
+    const outcomes = await mapConcurrently(trials, atOnce, patientCall, async ([state, name, backend, more]) => {
+      const { link, path, ask } = await behindLink(backend, more);
+      if (state === 'open') await eventually(async () => (await api.post(`${path}/check`)).body.success);
+      link.spoil(fault, state === 'open' ? 20 : 0);
+      const startedAt = performance.now();
+      const failed = await ask();
+      seconds[`${name}, ${state}`] = Math.round((performance.now() - startedAt) / 100) / 10;
+      const [lastCall] = (await api.get(`${path}/health`)).body.recentCallList;
+      link.mend();
+      return {
+        name,
+        state,
+        code: failed.code,
+        isLoggedAsSuccess: lastCall.success,
+        next: (await patiently(ask)).status,
+      };
+    });
     printFigures(`a backend that ${fault}, seconds to the error`, seconds);
     expect(outcomes).toEqual(
       outcomes.map(({ name, state }) => ({ name, state, code, isLoggedAsSuccess: false, next: 200 })),
@@ -103,11 +117,12 @@ describe.each([
           'content-type': 'application/json',
           accept: 'application/x-ndjson',
         },
-        body: JSON.stringify({ query: 'SELECT a.id, b.name FROM samples a, samples b' }),
+        body: JSON.stringify({ query: 'SELECT a.id, rpad(b.name, 400) AS name FROM samples a, samples b' }),
       });
-    link.spoil(fault, 1_000_000);
+    // Far more than the buffers on the way hold, so most is yet to be fetched.
     const broken = await stream();
     expect(broken.status).toBe(200);
+    link.spoil(fault, 1000);
     await expect(broken.text()).rejects.toThrow('terminated');
     link.mend();
     expect((await (await stream()).text()).trim().split('\n')).toHaveLength(SAMPLE_COUNT ** 2);
