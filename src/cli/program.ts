@@ -10,12 +10,14 @@ function refuse(reason: string): never {
 }
 
 function parseScopes(text: string): string[] {
+  if (text === 'none') return [];
   const scopes = text.split(/[\s,]+/).filter(Boolean);
   const known = scopes.length > 0 && scopes.every((scope) => SCOPES.some((candidate) => candidate === scope));
   return known ? scopes : refuse(`The scopes are: ${SCOPES.join(' ')}`);
 }
 
 const parseSubject = (text: string): string => text.trim() || refuse('It must not be empty.');
+const addGroup = (text: string, groups: readonly string[] = []): string[] => [...groups, parseSubject(text)];
 const parseSeconds = (text: string): number =>
   /^[1-9]\d{0,9}$/.test(text) ? Number(text) : refuse('It must be a whole number above 0.');
 const parseId = (text: string): string =>
@@ -40,8 +42,11 @@ export async function run(argv: readonly string[]): Promise<void> {
     .command('token')
     .description('print a token from the built-in issuer')
     .option('--subject <name>', 'who the token is for', parseSubject, 'admin')
-    .addOption(new Option('--scope <scopes>', 'space-separated scopes').argParser(parseScopes).default(SCOPES, 'all'))
+    .addOption(
+      new Option('--scope <scopes>', 'space-separated scopes, or none').argParser(parseScopes).default(SCOPES, 'all'),
+    )
     .option('--connection <id>', 'confine the token to one connection', parseId)
+    .option('--group <name>', 'a group or team of the subject; may be repeated', addGroup)
     .option('--ttl <seconds>', 'how long the token lasts', parseSeconds, 3600)
     .action(async (options: TokenOptions) => (await import('./token.js')).printToken(options));
 

@@ -8,11 +8,12 @@ export interface TokenOptions {
   readonly subject: string;
   readonly scope: readonly string[];
   readonly connection?: string;
+  readonly group?: readonly string[];
   readonly ttl: number;
 }
 
 /** Prints a token from the built-in issuer, and nothing else. */
-export async function printToken({ subject, scope, connection, ttl }: TokenOptions): Promise<void> {
+export async function printToken({ subject, scope, connection, group, ttl }: TokenOptions): Promise<void> {
   const settings = new Settings(process.env);
   if (settings.auth.issuers) {
     throw new StartupError(
@@ -24,6 +25,7 @@ export async function printToken({ subject, scope, connection, ttl }: TokenOptio
     subject,
     scopes: scope,
     resource,
+    claims: group && { [settings.auth.groupsClaim]: group },
     ttlSeconds: ttl,
   });
   process.stdout.write(`${token}\n`);

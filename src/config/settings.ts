@@ -63,6 +63,7 @@ export class Settings {
   readonly store;
   readonly changeFeed;
   readonly auth;
+  readonly dataProducts;
   readonly egress;
   readonly ambientCredentials;
   readonly filesystemRoots;
@@ -94,7 +95,12 @@ export class Settings {
       maxAuditDays: env.CONNECTOR_AUDIT_MAX_DAYS,
     };
     this.changeFeed = changeFeedOf(env);
-    this.auth = { issuers: env.CONNECTOR_AUTH_ISSUERS, resourceUri: env.CONNECTOR_RESOURCE_URI };
+    this.auth = {
+      issuers: env.CONNECTOR_AUTH_ISSUERS,
+      resourceUri: env.CONNECTOR_RESOURCE_URI,
+      groupsClaim: env.CONNECTOR_GROUPS_CLAIM,
+    };
+    this.dataProducts = env.CONNECTOR_DATA_PRODUCTS ? { isPublic: env.CONNECTOR_DATA_PRODUCTS_PUBLIC } : undefined;
     this.egress = new EgressPolicy({
       allow: env.CONNECTOR_EGRESS_ALLOW,
       deny: env.CONNECTOR_EGRESS_DENY,

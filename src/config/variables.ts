@@ -23,6 +23,8 @@ const gigabytes = z
   .regex(/^(?=.*[1-9])\d{1,6}(\.\d+)?$/, 'must be a number of gigabytes above 0')
   .transform(Number);
 
+const flag = z.enum(['true', 'false'], 'must be true or false').transform((text) => text === 'true');
+
 const list = <Item>(item: z.ZodType<Item, string>) =>
   z
     .string()
@@ -118,6 +120,9 @@ export const variables = z.object({
 
   CONNECTOR_AUTH_ISSUERS: issuers.optional(),
   CONNECTOR_RESOURCE_URI: uri.transform((text) => text.replace(/\/+$/, '')).default('http://dlcon.local'),
+  CONNECTOR_GROUPS_CLAIM: z.string().default('groups'),
+  CONNECTOR_DATA_PRODUCTS: flag.default(false),
+  CONNECTOR_DATA_PRODUCTS_PUBLIC: flag.default(false),
   CONNECTOR_EGRESS_ALLOW: list(egressRule).default([]),
   CONNECTOR_EGRESS_DENY: list(egressRule).default([]),
   CONNECTOR_AMBIENT_CREDENTIALS: list(z.string()).default([]),

@@ -5,6 +5,7 @@ import { AuditRepository } from '../store/audit.repository';
 import { CallsRepository } from '../store/calls.repository';
 import { ChangesRepository } from '../store/changes.repository';
 import { ConnectionsRepository } from '../store/connections.repository';
+import { GrantsRepository } from '../store/grants.repository';
 import { GroupCommit } from '../store/group-commit';
 import { Keyring } from '../store/keyring';
 import { OutboxRepository } from '../store/outbox.repository';
@@ -23,6 +24,7 @@ import { ScansService } from './changes/scans.service';
 import { ConnectionsService } from './connections/connections.service';
 import { LogInService } from './connections/log-in.service';
 import { SecretRotation } from './connections/secret-rotation';
+import { Grants } from './grants/grants';
 import { CallLog } from './health/call-log';
 import { ChecksService } from './health/checks.service';
 import { HealthService } from './health/health.service';
@@ -58,6 +60,7 @@ const repositories = [
   AuditRepository,
   ChangesRepository,
   OutboxRepository,
+  GrantsRepository,
   ReplicasRepository,
   Retirements,
 ];
@@ -76,6 +79,7 @@ const internal = [
 const services = [
   Authenticator,
   Metrics,
+  Grants,
   PageTokens,
   ConnectorRegistry,
   ConnectionsService,
@@ -111,7 +115,7 @@ export class CoreModule {
         ...internal,
         ...services,
       ],
-      exports: [Settings, LOGGER, Keyring, ConnectionTypes, ...services],
+      exports: [Settings, Store, LOGGER, Keyring, ConnectionTypes, ...services],
     };
   }
 }

@@ -17,6 +17,8 @@ export const ERRORS = {
   'blob-not-found': [404, 'Blob not found'],
   'table-not-found': [404, 'Table not found'],
   'search-not-supported': [404, 'Search not supported'],
+  'data-product-not-found': [404, 'Data product not found'],
+  'grant-not-found': [404, 'Grant not found'],
   'no-call-records': [404, 'No call records'],
   'id-in-use': [409, 'Id in use'],
   'version-conflict': [409, 'Version conflict'],

@@ -81,4 +81,12 @@ export interface Schema {
 
   /** Work that one replica has claimed, for as long as it renews the claim. */
   leases: { name: string; holder: string; expires_ms: number };
+
+  /** `record` is the grant as JSON. */
+  grants: { origin: string; origin_id: string; holder: string; connection_id: string; record: string };
+
+  /** `verify_at` is when access next expires, or a day after the last verification. */
+  data_products: { id: string; created_at: string; verify_at: string; record: string };
+
+  data_product_log: { product_id: string; position: number; record: string };
 }

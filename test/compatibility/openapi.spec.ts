@@ -3,7 +3,7 @@ import { apiLosses } from './api-losses';
 import committed from './openapi.json';
 
 it("loses nothing of the committed OpenAPI document in today's", async () => {
-  const { document, service } = await Api.start();
+  const { document, service } = await Api.start({ CONNECTOR_DATA_PRODUCTS: 'true' });
   await service.stop();
   expect(apiLosses(committed, document)).toEqual([]);
 });

@@ -45,7 +45,7 @@ async function restore(name, kind, key) {
 }
 
 describe.each(readdirSync(STORES))('the store %s', (name) => {
-  const { key, token, secrets, deletedId, scanned, answers } = JSON.parse(
+  const { key, token, secrets, deletedId, scanned, granteeToken, answers } = JSON.parse(
     readFileSync(join(STORES, name, 'expected.json'), 'utf8'),
   );
 
@@ -54,6 +54,9 @@ describe.each(readdirSync(STORES))('the store %s', (name) => {
     const api = await start(env);
     for (const path in answers)
       expect([path, (await api.as(token).get(path)).body]).toMatchObject([path, answers[path]]);
+
+    const { blobList } = (await api.as(granteeToken).get(`${scanned}/blobs`)).body;
+    expect(blobList.map(({ id }) => id)).toEqual(['Zoë/🧬.bam']);
 
     const { changes, latestPosition } = answers[`${scanned}/changes`];
     await eventually(() => delivered.length >= changes.length);

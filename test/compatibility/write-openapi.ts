@@ -8,7 +8,7 @@ import { apiLosses } from './api-losses';
 const path = join(__dirname, 'openapi.json');
 
 runWithServers(async ({ keep }) => {
-  const { url } = await keep(ServiceProcess.start());
+  const { url } = await keep(ServiceProcess.start({ CONNECTOR_DATA_PRODUCTS: 'true' }));
   const { servers, ...document } = JSON.parse(await (await fetch(`${url}/openapi.json`)).text());
   const losses = existsSync(path) ? apiLosses(JSON.parse(readFileSync(path, 'utf8')), document) : [];
   if (losses.length > 0 && !process.argv.includes('--accept-losses')) {

@@ -30,7 +30,11 @@ const SAVED = [
     { accessKey: key },
   ],
   ['gcs', { bucket: 'runs', endpoint: 'http://127.0.0.1:1', anonymous: true }, {}],
-  ['https', { urls: 'http://127.0.0.1:1/a.csv' }, {}],
+  [
+    'https',
+    { urls: 'http://127.0.0.1:1/a.csv', tables: [{ name: 'a', pattern: '*.csv', columnTypes: { id: 'text' } }] },
+    {},
+  ],
 ] as const;
 
 async function fill(api: Api) {
@@ -52,12 +56,17 @@ async function fill(api: Api) {
   ]);
   await eventually(async () => (await api.get(`${scanned}/changes`)).body.lastScan.removed);
   for (let call = 0; call < 5; call++) await api.get(`${scanned}/blobs`);
-  return { secrets, deletedId: deleted.split('/')[2], scanned };
+  const datastore = [{ type: 'connection', connection_id: scanned.split('/')[2], prefix: 'Zoë' }];
+  const product = { name: 'Étude', description: 'One folder', team: 'lab', self_service: true, datastore };
+  const access = `/api/v1/access/${(await api.post('/api/v1/dataproducts', product)).text}`;
+  await api.post(access, { subject: 'grantee', type: 'user', expires: '2999-01-01T00:00:00Z' });
+  const granteeToken = await api.service.token('--subject', 'grantee', '--scope', 'none', '--ttl', CENTURY_SECONDS);
+  return { secrets, deletedId: deleted.split('/')[2], scanned, access, granteeToken };
 }
 
-async function answersOf(api: Api, scanned: string) {
+async function answersOf(api: Api, { scanned, access }) {
   const secondPage = onAnyReplica((await api.get('/audit?pageSize=3')).next);
-  const paths = ['/connections', '/audit', '/audit?principal=nosy', secondPage];
+  const paths = ['/connections', '/audit', '/audit?principal=nosy', secondPage, '/api/v1/dataproducts', access];
   const answers = {};
   for (const path of [...paths, `${scanned}/health`, `${scanned}/logs`, `${scanned}/changes`]) {
     // These two do not come from the store.
@@ -81,10 +90,12 @@ runWithServers(async ({ keep }) => {
   const service = await keep(Promise.resolve(first.service));
   const api = first.as(await service.token('--ttl', CENTURY_SECONDS));
   const filled = await fill(api);
-  const expected = { key, token: api.token, ...filled, answers: await answersOf(api, filled.scanned) };
+  const expected = { key, token: api.token, ...filled, answers: await answersOf(api, filled) };
   await service.kill();
   // So that no scan runs by itself before a test has looked.
   alterStore(service, `UPDATE connections SET scan_due_at = '2999-01-01T00:00:00.000Z' WHERE scan_due_at IS NOT NULL`);
+
+  alterStore(service, `UPDATE data_products SET verify_at = '2999-01-01T00:00:00.000Z'`);
 
   const file = join(service.dataDir, 'store.db');
   const { db } = new SqliteEngine(file);

@@ -5,6 +5,7 @@ export type Api = 'blobs' | 'tables' | 'search';
 export interface FrontendConfig {
   readonly datalakeUrls: readonly string[];
   readonly appName: string;
+  readonly hasDataProducts?: boolean;
 }
 
 export interface ConnectionType {

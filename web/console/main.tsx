@@ -11,6 +11,8 @@ import { ConnectionPage } from './connections/connection-page';
 import { AddPage, EditPage } from './connections/form-pages';
 import { href, useLocation } from './location';
 import { PageHead } from './page';
+import { ProductList } from './products/product-list';
+import { ProductPage } from './products/product-page';
 import { restoreSession, signOut, useMay, useSession, viewerKey } from './session';
 import { SignInAgain, SignInPage } from './sign-in';
 import { QueryDrafts } from './tables/query-drafts';
@@ -21,6 +23,8 @@ import '../styles/data.css';
 function View({ path }: { path: string }) {
   if (path === '') return <ConnectionList />;
   if (path === 'audit') return <AuditView />;
+  if (path === 'products') return <ProductList />;
+  if (path.startsWith('products/')) return <ProductPage id={path.slice('products/'.length)} />;
   if (path === 'new') return <AddPage />;
   const [, id, view = ''] = /^connections\/([\w-]+)(?:\/(\w+))?$/.exec(path) ?? [];
   if (id !== undefined) return view === 'edit' ? <EditPage id={id} /> : <ConnectionPage id={id} view={view} />;
@@ -38,7 +42,8 @@ function Console() {
   const session = useSession();
   const may = useMay();
   const { path } = useLocation();
-  const appName = useFrontendConfig().data?.appName ?? 'the connector';
+  const { appName = 'the connector', hasDataProducts } = useFrontendConfig().data ?? {};
+  const inProducts = path.startsWith('products');
   if (!session) return <SignInPage appName={appName} />;
   return (
     <Toasts key={viewerKey(session)}>
@@ -48,9 +53,14 @@ function Console() {
           <span>{appName}</span>
         </a>
         <nav aria-label="Main">
-          <a href={href()} aria-current={path !== 'audit' || undefined}>
+          <a href={href()} aria-current={(path !== 'audit' && !inProducts) || undefined}>
             Connections
           </a>
+          {hasDataProducts && (
+            <a href={href('products')} aria-current={inProducts || undefined}>
+              Products
+            </a>
+          )}
           {may('audit:read') && (
             <a href={href('audit')} aria-current={path === 'audit' || undefined}>
               Audit

@@ -3,13 +3,17 @@ import type { Response } from 'express';
 import { Authenticator } from '../../core/auth/authenticator';
 import { connectionPath } from '../../core/auth/scopes';
 import { ServiceError } from '../../core/errors';
+import { Grants } from '../../core/grants/grants';
 import { exchangeOf } from './exchange';
 import { pathOf, routeOf } from './route';
 
 /** Guards every route. One that does not say who may use it is closed. */
 @Injectable()
 export class AuthGuard implements CanActivate {
-  constructor(private readonly authenticator: Authenticator) {}
+  constructor(
+    private readonly authenticator: Authenticator,
+    private readonly grants: Grants,
+  ) {}
 
   async canActivate(context: ExecutionContext): Promise<boolean> {
     const route = routeOf(context.getHandler());
@@ -26,12 +30,17 @@ export class AuthGuard implements CanActivate {
       throw new ServiceError('unauthenticated', detail, { 'WWW-Authenticate': 'Bearer' });
     }
     exchange.caller = await this.authenticator.authenticate(token);
+    if (route.scope === 'signed-in') return true;
 
     exchange.connectionId =
       typeof params.connectionId === 'string' ? params.connectionId.toLowerCase() : route.connectionOf?.(params);
     const resource =
       exchange.connectionId === undefined ? pathOf(route, params) : connectionPath(exchange.connectionId);
-    exchange.caller.require(route.scope, resource, { orBeneath: route.filtersByToken });
+    const { caller, connectionId } = exchange;
+    if (connectionId !== undefined && !caller.may(route.scope, resource)) {
+      exchange.granted = await this.grants.standingInFor(route.scope, caller.holders, connectionId);
+    }
+    if (!exchange.granted) caller.require(route.scope, resource, { orBeneath: route.filtersByToken });
     return true;
   }
 }

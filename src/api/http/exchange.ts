@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { Request, Response } from 'express';
 import type { Caller } from '../../core/auth/caller';
 import type { ErrorCode, ServiceError } from '../../core/errors';
+import type { GrantedAccess } from '../../core/grants/granted-access';
 import type { Logger, Trace } from '../../core/logger';
 import type { Metrics } from '../../core/metrics/metrics';
 import type { RouteSpec } from './route';
@@ -16,6 +17,7 @@ export class Exchange {
   connectionId?: string;
   urlRefusal?: ServiceError;
   caller?: Caller;
+  granted?: GrantedAccess;
   errorCode?: ErrorCode;
   private controller?: AbortController;
 

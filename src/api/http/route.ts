@@ -32,12 +32,13 @@ export interface ErrorFormat {
 /** All that is known about a route, in one value: it drives routing, authorization, validation and OpenAPI. */
 export interface RouteSpec {
   readonly operationId: string;
-  readonly method: 'GET' | 'POST' | 'PATCH' | 'DELETE' | 'OPTIONS';
+  readonly method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'OPTIONS';
   /** With `{name}` for a parameter. `{connectionId}` loads the connection, and is the resource of the route. */
   readonly path: string;
   readonly tag: string;
   readonly summary: string;
-  readonly scope: Scope | 'open';
+  /** With `signed-in`, any valid token will do, and the handler judges the rest. */
+  readonly scope: Scope | 'open' | 'signed-in';
   /** For a route that names its connection in another way than by `{connectionId}`. */
   readonly connectionOf?: (params: Readonly<Record<string, unknown>>) => string | undefined;
   /** The route lists connections, and shows only those that the token covers. */

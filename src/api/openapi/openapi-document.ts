@@ -64,9 +64,14 @@ function operation(route: RouteSpec): ZodOpenApiOperationObject {
   return {
     operationId,
     summary,
-    description: scope === 'open' ? 'Needs no token.' : `Needs the scope \`${scope}\`.`,
+    description:
+      scope === 'open'
+        ? 'Needs no token.'
+        : scope === 'signed-in'
+          ? 'Needs a token, of any scope.'
+          : `Needs the scope \`${scope}\`.`,
     tags: [tag],
-    security: scope === 'open' ? [] : [{ bearer: [scope] }],
+    security: scope === 'open' ? [] : [{ bearer: scope === 'signed-in' ? [] : [scope] }],
     requestParams: {
       path: z.object(Object.fromEntries(names.map((name) => [name, z.string()]))),
       query: query ?? z.object(),

@@ -37,7 +37,11 @@ export class WebController {
 
   @Route(routes.frontendConfig)
   config(): z.output<typeof routes.frontendConfigSchema> {
-    return { datalakeUrls: this.settings.http.frontendOrigins, appName: this.settings.service.name };
+    return {
+      datalakeUrls: this.settings.http.frontendOrigins,
+      appName: this.settings.service.name,
+      hasDataProducts: this.settings.dataProducts && true,
+    };
   }
 
   @Route(routes.consolePage)

@@ -27,7 +27,11 @@ export const home = defineRoute({
 });
 
 export const frontendConfigSchema = z
-  .object({ datalakeUrls: z.array(z.string()).describe('The origins that may embed the form.'), appName: z.string() })
+  .object({
+    datalakeUrls: z.array(z.string()).describe('The origins that may embed the form.'),
+    appName: z.string(),
+    hasDataProducts: z.literal(true).optional(),
+  })
   .meta({ id: 'FrontendConfig' });
 
 export const frontendConfig = defineRoute({

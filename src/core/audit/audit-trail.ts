@@ -20,6 +20,8 @@ export const AUDIT_ACTIONS = [
   'blob.download',
   'table.read',
   'search',
+  'grant.create',
+  'grant.end',
   'access.denied',
 ] as const;
 

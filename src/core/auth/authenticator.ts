@@ -97,7 +97,8 @@ export class Authenticator {
     const { sub, exp = 0 } = payload;
     if (typeof sub !== 'string' || !/^[^\0]+$/.test(sub) || !sub.isWellFormed())
       throw invalidToken('it names no subject');
-    const rules = { resourceUri: this.settings.auth.resourceUri, needsActions: trusted.needsActions };
+    const { resourceUri, groupsClaim } = this.settings.auth;
+    const rules = { resourceUri, groupsClaim, needsActions: trusted.needsActions };
     return { caller: new Caller({ ...payload, sub }, rules), expiresAtMs: exp * 1000 };
   }
 

@@ -14,6 +14,7 @@ export interface TokenRequest {
   readonly scopes: readonly string[];
   /** Confines the token to this resource URI. */
   readonly resource?: string;
+  readonly claims?: Readonly<Record<string, unknown>>;
   readonly ttlSeconds: number;
 }
 
@@ -35,9 +36,9 @@ export class BuiltInIssuer {
     return createLocalJWKSet({ keys });
   }
 
-  mint({ subject, scopes, resource, ttlSeconds }: TokenRequest): Promise<string> {
+  mint({ subject, scopes, resource, claims, ttlSeconds }: TokenRequest): Promise<string> {
     const [key] = this.keys;
-    return new SignJWT({ scope: scopes.join(' '), ...(resource && { actions: { [resource]: scopes } }) })
+    return new SignJWT({ ...claims, scope: scopes.join(' '), ...(resource && { actions: { [resource]: scopes } }) })
       .setProtectedHeader({ alg: 'EdDSA', kid: key.id, typ: 'JWT' })
       .setIssuer(this.issuer)
       .setAudience(this.audience)

@@ -1,7 +1,9 @@
 import type { JWTPayload } from 'jose';
 import { ServiceError } from '../errors';
+import type { GrantedAccess } from '../grants/granted-access';
 import { isContainer } from '../json-pointer';
 import type { Trace } from '../logger';
+import { holdersIn } from './holders';
 import { connectionPath, type Scope } from './scopes';
 
 function scopesIn(claim: unknown): unknown[] {
@@ -19,6 +21,7 @@ export interface CallerRules {
   readonly resourceUri: string;
   /** Wallet tokens must say which resources they cover. */
   readonly needsActions: boolean;
+  readonly groupsClaim: string;
 }
 
 /** What a verified token may do. A `path` is a resource's path below the base resource URI. */
@@ -26,6 +29,8 @@ export class Caller {
   readonly subject: string;
   /** Unique across issuers, which may each have a subject of the same name. */
   readonly identity: string;
+  /** Those whose grants the caller may use. */
+  readonly holders: readonly string[];
   private readonly scopes: ReadonlySet<unknown>;
   private readonly actions?: ReturnType<typeof actionsIn>;
 
@@ -35,12 +40,18 @@ export class Caller {
   ) {
     this.subject = claims.sub;
     this.identity = JSON.stringify([claims.iss, claims.sub]);
+    this.holders = holdersIn(claims, rules.groupsClaim);
     this.scopes = new Set([...scopesIn(claims.scope), ...scopesIn(claims.scp)]);
     if ('actions' in claims) this.actions = actionsIn(claims.actions);
   }
 
   may(scope: Scope, path: string): boolean {
     return this.scopes.has(scope) && this.covers(scope, path);
+  }
+
+  /** Whether a holder is the caller in person, rather than one of their groups. */
+  is(holder: string): boolean {
+    return !holder.startsWith('group:') && this.holders.includes(holder);
   }
 
   /** Whether a list of connections shows this one. */
@@ -82,6 +93,8 @@ export interface Actor {
 
 export interface Requester extends Actor {
   readonly caller: Caller;
+  /** Set when only grants let the caller in. Nothing beyond them may then be served. */
+  readonly granted?: GrantedAccess;
   /** Aborts when the caller hangs up. */
   readonly signal: AbortSignal;
 }

@@ -3,7 +3,6 @@ import {
   type BlobInfo,
   type Call,
   DriverError,
-  type JsonValue,
   mapConcurrently,
   type Source,
   unsafeKeyReason,
@@ -14,15 +13,18 @@ import { Settings } from '../../config/settings';
 import type { Connection } from '../../store/connections.repository';
 import type { Requester } from '../auth/caller';
 import { abbreviate, ServiceError } from '../errors';
+import { endOf } from '../grants/granted-access';
 import { type Paged, type PageRequest, PageTokens } from '../paging/page-tokens';
 import { ConnectionTypes } from '../registry/connection-types';
 import { apiOf, ConnectorRegistry } from '../registry/connector-registry';
 import { blobReference } from './blob-reference';
 import { blobRoot, listWithinRoot } from './blob-root';
 import { type DownloadLink, DownloadLinks } from './download-links';
+import { listingWithin, type ListPosition } from './granted-listing';
 
 const DEFAULT_URL_SECONDS = 900;
 const SIGNING_CONCURRENCY = 16;
+const SKIPPED = "The list may lack something. The connection's call log says what.";
 
 export interface BlobListRequest extends PageRequest {
   readonly prefix?: string;
@@ -80,26 +82,31 @@ export class BlobsService {
 
   async list(requester: Requester, connection: Connection, request: BlobListRequest): Promise<Paged<BlobList>> {
     const { prefix = '', delimiter, pageSize } = request;
-    const paging = this.tokens.for<JsonValue>({
+    const paging = this.tokens.for<ListPosition>({
       caller: requester.caller,
       connection,
       request: ['blobs', prefix, delimiter],
     });
-    const state = paging.open(request.pageToken);
+    const allowed = requester.granted?.prefixes ?? [''];
+    const fetchPage = listingWithin(allowed, { prefix, delimiter }, paging.open(request.pageToken));
     if (this.types.lacks(connection, 'blobs')) return { blobs: [] };
 
     const root = blobRoot(connection.configuration);
-    const { next, ...page } = await this.registry.call(
-      connection,
-      { purpose: 'list-blobs', target: prefix, requester },
-      (source, call) => listWithinRoot(apiOf(source, 'blobs'), root, { prefix, delimiter, pageSize, state }, call),
+    const { next, warnings, ...page } = await fetchPage((within, state) =>
+      this.registry.call(connection, { purpose: 'list-blobs', target: within, requester }, (source, call) =>
+        listWithinRoot(apiOf(source, 'blobs'), root, { prefix: within, delimiter, pageSize, state }, call),
+      ),
     );
-    return { ...page, nextToken: paging.seal(next) };
+    // A driver's warning may name a blob outside the grant.
+    const shown = allowed.includes('')
+      ? warnings
+      : warnings?.slice(0, 1).map(({ code }) => ({ code, detail: SKIPPED }));
+    return { ...page, warnings: shown, nextToken: paging.seal(next) };
   }
 
   /** The blob's key is relative, as in a list. */
   describe(requester: Requester, connection: Connection, wanted: WantedBlob): Promise<BlobInfo> {
-    this.refuseUnusable(connection, wanted);
+    this.refuseUnusable(requester, connection, wanted);
     return this.registry.call(connection, { purpose: 'describe-blob', target: wanted.id, requester }, (source, call) =>
       find(source, connection, wanted, call),
     );
@@ -113,17 +120,24 @@ export class BlobsService {
     seconds?: number,
   ): Promise<AccessUrl[]> {
     const expiresAt = this.expiry(seconds);
-    for (const one of wanted) this.refuseUnusable(connection, one);
+    for (const one of wanted) this.refuseUnusable(requester, connection, one);
 
     const { id: connectionId, configurationVersion, configuration } = connection;
-    const grant = { connectionId, configurationVersion, subject: requester.caller.subject, expiresAtMs: +expiresAt };
+    const link = { connectionId, configurationVersion, subject: requester.caller.subject, expiresAtMs: +expiresAt };
     const signOne = async (source: Source, one: WantedBlob, call: Call): Promise<AccessUrl> => {
       // No store checks at signing that the blob exists.
       const { key: id, version } = await find(source, connection, one, call);
+      const grant = requester.granted?.requireBlob(id);
+      if (grant) {
+        // A backend's own URL could not be taken back when the grant is.
+        const expiresAtMs = Math.min(+expiresAt, endOf(grant));
+        const url = this.links.sign({ ...link, id, version, expiresAtMs, holder: grant.holder });
+        return { id, url, expiresAt: new Date(expiresAtMs) };
+      }
       const signed = await apiOf(source, 'blobs').sign?.(blobRoot(configuration) + id, { expiresAt }, call);
       return {
         id,
-        ...(signed ?? { url: this.links.sign({ ...grant, id, version }), expiresAt }),
+        ...(signed ?? { url: this.links.sign({ ...link, id, version }), expiresAt }),
       };
     };
     const ids = wanted.map(({ id }) => id);
@@ -134,9 +148,10 @@ export class BlobsService {
     );
   }
 
-  private refuseUnusable(connection: Connection, { id }: WantedBlob): void {
+  private refuseUnusable({ granted }: Requester, connection: Connection, { id }: WantedBlob): void {
     const reason = unsafeKeyReason(id);
     if (reason) throw new ServiceError('invalid-blob-id', `The blob id "${abbreviate(id)}" is refused: ${reason}.`);
+    granted?.requireBlob(id);
     if (this.types.lacks(connection, 'blobs')) throw new ServiceError('blob-not-found', missing(id));
   }
 

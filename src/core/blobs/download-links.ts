@@ -12,6 +12,8 @@ export interface DownloadGrant {
   /** Who asked for the URL: the call log names them for each download. */
   readonly subject: string;
   readonly expiresAtMs: number;
+  /** Set when a grant allowed the URL, which then works only while this holder has one for the blob. */
+  readonly holder?: string;
 }
 
 export interface DownloadLink {

@@ -6,6 +6,7 @@ import { ConnectionsRepository } from '../../store/connections.repository';
 import { AuditTrail } from '../audit/audit-trail';
 import type { Requester } from '../auth/caller';
 import { callerLeft } from '../errors';
+import { Grants } from '../grants/grants';
 import { apiOf, ConnectorRegistry } from '../registry/connector-registry';
 import { blobRoot } from './blob-root';
 import { type DownloadLink, DownloadLinks, linkRefused } from './download-links';
@@ -36,6 +37,7 @@ export class DownloadsService {
     private readonly connections: ConnectionsRepository,
     private readonly registry: ConnectorRegistry,
     private readonly auditTrail: AuditTrail,
+    private readonly grants: Grants,
   ) {}
 
   /** `answer` sees the blob as it is now, and chooses what to send of it, if anything. */
@@ -44,15 +46,17 @@ export class DownloadsService {
     link: DownloadLink,
     answer: (blob: BlobInfo, send: SendBytes) => Promise<void>,
   ): Promise<void> {
-    const { connectionId, configurationVersion, id, version, subject, expiresAtMs } = this.links.verify(link);
+    const { connectionId, configurationVersion, id, version, subject, expiresAtMs, holder } = this.links.verify(link);
     const { requestId, signal } = request;
     const requester = { caller: { subject }, requestId, signal };
     const connection = await this.connections.find(connectionId);
     const hasExpired = Date.now() >= expiresAtMs;
-    if (hasExpired || connection?.configurationVersion !== configurationVersion) {
-      const refusal = linkRefused(
-        hasExpired ? 'has expired' : 'belongs to a connection that has since been changed or deleted',
-      );
+    const isRevoked = holder !== undefined && !(await this.grants.accessOf([holder], connectionId)).grantOf(id);
+    if (hasExpired || isRevoked || connection?.configurationVersion !== configurationVersion) {
+      const outdated = isRevoked
+        ? 'rests on a grant that has ended'
+        : 'belongs to a connection that has since been changed or deleted';
+      const refusal = linkRefused(hasExpired ? 'has expired' : outdated);
       await this.auditTrail.recordDenial(requester, connectionId, { id, reason: refusal.message });
       throw refusal;
     }

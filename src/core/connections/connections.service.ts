@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import { type Connection, ConnectionsRepository } from '../../store/connections.repository';
+import { type Connection, type ConnectionQuery, ConnectionsRepository } from '../../store/connections.repository';
 import { auditEvent } from '../audit/audit-trail';
 import type { Actor, Caller } from '../auth/caller';
 import { abbreviate, ServiceError } from '../errors';
@@ -54,19 +54,28 @@ export class ConnectionsService {
   async list(caller: Caller, request: ConnectionListRequest): Promise<Paged<{ connections: ConnectionView[] }>> {
     const { type, pageSize = Infinity } = request;
     const paging = this.tokens.for<{ createdAt: string; id: string }>({ caller, request: ['connections', type] });
-    const visible: Connection[] = [];
-    let after = paging.open(request.pageToken);
-    do {
-      const batch = await this.repository.list({ type, after, limit: STORE_BATCH });
-      visible.push(...batch.filter(({ id }) => caller.sees(id)));
-      after = batch[STORE_BATCH - 1];
-    } while (after && visible.length <= pageSize);
-
+    const after = paging.open(request.pageToken);
+    const visible = await this.where(({ id }) => caller.sees(id), { type, after }, pageSize + 1);
     const last = visible.length > pageSize ? visible[pageSize - 1] : undefined;
     return {
       connections: visible.slice(0, pageSize).map((connection) => this.view(connection)),
       nextToken: paging.seal(last && { createdAt: last.createdAt, id: last.id }),
     };
+  }
+
+  /** Oldest first. It stops reading once it has `enough`. */
+  async where(
+    isWanted: (connection: Connection) => boolean,
+    { type, after }: Omit<ConnectionQuery, 'limit'> = {},
+    enough = Infinity,
+  ): Promise<Connection[]> {
+    const wanted: Connection[] = [];
+    do {
+      const batch = await this.repository.list({ type, after, limit: STORE_BATCH });
+      wanted.push(...batch.filter(isWanted));
+      after = batch[STORE_BATCH - 1];
+    } while (after && wanted.length < enough);
+    return wanted;
   }
 
   /** Does not contact the backend. */

@@ -1,6 +1,7 @@
 import type { Call, JsonValue, PageLimits, RowPage, Source } from 'datalake-connector/driver-sdk';
 import type { Connection } from '../../store/connections.repository';
 import type { Requester } from '../auth/caller';
+import type { GrantedAccess } from '../grants/granted-access';
 import type { CallSpec } from '../registry/connector-registry';
 
 /** Where a read that needs no cursor goes on. */
@@ -14,6 +15,8 @@ export interface Bookmark {
 export interface RowRead {
   readonly connection: Connection;
   readonly spec: CallSpec & { readonly requester: Requester };
+  /** Throws unless these grants cover the read. */
+  requireGrant(granted: GrantedAccess): unknown;
   /** Gets the first page, or the one at a bookmark. */
   fetch(source: Source, limits: PageLimits, from: Bookmark | undefined, call: Call): Promise<RowPage>;
 }

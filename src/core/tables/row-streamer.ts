@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Cursor, RowPage } from 'datalake-connector/driver-sdk';
-import { type Connection, ConnectionsRepository } from '../../store/connections.repository';
+import { ConnectionsRepository } from '../../store/connections.repository';
 import { StoreUnavailable } from '../../store/engine';
 import { ServiceError, storeUnavailable } from '../errors';
 import { MAX_PAGE_BYTES, MAX_PAGE_SIZE } from '../paging/page-tokens';
@@ -45,7 +45,7 @@ export class RowStreamer {
           lastCursor = page.cursor ?? lastCursor;
           if (page.cursor ?? bookmark) leavePlace ??= this.queries.takePlace(read.connection);
           await Promise.all([sent, audit()]);
-          await this.requireUnchanged(read.connection);
+          await this.requireUnchanged(read);
           sent = sink(page.rows.ndjson);
         } while (page.cursor ?? bookmark);
       } finally {
@@ -56,11 +56,16 @@ export class RowStreamer {
     });
   }
 
-  /** Asks the store, so that an edit on any replica binds the very next page. */
-  private async requireUnchanged({ id, configurationVersion }: Connection): Promise<void> {
-    const current = await this.connections.find(id).catch((error: unknown) => {
+  /** Asks the store, so that an edit or a revocation on any replica binds the very next page. */
+  private async requireUnchanged(read: RowRead): Promise<void> {
+    const { id, configurationVersion } = read.connection;
+    const [current, granted] = await Promise.all([
+      this.connections.find(id),
+      read.spec.requester.granted?.afresh(),
+    ]).catch((error: unknown) => {
       throw error instanceof StoreUnavailable ? storeUnavailable() : error;
     });
+    if (granted) read.requireGrant(granted);
     if (current?.configurationVersion !== configurationVersion)
       throw new ServiceError('page-expired', 'The connection was changed or deleted during the read.');
   }

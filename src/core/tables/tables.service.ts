@@ -8,6 +8,8 @@ import { ConnectionTypes } from '../registry/connection-types';
 import { apiOf, ConnectorRegistry } from '../registry/connector-registry';
 import type { PagedRead } from './row-pager';
 
+const GRANTED_TABLES_A_PAGE = 20;
+
 export interface TableSelection {
   readonly columns?: readonly string[];
   readonly filters: readonly Filter[];
@@ -32,6 +34,8 @@ export class TablesService {
   ) {}
 
   async list(requester: Requester, connection: Connection, request: PageRequest): Promise<Paged<TablePage>> {
+    if (requester.granted?.isWhole === false)
+      return this.listGranted(requester, connection, requester.granted.tables, request);
     const paging = this.tokens.for<JsonValue>({ caller: requester.caller, connection, request: 'tables' });
     const state = paging.open(request.pageToken);
     if (this.types.lacks(connection, 'tables')) return { tables: [] };
@@ -46,7 +50,8 @@ export class TablesService {
     return { tables: page.tables, warnings: page.warnings, nextToken: paging.seal(page.next) };
   }
 
-  describe(requester: Requester, connection: Connection, table: string): Promise<TableInfo> {
+  async describe(requester: Requester, connection: Connection, asked: string): Promise<TableInfo> {
+    const table = requester.granted?.requireTable(asked) ?? asked;
     this.requireTables(connection, table);
     return this.registry.call(
       connection,
@@ -55,14 +60,16 @@ export class TablesService {
     );
   }
 
-  tableRead(requester: Requester, connection: Connection, table: string, selection: TableSelection): PagedRead {
+  tableRead(requester: Requester, connection: Connection, asked: string, selection: TableSelection): PagedRead {
+    const table = requester.granted?.requireTable(asked) ?? asked;
     this.requireTables(connection, table);
     const { columns, filters, limit } = selection;
     const details = { table, columns, filters: filters.map(({ column, operator }) => ({ column, operator })), limit };
     return {
       connection,
       spec: { purpose: 'read-table', target: table, table, requester, deed: { action: 'table.read', details } },
-      request: ['data', table, columns, filters, limit],
+      request: ['data', asked, columns, filters, limit],
+      requireGrant: (granted) => granted.requireTable(table),
       fetch: (source, limits, from, call) => {
         const remaining = limit === undefined ? undefined : limit - (from?.served ?? 0);
         return apiOf(source, 'tables').read(
@@ -75,6 +82,7 @@ export class TablesService {
 
   /** Without `search`, the read can only go on from a page token. */
   searchRead(requester: Requester, connection: Connection, search?: Search): PagedRead {
+    requester.granted?.requireSearch();
     if (this.types.lacks(connection, 'search')) {
       throw new ServiceError('search-not-supported', `This ${connection.type} connection has no tables to search.`);
     }
@@ -83,11 +91,35 @@ export class TablesService {
       connection,
       spec: { purpose: 'search', target: search?.query, requester, deed: { action: 'search', details } },
       request: 'search',
+      requireGrant: (granted) => granted.requireSearch(),
       fetch: (source, limits, _from, call) => {
         if (!search) throw new ServiceError('invalid-page-token', 'The page token does not continue a search.');
         return apiOf(source, 'search').run({ ...search, ...limits }, call);
       },
     };
+  }
+
+  /** Each is asked for by name, so that nothing of the other tables is read. One that is gone is left out. */
+  private async listGranted(
+    requester: Requester,
+    connection: Connection,
+    names: readonly string[],
+    { pageSize, pageToken }: PageRequest,
+  ): Promise<Paged<TablePage>> {
+    const paging = this.tokens.for<string>({ caller: requester.caller, connection, request: 'granted tables' });
+    const after = paging.open(pageToken) ?? '';
+    const rest = names.filter((name) => name > after);
+    const page = rest.slice(0, Math.min(pageSize, GRANTED_TABLES_A_PAGE));
+    const tables: TableInfo[] = [];
+    for (const name of page) {
+      await this.describe(requester, connection, name).then(
+        (table) => tables.push(table),
+        (error: unknown) => {
+          if (!(error instanceof ServiceError) || error.code !== 'table-not-found') throw error;
+        },
+      );
+    }
+    return { tables, nextToken: paging.seal(page.length < rest.length ? page.at(-1) : undefined) };
   }
 
   private requireTables(connection: Connection, table: string): void {

@@ -24,6 +24,8 @@ const ACTIONS = new Map([
   ['blob.download', 'File download'],
   ['table.read', 'Table read'],
   ['search', 'Query'],
+  ['grant.create', 'Access granted'],
+  ['grant.end', 'Access ended'],
   ['access.denied', 'Access denied'],
 ]);
 

@@ -1,0 +1,22 @@
+import type { JWTPayload } from 'jose';
+
+export type HolderKind = 'user' | 'serviceAccount' | 'group' | 'account';
+
+/** Longer names cannot be indexed, so they hold no grant. */
+export const MAX_HOLDER_NAME = 320;
+
+/** Who a grant is for, as `user:ada@example.org`. An email address counts in any case of its ASCII letters. */
+export function holderOf(kind: HolderKind, name: string): string {
+  return `${kind}:${name.includes('@') ? name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase()) : name}`;
+}
+
+/** All that a token's bearer counts as. A token does not say whether its subject is a person or a program. */
+export function holdersIn(claims: JWTPayload & { sub: string }, groupsClaim: string): string[] {
+  const names =
+    claims.email_verified === true && typeof claims.email === 'string' ? [claims.sub, claims.email] : [claims.sub];
+  const groups = [claims[groupsClaim]].flat().filter((group) => typeof group === 'string');
+  return [
+    ...names.flatMap((name) => [holderOf('user', name), holderOf('serviceAccount', name)]),
+    ...groups.map((group) => holderOf('group', group)),
+  ];
+}

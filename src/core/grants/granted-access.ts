@@ -1,0 +1,61 @@
+import type { Grant } from '../../store/grants.repository';
+import { abbreviate, ServiceError } from '../errors';
+
+export const isWhole = ({ prefix, table }: Grant): boolean => prefix === undefined && table === undefined;
+
+export const endOf = ({ expiresAt }: Grant): number => (expiresAt === undefined ? Infinity : Date.parse(expiresAt));
+
+/** It says the same whether or not the thing exists. */
+export const notGranted = (what: string): ServiceError =>
+  new ServiceError('forbidden', `The token's scopes and grants do not cover ${what}.`);
+
+/** What the grants that are in force open of one connection, to a caller whose token does not. */
+export class GrantedAccess {
+  constructor(
+    private readonly grants: readonly Grant[],
+    /** Reads the grants again, for work that outlasts a request's check. */
+    readonly afresh: () => Promise<GrantedAccess>,
+  ) {}
+
+  get isWhole(): boolean {
+    return this.grants.some(isWhole);
+  }
+
+  /** In order, and none within another. The whole connection is the empty prefix. */
+  get prefixes(): string[] {
+    const all = this.isWhole ? [''] : [...new Set(this.grants.flatMap(({ prefix }) => prefix ?? []))].sort();
+    return all.filter((prefix) => !all.some((other) => other !== prefix && prefix.startsWith(other)));
+  }
+
+  /** The names of the tables that are granted one by one, in order. */
+  get tables(): string[] {
+    return [...new Set(this.grants.flatMap(({ table }) => table?.name ?? []))].sort();
+  }
+
+  /** Of the grants that cover a blob, the one that lasts longest. */
+  grantOf(id: string): Grant | undefined {
+    const covering = this.grants.filter(
+      (grant) => isWhole(grant) || (grant.prefix !== undefined && id.startsWith(grant.prefix)),
+    );
+    return covering.sort((one, other) => (endOf(one) < endOf(other) ? 1 : -1))[0];
+  }
+
+  requireBlob(id: string): Grant {
+    const grant = this.grantOf(id);
+    if (!grant) throw notGranted(`the blob ${abbreviate(id, 1024)}`);
+    return grant;
+  }
+
+  /** Gives the name to ask the backend for. It is the grant's own, so no other spelling can reach another table. */
+  requireTable(asked: string): string {
+    if (this.isWhole) return asked;
+    const tables = this.grants.flatMap(({ table }) => table ?? []);
+    const table = tables.find(({ name }) => name === asked) ?? tables.find(({ flatName }) => flatName === asked);
+    if (!table) throw notGranted(`the table ${abbreviate(asked)}`);
+    return table.name;
+  }
+
+  requireSearch(): void {
+    if (!this.isWhole) throw notGranted('search, which needs the whole connection');
+  }
+}

@@ -1,0 +1,64 @@
+import { Injectable } from '@nestjs/common';
+import { appendAuditEvents } from '../../store/audit.repository';
+import { type Grant, GrantsRepository, type Origin } from '../../store/grants.repository';
+import { type Db, Store } from '../../store/store';
+import { auditEvent, type Deed } from '../audit/audit-trail';
+import type { Actor } from '../auth/caller';
+import type { Scope } from '../auth/scopes';
+import { endOf, GrantedAccess } from './granted-access';
+
+/** Grants let data be listed and read, and nothing more. */
+const GRANTED_BY: Partial<Record<Scope, (access: GrantedAccess) => boolean>> = {
+  'dlcon:blob:info': ({ prefixes }) => prefixes.length > 0,
+  'dlcon:blob:data': ({ prefixes }) => prefixes.length > 0,
+  'dlcon:table:info': ({ isWhole, tables }) => isWhole || tables.length > 0,
+  'dlcon:table:data': ({ isWhole, tables }) => isWhole || tables.length > 0,
+};
+
+const EVENTS_AT_ONCE = 500;
+
+/** Access beside token claims. It is read from the store for each request, so a revocation binds every replica at once. */
+@Injectable()
+export class Grants {
+  private readonly origins: string[] = [];
+
+  constructor(
+    private readonly repository: GrantsRepository,
+    private readonly store: Store,
+  ) {}
+
+  /** Grants count only while the feature that gave them is on, since nothing else could revoke them. */
+  honour(origin: Origin['name']): void {
+    this.origins.push(origin);
+  }
+
+  async accessOf(holders: readonly string[], connectionId: string): Promise<GrantedAccess> {
+    const held = this.origins.length > 0 ? await this.repository.heldBy(holders, connectionId, this.origins) : [];
+    const inForce = held.filter((grant) => Date.now() < endOf(grant));
+    return new GrantedAccess(inForce, () => this.accessOf(holders, connectionId));
+  }
+
+  /** The access that stands in for a scope on a connection, if there is any. */
+  async standingInFor(
+    scope: Scope,
+    holders: readonly string[],
+    connectionId: string,
+  ): Promise<GrantedAccess | undefined> {
+    const isEnough = GRANTED_BY[scope];
+    const access = isEnough && (await this.accessOf(holders, connectionId));
+    return access && isEnough(access) ? access : undefined;
+  }
+
+  /** Within a write of the main lane, makes these the origin's only grants, and audits each that comes or goes. */
+  async replace(db: Db, actor: Actor, origin: Origin, grants: readonly Grant[]): Promise<void> {
+    const { added, removed } = await this.repository.replace(db, origin, grants);
+    const eventOf =
+      (action: Deed['action']) =>
+      ({ connectionId, table, ...grant }: Grant) => {
+        const details = { origin: `${origin.name}/${origin.id}`, ...grant, table: table?.name };
+        return auditEvent(actor, connectionId, { action, details }, 200);
+      };
+    const events = [...removed.map(eventOf('grant.end')), ...added.map(eventOf('grant.create'))];
+    while (events.length > 0) await appendAuditEvents(this.store, db, events.splice(0, EVENTS_AT_ONCE));
+  }
+}

@@ -1,0 +1,159 @@
+import { randomInt } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import { Injectable } from '@nestjs/common';
+import type { z } from 'datalake-connector/driver-sdk';
+import type { Caller, Requester } from '../../core/auth/caller';
+import { abbreviate, ServiceError } from '../../core/errors';
+import { Datastores } from './datastores';
+import { type Access, hasExpired, type LogEntry, type Product, teamHolder } from './product';
+import { ProductsRepository } from './products.repository';
+import type { newProductSchema, ProductChange } from './shapes';
+
+const ID_LETTERS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789';
+const MAX_HOLDERS = 5000;
+
+function existing(product: Product | undefined, id: string): Product {
+  if (!product) throw new ServiceError('data-product-not-found', `Data product ${abbreviate(id)} does not exist.`);
+  return product;
+}
+
+const owns = ({ holders }: Caller, product: Product): boolean => holders.includes(teamHolder(product));
+
+function requireOwner(caller: Caller, product: Product, deed: string): Product {
+  if (!owns(caller, product))
+    throw new ServiceError('forbidden', `Only members of the team ${product.team} may ${deed}.`);
+  return product;
+}
+
+function refuseTeam(product: Product, holder: string): void {
+  if (holder !== teamHolder(product)) return;
+  const detail = 'The owning team has access for as long as it owns the product.';
+  throw new ServiceError('invalid-field', [{ detail, pointer: '/subject' }]);
+}
+
+/** NAV's data products. Rights are judged inside each write, against the product as it then is. */
+@Injectable()
+export class ProductsService {
+  constructor(
+    private readonly repository: ProductsRepository,
+    private readonly datastores: Datastores,
+  ) {}
+
+  list(): Promise<Product[]> {
+    return this.repository.all();
+  }
+
+  async get(id: string): Promise<Product> {
+    return existing(await this.repository.find(id), id);
+  }
+
+  async log(id: string): Promise<LogEntry[]> {
+    return this.repository.log((await this.get(id)).id);
+  }
+
+  async create(requester: Requester, given: z.output<typeof newProductSchema>): Promise<string> {
+    const { name, description, team, self_service: isSelfService = false } = given;
+    const datastore = await this.attach(requester, given);
+    const id = Array.from({ length: 20 }, () => ID_LETTERS.charAt(randomInt(ID_LETTERS.length))).join('');
+    await this.repository.change(requester, id, (_none, now) => ({
+      product: {
+        id,
+        name,
+        description,
+        team,
+        isSelfService,
+        datastore,
+        access: [],
+        createdAt: now,
+        updatedAt: now,
+        verifiedAt: now,
+      },
+      entries: [{ action: 'verify' }],
+    }));
+    return id;
+  }
+
+  async update(requester: Requester, id: string, change: ProductChange): Promise<void> {
+    const before = requireOwner(requester.caller, await this.get(id), 'change the product');
+    // Sending back the datastore that is there attaches nothing.
+    const isKept = !change.datastore || isDeepStrictEqual(change.datastore[0], before.datastore?.given);
+    const attached = isKept ? undefined : await this.attach(requester, change);
+    await this.repository.change(requester, id, (found, now) => {
+      const present = requireOwner(requester.caller, existing(found, id), 'change the product');
+      const { name = present.name, description = present.description, team = present.team } = change;
+      const isSelfService = change.self_service ?? present.isSelfService;
+      const [from, to] = [teamHolder(present), teamHolder({ team })];
+      const access = present.access.filter(({ holder }) => holder !== to);
+      return {
+        product: {
+          ...present,
+          name,
+          description,
+          team,
+          isSelfService,
+          access,
+          datastore: isKept ? present.datastore : attached,
+          updatedAt: now,
+        },
+        entries: [
+          ...(from === to
+            ? []
+            : ([
+                { action: 'delete', holder: from },
+                { action: 'grant', holder: to },
+              ] as const)),
+          ...(isKept ? [] : [{ action: 'verify' } as const]),
+        ],
+      };
+    });
+  }
+
+  delete(requester: Requester, id: string): Promise<void> {
+    return this.repository.change(requester, id, (found) => {
+      requireOwner(requester.caller, existing(found, id), 'delete the product');
+      return { product: null };
+    });
+  }
+
+  /** A holder's new expiry replaces the old one. */
+  grant(requester: Requester, id: string, access: Access): Promise<void> {
+    const { caller } = requester;
+    const { holder, expiresAt } = access;
+    return this.repository.change(requester, id, (found, now) => {
+      const product = existing(found, id);
+      if (!product.isSelfService) requireOwner(caller, product, 'grant access, as the product is not self-service');
+      refuseTeam(product, holder);
+      const old = product.access.find((one) => one.holder === holder);
+      const isShortened = old && expiresAt !== undefined && (old.expiresAt === undefined || expiresAt < old.expiresAt);
+      if (isShortened && !caller.is(holder)) requireOwner(caller, product, "shorten another's access");
+      const others = product.access.filter((one) => one !== old);
+      if (others.length >= MAX_HOLDERS) {
+        throw new ServiceError('invalid-field', [
+          { detail: `A product has at most ${MAX_HOLDERS} holders. Grant to a group.`, pointer: '/subject' },
+        ]);
+      }
+      return {
+        product: { ...product, access: [...others, access], updatedAt: now },
+        entries: [{ action: 'grant', ...access }],
+      };
+    });
+  }
+
+  /** A name that holds nothing is an error, so that a misspelling does not pass for a revocation. */
+  revoke(requester: Requester, id: string, holder: string): Promise<void> {
+    return this.repository.change(requester, id, (found, now) => {
+      const product = existing(found, id);
+      if (!requester.caller.is(holder)) requireOwner(requester.caller, product, "revoke another's access");
+      refuseTeam(product, holder);
+      const old = product.access.find((one) => one.holder === holder && !hasExpired(one, now));
+      if (!old) throw new ServiceError('grant-not-found', `${holder} has no access to this product.`);
+      const access = product.access.filter((one) => one !== old);
+      return { product: { ...product, access, updatedAt: now }, entries: [{ action: 'delete', holder }] };
+    });
+  }
+
+  private async attach(requester: Requester, { datastore }: ProductChange): Promise<Product['datastore']> {
+    const given = datastore?.[0];
+    return given && { given, target: await this.datastores.resolve(requester, given) };
+  }
+}

@@ -1,0 +1,67 @@
+import { Injectable } from '@nestjs/common';
+import { type Db, Store } from './store';
+
+/** Lets a holder read a connection's data: all of it, one folder, or one table. */
+export interface Grant {
+  /** See `holderOf`. */
+  readonly holder: string;
+  readonly connectionId: string;
+  /** Below the connection's own prefix, and ending in `/`. */
+  readonly prefix?: string;
+  /** As the backend lists it. */
+  readonly table?: { readonly name: string; readonly flatName: string };
+  readonly expiresAt?: string;
+}
+
+/** What gave a set of grants, such as a data product and its id. */
+export interface Origin {
+  readonly name: string;
+  readonly id: string;
+}
+
+const parsed = (rows: readonly { record: string }[]): Grant[] => rows.map(({ record }) => JSON.parse(record) as Grant);
+
+@Injectable()
+export class GrantsRepository {
+  constructor(private readonly store: Store) {}
+
+  /** Expired ones too. */
+  async heldBy(holders: readonly string[], connectionId: string, origins: readonly string[]): Promise<Grant[]> {
+    const ofConnection = this.store.db.selectFrom('grants').select('record').where('connection_id', '=', connectionId);
+    return parsed(await ofConnection.where('holder', 'in', holders).where('origin', 'in', origins).execute());
+  }
+
+  /** Within a write, makes these the origin's only grants, less those of deleted connections. Gives the difference. */
+  async replace(db: Db, { name, id }: Origin, grants: readonly Grant[]): Promise<{ added: Grant[]; removed: Grant[] }> {
+    const stored = await db
+      .selectFrom('grants')
+      .select('record')
+      .where('origin', '=', name)
+      .where('origin_id', '=', id)
+      .execute();
+    const [before, wanted] = [
+      new Set(stored.map(({ record }) => record)),
+      new Set(grants.map((grant) => JSON.stringify(grant))),
+    ];
+    const removed = parsed(stored.filter(({ record }) => !wanted.has(record)));
+    for (const { holder, connectionId } of removed) {
+      await db
+        .deleteFrom('grants')
+        .where((eb) => eb.and({ origin: name, origin_id: id, holder, connection_id: connectionId }))
+        .execute();
+    }
+    const added: Grant[] = [];
+    for (const grant of grants) {
+      const [{ holder, connectionId }, record] = [grant, JSON.stringify(grant)];
+      if (before.has(record)) continue;
+      if (!(await db.selectFrom('connections').select('id').where('id', '=', connectionId).executeTakeFirst()))
+        continue;
+      await db
+        .insertInto('grants')
+        .values({ origin: name, origin_id: id, holder, connection_id: connectionId, record })
+        .execute();
+      added.push(grant);
+    }
+    return { added, removed };
+  }
+}
