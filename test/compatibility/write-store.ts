@@ -101,7 +101,7 @@ runWithServers(async ({ keep }) => {
   const { db } = new SqliteEngine(file);
   for (const { name } of await lastingTables(db))
     if ((await countRows(db, name)) === 0) throw new Error(`Nothing in this script fills the table ${name}.`);
-  mkdirSync(folder);
+  mkdirSync(folder, { recursive: true });
   copyFileSync(file, join(folder, 'store.db'));
   writeFileSync(join(folder, 'expected.json'), `${JSON.stringify(expected, null, 1)}\n`);
   console.log(`Wrote ${folder}`);
