@@ -93,7 +93,7 @@ export interface CheckOutcome {
 
 /** Something that the caller should know about an answer that succeeded. */
 export interface Warning {
-  readonly code: 'excess-privilege' | 'item-skipped' | 'nothing-found';
+  readonly code: 'excess-privilege' | 'item-skipped' | 'kept-as-text' | 'nothing-found';
   readonly detail: string;
 }
 

@@ -6,6 +6,7 @@ import {
   inferredType,
   MAX_DECIMAL_DIGITS,
   mergeEvidence,
+  settingForNumbers,
 } from 'datalake-connector/formats';
 import type { ParquetColumn, TextColumn } from './engine/protocol';
 import { literal } from './sql';
@@ -13,6 +14,7 @@ import { literal } from './sql';
 /** A column's SQL type in the table, and how to get it from what one file stores. */
 export interface Typing<Stored> {
   readonly sqlType: string;
+  readonly warning?: string;
   convert(value: string, stored: Stored): string;
 }
 
@@ -48,6 +50,17 @@ const WIDER_TYPES = new Map(
   ].map((chain) => [chain.split(' ')[0], chain.split(' ')]),
 );
 
+const TIME = String.raw`\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?`;
+/** The texts that a cast takes whole. Of any other it would round or drop a part. */
+const WHOLE_TEXTS: Partial<Record<CellType, string>> = {
+  integer: String.raw`[+-]?\d+(\.0*)?`,
+  bigint: String.raw`[+-]?\d+(\.0*)?`,
+  decimal: String.raw`[+-]?\d+(\.\d{0,10}0*)?`,
+  date: String.raw`\d{4}-\d\d-\d\d`,
+  timestamp: TIME,
+  timestamptz: String.raw`${TIME}(Z|[+-]\d\d(:?\d\d)?)`,
+};
+
 export function textTyping(name: string, stored: readonly TextColumn[]): Typing<TextColumn> {
   const evidence = mergeEvidence(stored.map((column) => column.evidence));
   const type =
@@ -60,8 +73,12 @@ export function textTyping(name: string, stored: readonly TextColumn[]): Typing<
     throw new FormatError(`"${name}" needs over ${MAX_DECIMAL_DIGITS} digits. Set its type to text.`);
   }
   const sqlType = type === 'decimal' ? `DECIMAL(${MAX_DECIMAL_DIGITS},${evidence.scale})` : SQL_TYPES[type];
+  const setting =
+    type === 'text' && !stored.some(({ fixedType }) => fixedType) ? settingForNumbers(evidence) : undefined;
   return {
     sqlType,
+    warning:
+      setting && `"${name}" holds numbers but is kept as text, and compares as text. Set "${setting}" to settle it.`,
     convert(value, { isJson, fixedType, evidence: own }) {
       if (fixedType) return type === 'text' ? value : `CAST(${value} AS ${sqlType})`;
       if (type === 'text') return isJson ? `json_extract_string(${value}, '$')` : value;
@@ -107,17 +124,14 @@ export function parquetTyping(
     convert(value, { sqlType: own }) {
       const cast = `CAST(${value} AS ${sqlType})`;
       if (own === sqlType) return value;
+      // By its digits, or 0.1 would become 0.10000000149011612.
+      if (own === 'FLOAT' && sqlType === 'DOUBLE') return `CAST(CAST(CAST(${value} AS FLOAT) AS VARCHAR) AS DOUBLE)`;
       // The text differs by the file's own type, since files that share a scan are all read as its first.
       if (!declared || declared === 'text') return `CAST(CAST(${value} AS ${own}) AS ${sqlType})`;
       if (declared === 'json') return own === 'VARCHAR' ? cast : `to_json(CAST(${value} AS ${own}))`;
       const tried = `TRY_${cast}`;
-      const isNumber = ['integer', 'bigint', 'decimal'].includes(declared);
-      const isSame =
-        own !== 'VARCHAR'
-          ? `TRY_CAST(${tried} AS ${own}) = ${value}`
-          : isNumber
-            ? `${tried} = TRY_CAST(${value} AS DOUBLE)`
-            : `${tried} IS NOT NULL`;
+      const isWhole = `${tried} IS NOT NULL AND regexp_full_match(trim(${value}), '${WHOLE_TEXTS[declared] ?? '.*'}')`;
+      const isSame = own === 'VARCHAR' ? isWhole : `TRY_CAST(${tried} AS ${own}) = ${value}`;
       const problem = literal(`A value of "${name}" cannot be read as ${declared}. Change its type in "columnTypes".`);
       return `CASE WHEN ${value} IS NULL OR ${isSame} THEN ${tried} ELSE error(${problem}) END`;
     },

@@ -1,5 +1,6 @@
 import { pastedText, unsafeKeyReason, z } from 'datalake-connector/driver-sdk';
 import { CELL_TYPES, type CellType, isKnownEncoding } from 'datalake-connector/formats';
+import { hasSoundRanges } from './matching';
 import { foldCase } from './sql';
 
 export const FORMATS = ['csv', 'tsv', 'json', 'jsonl', 'parquet', 'vcf'] as const;
@@ -13,6 +14,7 @@ const pattern = plainText()
   .refine((text) => !text.startsWith('/') && !text.includes('://'), "must be relative to the connection's folder")
   .refine((text) => !text.endsWith('/'), 'must match files, as "folder/*.csv" does')
   .refine((text) => unsafeKeyReason(`${text}/x`) === undefined, 'must not have a "." or ".." segment')
+  .refine(hasSoundRanges, 'must write a range as {1..22}, of at most 1,000 numbers')
   // Each one multiplies the work of a failing match.
   .refine((text) => (text.match(/\*+/g)?.length ?? 0) <= 6, 'must have at most six * wildcards');
 
@@ -31,10 +33,13 @@ const table = z
       .meta({ title: 'Encoding', description: 'By default UTF-8, UTF-16 or Windows-1252, as the bytes show.' }),
     delimiter: z
       .string()
-      .overwrite((text) => (/^(tab|\\t)$/i.test(text) ? '\t' : text))
+      .overwrite((text) => (/^(tab|\\t)$/i.test(text) ? '\t' : text.replace(/^space$/i, ' ')))
       .refine((text) => text.length === 1 && !/["\r\n\p{Cs}]/u.test(text), 'must be one character, or "tab"')
       .optional()
-      .meta({ title: 'Delimiter', description: 'One character, or `tab`. By default, as the first rows show.' }),
+      .meta({
+        title: 'Delimiter',
+        description: 'One character, or `tab` or `space`. By default, as the first rows show.',
+      }),
     headerRow: z.int().min(0).max(10_000).optional().meta({
       title: 'Header line',
       description: 'Counted from 1; 0 for no header. By default the first line that is no title.',

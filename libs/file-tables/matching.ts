@@ -12,6 +12,8 @@ const FORMATS_BY_EXTENSION = new Map<string, Format>([
   ['tsv', 'tsv'],
   ['tab', 'tsv'],
   ['txt', 'tsv'],
+  ['maf', 'tsv'],
+  ['bed', 'tsv'],
   ['json', 'json'],
   ['jsonl', 'jsonl'],
   ['ndjson', 'jsonl'],
@@ -21,6 +23,25 @@ const FORMATS_BY_EXTENSION = new Map<string, Format>([
   ['gvcf', 'vcf'],
 ]);
 
+/** What Spark, Hive and Delta Lake keep beside a table's files. */
+const BOOKKEEPING = /(^|\/)_(temporary\/|delta_log\/|SUCCESS$|(common_)?metadata$|(committed|started)_[^/]*$)/;
+const LONGEST_RANGE = 1000;
+
+/** `{1..22}` and `{01..12}`, as a shell has them. */
+function expandRange(from: string, to: string): string {
+  const count = Number(to) - Number(from) + 1;
+  const width = from.startsWith('0') ? from.length : 0;
+  return `(?:${Array.from({ length: count }, (_, at) => String(Number(from) + at).padStart(width, '0')).join('|')})`;
+}
+
+/** Whether each `{a..b}` of a pattern is a range that `matcherFor` expands. */
+export function hasSoundRanges(pattern: string): boolean {
+  return (pattern.match(/\{[^{}]*\.\.[^{}]*\}/g) ?? []).every((range) => {
+    const [, from, to] = /^\{(\d+)\.\.(\d+)\}$/.exec(range) ?? [];
+    return Number(from) <= Number(to) && Number(to) - Number(from) < LONGEST_RANGE;
+  });
+}
+
 export function formatOf(key: string): Format | undefined {
   return FORMATS_BY_EXTENSION.get(EXTENSION.exec(key)?.[1]?.toLowerCase() ?? '');
 }
@@ -29,9 +50,13 @@ export function formatOf(key: string): Format | undefined {
 export function matcherFor(pattern: string): (key: string) => boolean {
   const lowerExtension = (name: string): string => name.replace(EXTENSION, (extension) => extension.toLowerCase());
   // The library would take these for a regular expression's, and folders such as "Run (1)" are common.
-  const glob = lowerExtension(pattern).replace(/\\.|[()|"]/g, (found) => (found.length > 1 ? found : `\\${found}`));
-  const isMatch = picomatch(glob, { noextglob: true, nonegate: true, windows: false });
-  return (key) => key === pattern || isMatch(key) || isMatch(lowerExtension(key));
+  const glob = lowerExtension(pattern)
+    .replace(/\\.|[()|"]/g, (found) => (found.length > 1 ? found : `\\${found}`))
+    .replace(/\.\{[^/]*\}$/, (extensions) => extensions.toLowerCase())
+    .replace(/(?<!\\)\[!/g, '[^')
+    .replace(/(^|\/)\*\*(?=[^/*])/g, '$1**/*');
+  const isMatch = picomatch(glob, { noextglob: true, nonegate: true, windows: false, expandRange });
+  return (key) => key === pattern || (!BOOKKEEPING.test(key) && (isMatch(key) || isMatch(lowerExtension(key))));
 }
 
 /** The `key=value` folders on a file's path, as Hive and Spark write them. */
@@ -60,7 +85,8 @@ export async function* matchingPages(files: Files, pattern: string, call: Call) 
   let page;
   do {
     page = await files.list({ prefix, pageSize: 1000, state: page?.next }, call);
-    yield { ...page, blobs: page.blobs.filter(({ key }) => isMatch(key)) };
+    const isInDeltaTable = page.blobs.some(({ key }) => key.includes('_delta_log/'));
+    yield { ...page, isInDeltaTable, blobs: page.blobs.filter(({ key }) => isMatch(key)) };
   } while (page.next !== undefined);
 }
 
@@ -79,8 +105,10 @@ export async function matchFiles(files: Files, table: TableDefinition, maxBytes:
   const blobs = new Map<string, BlobInfo>();
   const warnings: Warning[] = [];
   let bytes = 0;
+  let isInDeltaTable = false;
   for await (const page of matchingPages(files, table.pattern, call)) {
     warnings.push(...(page.warnings ?? []));
+    isInDeltaTable ||= page.isInDeltaTable;
     for (const blob of page.blobs.filter(({ size }) => size > 0)) {
       blobs.set(blob.key, blob);
       bytes += blob.size;
@@ -88,6 +116,10 @@ export async function matchFiles(files: Files, table: TableDefinition, maxBytes:
     const excess = bytes > maxBytes ? inGigabytes(maxBytes) : blobs.size > MAX_FILES && `${MAX_FILES} files`;
     if (excess)
       throw new DriverError('too-large', `Table ${table.name} is over the limit of ${excess}. ${USE_A_WAREHOUSE}`);
+  }
+  if (isInDeltaTable && [...blobs.keys()].some((key) => formatOf(key) === 'parquet')) {
+    const detail = `Table ${table.name}: a Delta Lake log near its files is not read, so rows that Delta has deleted may show.`;
+    warnings.push({ code: 'item-skipped', detail });
   }
   if (blobs.size === 0) warnings.push(nothingMatches(table));
   return { blobs: [...blobs.values()].sort((one, other) => (one.key < other.key ? -1 : 1)), warnings };

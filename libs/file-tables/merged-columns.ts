@@ -17,6 +17,7 @@ export interface PlannedColumn {
 }
 
 export interface Merged extends PlannedColumn {
+  readonly warning?: string;
   valueIn(file: TableFile, piece: Piece): string | undefined;
 }
 
@@ -55,6 +56,7 @@ function merged<Stored>(
   return {
     name,
     sqlType: typing.sqlType,
+    warning: typing.warning,
     valueIn(file, piece) {
       const own = stored.get(file);
       const value = own && valueOf(own, piece);

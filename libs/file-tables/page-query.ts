@@ -3,7 +3,7 @@ import { MAX_DECIMAL_DIGITS } from 'datalake-connector/formats';
 import type { Query } from './engine/protocol';
 import type { PlannedColumn } from './merged-columns';
 import { foldCase, identifier, readParquet, unionAll } from './sql';
-import type { TablePlan } from './table-plan';
+import { nullRow, type TablePlan } from './table-plan';
 
 const OPERATORS: Readonly<Record<Comparison, string>> = { eq: '=', ne: '<>', lt: '<', lte: '<=', gt: '>', gte: '>=' };
 /** Each piece is a scan to plan. A filter that few rows pass makes short pages rather than slow ones. */
@@ -22,6 +22,10 @@ function operand({ name, sqlType }: PlannedColumn, value: string, mark: string):
   if (/^(STRUCT|MAP|UNION|JSON)|\]$/.test(sqlType))
     throw refuse(`"${name}" can only be filtered by isNull. Use a search.`);
   if (sqlType === 'BLOB') return `from_base64(${mark})`;
+  if (sqlType === 'DATE' && value.includes(':')) throw refuse(`The filter on "${name}" needs a date without a time.`);
+  if (/^TIMESTAMP(_\w+)?$/.test(sqlType) && /:\d\d(\.\d+)? ?[+-]\d/.test(value)) {
+    throw refuse(`The filter on "${name}" needs a time without an offset, as the column has no time zone.`);
+  }
   const scale = /^DECIMAL\(\d+,(\d+)\)$/.exec(sqlType)?.[1];
   if (scale === undefined && !/INT(EGER)?$/.test(sqlType)) return `CAST(${mark} AS ${sqlType})`;
   const [numeral, fraction = ''] = /^\s*[+-]?\d+(?:\.(\d*?)0*)?\s*$/.exec(value) ?? [];
@@ -29,7 +33,7 @@ function operand({ name, sqlType }: PlannedColumn, value: string, mark: string):
     throw refuse(`The filter on "${name}" needs a ${scale === undefined ? 'whole' : 'decimal'} number.`);
   }
   const exact = `DECIMAL(${MAX_DECIMAL_DIGITS},${Math.max(fraction.length, Number(scale))})`;
-  return `CAST(${mark} AS ${scale === undefined ? sqlType : exact})`;
+  return `CAST(${mark} AS ${scale === undefined ? (numeral.length > 9 ? 'HUGEINT' : 'INTEGER') : exact})`;
 }
 
 function condition(plan: TablePlan, filter: Filter, parameters: string[]): string {
@@ -60,15 +64,14 @@ export function pageQuery(
 
   let place = 'place';
   while (plan.columns.some(({ name }) => foldCase(name) === place)) place += '_';
-  const nulls = plan.columns.map(({ name, sqlType }) => `CAST(NULL AS ${sqlType}) AS ${identifier(name)}`);
   const shown = columns.map(({ name }) => identifier(name)).join(', ');
   const scans = pieces.map(({ path, selectList, offset, rowNumber }) => {
     const within = [`${place} >= ${from - offset}`, `${place} < ${end - offset}`, ...conditions];
     const rows = `SELECT ${selectList}, ${rowNumber} AS ${place} FROM ${readParquet([path])} AS piece`;
     return `SELECT ${shown}, ${place} + ${offset} FROM (${rows}) WHERE ${within.join(' AND ')}`;
   });
-  const none = `SELECT ${shown}, 0 FROM (SELECT ${nulls.join(', ')}) WHERE ${['false', ...conditions].join(' AND ')}`;
-  const sandbox = { paths: plan.pieces.map(({ path }) => path), views: [] };
+  const none = `SELECT ${shown}, 0 FROM (${nullRow(plan)}) WHERE ${['false', ...conditions].join(' AND ')}`;
+  const sandbox = { paths: plan.pieces.map(({ path }) => path), views: [], keepsOrder: true };
   return {
     query: { sandbox, sql: `FROM (${unionAll(scans) || none}) LIMIT ${count}`, parameters, hasPositions: true },
     end,

@@ -18,13 +18,12 @@ import { stageInRoom, type Workshop } from './file-loader';
 import { inGigabytes, USE_A_WAREHOUSE } from './limits';
 import { noSuchTable, sqlSearch } from './search';
 import { foldCase, identifier } from './sql';
-import type { LoadedTable } from './table-loader';
+import { fewOf, type LoadedTable } from './table-loader';
 import { planTable } from './table-plan';
 
 /** Long enough for a few queries in a row. */
 const COPY_LIFE_MS = 60_000;
 const PAGE = { maxRows: 10_000, maxBytes: 4 * 2 ** 20 };
-const MAX_WARNINGS = 20;
 
 const CELL_TYPES_BY_FORMAT: readonly (readonly [RegExp, CellType])[] = [
   [/^boolean$/, 'boolean'],
@@ -90,13 +89,13 @@ async function copy(
     await room.resize(size);
     await appendFile(path, page.rows.ndjson);
     for (const column of page.columns) columns.set(column.name, cellTypeOf(column));
-    warnings.push(...(page.warnings ?? []).slice(0, MAX_WARNINGS - warnings.length));
+    warnings.push(...(page.warnings ?? []));
   }
   const reading = { encoding: 'utf-8', columnTypes: Object.fromEntries(columns) };
   const staging = { path, format: 'jsonl', reading, maxBytes: copyBytes, firstColumns: [...columns.keys()] } as const;
   try {
     const contents = await stageInRoom(workshop, room, staging, size, call.signal);
-    return { plan: planTable([{ ...contents, key: '' }], {}), warnings };
+    return { plan: planTable([{ ...contents, key: '' }], {}), warnings: fewOf(warnings) };
   } catch (error) {
     const isOfRows = error instanceof FormatError || (error instanceof DriverError && error.kind === 'misconfigured');
     throw isOfRows ? new DriverError('misconfigured', `Table ${table} cannot be searched: ${error.message}`) : error;

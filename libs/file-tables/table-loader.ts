@@ -31,7 +31,7 @@ export function fingerprintOf({ blobs }: Matches): string {
   return createHash('sha256').update(JSON.stringify(versions)).digest('base64url');
 }
 
-function fewOf(warnings: readonly Warning[]): readonly Warning[] {
+export function fewOf(warnings: readonly Warning[]): readonly Warning[] {
   if (warnings.length <= MAX_WARNINGS) return warnings;
   const detail = `${warnings.length - MAX_WARNINGS + 1} more warnings are not shown.`;
   return [...warnings.slice(0, MAX_WARNINGS - 1), { code: 'item-skipped', detail }];
@@ -103,7 +103,12 @@ export class TableLoader {
           detail: `Table ${table.name}, file ${key}: ${warning}`,
         })),
       );
-      return { plan: planTable(files, table), warnings: fewOf([...matches.warnings, ...ofFiles]), release };
+      const plan = planTable(files, table);
+      const ofColumns = plan.warnings.map((warning): Warning => ({
+        code: 'kept-as-text',
+        detail: `Table ${table.name}: ${warning}`,
+      }));
+      return { plan, warnings: fewOf([...matches.warnings, ...ofFiles, ...ofColumns]), release };
     } catch (error) {
       release();
       throw error instanceof FormatError

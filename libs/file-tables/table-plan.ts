@@ -17,6 +17,7 @@ export interface TablePlan {
   readonly columns: readonly PlannedColumn[];
   readonly pieces: readonly PlannedPiece[];
   readonly rowCount: number;
+  readonly warnings: readonly string[];
 }
 
 /** Throws a `FormatError` for files that do not agree. */
@@ -36,19 +37,28 @@ export function planTable(files: readonly TableFile[], reading: Reading): TableP
       return { ...piece, selectList: values.join(', '), offset: rowCount - piece.rowCount, rowNumber };
     });
   });
-  return { columns: columns.map(({ name, sqlType }) => ({ name, sqlType })), pieces, rowCount };
+  return {
+    columns: columns.map(({ name, sqlType }) => ({ name, sqlType })),
+    pieces,
+    rowCount,
+    warnings: columns.flatMap(({ warning }) => warning ?? []),
+  };
+}
+
+/** A row of nulls, which gives a table without files its columns. */
+export function nullRow({ columns }: TablePlan): string {
+  return `SELECT ${columns.map(({ name, sqlType }) => `CAST(NULL AS ${sqlType}) AS ${identifier(name)}`).join(', ')}`;
 }
 
 /** A table as a query sees it. Pieces that are read alike share one scan. */
-export function viewOf({ columns, pieces }: TablePlan): string {
+export function viewOf(plan: TablePlan): string {
   const runs: { selectList: string; paths: string[] }[] = [];
-  for (const { selectList, path } of pieces) {
+  for (const { selectList, path } of plan.pieces) {
     if (runs.at(-1)?.selectList === selectList) runs.at(-1)?.paths.push(path);
     else runs.push({ selectList, paths: [path] });
   }
-  const nulls = columns.map(({ name, sqlType }) => `CAST(NULL AS ${sqlType}) AS ${identifier(name)}`);
   const scans = runs.map(({ selectList, paths }) => `SELECT ${selectList} FROM ${readParquet(paths)} AS piece`);
-  return unionAll(scans) || `SELECT ${nulls.join(', ')} WHERE false`;
+  return unionAll(scans) || `${nullRow(plan)} WHERE false`;
 }
 
 export function sandboxOf(tables: readonly { readonly name: string; readonly plan: TablePlan }[]): Sandbox {

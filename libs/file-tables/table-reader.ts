@@ -84,7 +84,11 @@ export class TableReader {
         lastPosition = from - 1,
       } = await engine.ask('nextPage', { maxRows, maxBytes: request.maxBytes }, signal);
       if (hasMore && rows.count === maxRows) await engine.ask('nextPage', { maxRows: 1, maxBytes: 1 }, signal);
-      return { columns, rows, row: hasMore ? lastPosition + 1 : end };
+      const row = hasMore ? lastPosition + 1 : end;
+      if (request.filters.length === 0 && rows.count !== row - from) {
+        throw new DriverError('backend-error', 'A file gave another number of rows than it says that it holds.');
+      }
+      return { columns, rows, row };
     });
   }
 }

@@ -12,8 +12,7 @@ async function readHead(chunks: AsyncIterator<string>, lines: number): Promise<{
   let head = '';
   for (let seen = 0; head.length < HEAD_CHARACTERS || (seen < lines && head.length < MAX_HEAD_CHARACTERS);) {
     const next = await chunks.next();
-    // Old Windows tools end a file with Ctrl-Z.
-    if (next.done) return { head: head.endsWith('\x1a') ? head.slice(0, -1) : head, isWhole: true };
+    if (next.done) return { head, isWhole: true };
     head += next.value;
     seen += countLineEnds(next.value);
   }
@@ -34,6 +33,15 @@ function wrongWidth({ line, cells }: SplitRow, width: number): FormatError {
   return new FormatError(`it has ${cells.length} values, and the table has ${width} columns. ${advice}`, line);
 }
 
+/** Whether each line of a quoted value would be a whole row without the quotes, as between two ditto marks. */
+function maySwallowRows(cells: readonly string[], delimiter: string): boolean {
+  const lines = cells
+    .map((cell) => (cell.includes('\n') ? cell : ''))
+    .join(delimiter)
+    .split('\n');
+  return cells.length > 1 && lines.length > 1 && lines.every((line) => line.split(delimiter).length === cells.length);
+}
+
 /** Reads CSV, TSV and their like. An empty cell is null, and a row that does not fit the header is an error. */
 export async function readDelimited(text: AsyncIterable<string>, options: DelimitedOptions = {}): Promise<Records> {
   const chunks = text[Symbol.asyncIterator]();
@@ -48,15 +56,18 @@ export async function readDelimited(text: AsyncIterable<string>, options: Delimi
 async function open(chunks: AsyncIterator<string>, options: DelimitedOptions): Promise<Records> {
   const { head, isWhole } = await readHead(chunks, HEAD_LINES + (options.headerRow ?? 0));
   if (head.includes('\0')) throw new FormatError('it holds zero bytes, so it is not text. Set "format" or "encoding".');
-  const { delimiter, firstLine, titleLines } = findLayout(head, isWhole, options);
+  const { delimiter, firstLine, titleLines, lacksFirstName } = findLayout(head, isWhole, options);
   const splitter = new RowSplitter(delimiter, options.quoted ?? true, firstLine);
   const firstRows = splitter.split(fromLine(head, firstLine), isWhole);
   const titles = options.headerRow === 0 ? firstRows[0]?.cells.map(() => '') : firstRows.shift()?.cells;
   const header = titles && (options.headerRow === 0 || !isBlank(titles)) ? titles.map((title) => title.trim()) : [];
+  if (lacksFirstName) header.unshift('');
   const width = header.length;
   const warnings = titleLines > 0 ? [`${titleLines} line(s) above the header on line ${firstLine} are not rows.`] : [];
+  if (lacksFirstName) warnings.push('its header has one name too few, so the first column is taken for row labels.');
 
   let emptyRows = 0;
+  let hasWarnedOfQuotes = options.quoted !== undefined;
   const toRecords = (rows: SplitRow[]): TextRecord[] =>
     rows.filter((row) => {
       const { cells } = row;
@@ -69,6 +80,13 @@ async function open(chunks: AsyncIterator<string>, options: DelimitedOptions): P
           cells.length > width ? cells.slice(width) : options.padShortRows ? [] : header.slice(cells.length);
         if (!isBlank(unmatched)) throw wrongWidth(row, width);
         cells.splice(width);
+      }
+      if (!hasWarnedOfQuotes && row.isMultiline && maySwallowRows(cells, delimiter)) {
+        const problem = 'a quoted value holds lines that look like rows. Set "quoted" to say which they are.';
+        // A comma after a line break is ordinary text. A tab is not.
+        if (delimiter === '\t') throw new FormatError(problem, row.line);
+        warnings.push(`on line ${row.line}, ${problem}`);
+        hasWarnedOfQuotes = true;
       }
       for (let at = cells.indexOf(''); at !== -1; at = cells.indexOf('', at + 1))
         (cells as (string | null)[])[at] = null;

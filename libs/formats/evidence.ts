@@ -14,7 +14,8 @@ const [TEXT, NESTED, BOOLEAN, DATE, TIMESTAMP, TIMESTAMPTZ, NUMBER] = [1, 2, 4, 
 const KINDS = 127;
 const [OVER_32_BITS, OVER_64_BITS, EXPONENT, INEXACT, NOT_FINITE] = [128, 256, 512, 1024, 2048];
 const [POINT, COMMA, SURE_POINT, SURE_COMMA, LAST_ZERO] = [4096, 8192, 16_384, 32_768, 65_536];
-const SPACED = 131_072;
+/** `PRINTED` is a double with more digits than it needs, `UNCLEAR` a separator of two meanings, `MISSING` such as NA. */
+const [SPACED, PRINTED, UNCLEAR, MISSING] = [2 ** 17, 2 ** 18, 2 ** 19, 2 ** 20];
 const MOMENTS = { date: DATE, timestamp: TIMESTAMP, timestamptz: TIMESTAMPTZ };
 
 export const MAX_DECIMAL_DIGITS = 38;
@@ -35,6 +36,13 @@ function survivesDouble(numeral: string, hasExponent: boolean): boolean {
   return significant(String(Number(numeral.replace(',', '.')))) === significant(numeral);
 }
 
+/** As `%.17g` writes 0.00001: 1.0000000000000001e-05. */
+function isPrintedDouble(numeral: string): boolean {
+  const digits = significant(numeral);
+  const value = Number(numeral.replace(',', '.'));
+  return digits.length >= 17 && digits.length <= 21 && significant(value.toPrecision(digits.length)) === digits;
+}
+
 /** Gives false for what is no number. Outside JSON, `1e5` is a name: programs write `1e+05` or `1.0e5`. */
 function addNumber(evidence: Evidence, text: string, isJson: boolean): boolean {
   if (SMALL_WHOLE.test(text)) {
@@ -50,7 +58,7 @@ function addNumber(evidence: Evidence, text: string, isJson: boolean): boolean {
   let seen = NUMBER;
   if (exponentSign !== undefined) seen |= EXPONENT;
   else if (!separator && !fitsBits(text, 32)) seen |= fitsBits(text, 64) ? OVER_32_BITS : OVER_64_BITS;
-  if (!survivesDouble(text, exponentSign !== undefined)) seen |= INEXACT;
+  if (!survivesDouble(text, exponentSign !== undefined)) seen |= isPrintedDouble(text) ? PRINTED : INEXACT;
   if (separator) {
     seen |= separator === '.' ? POINT : COMMA;
     if (isJson || !MAY_BE_THOUSANDS.test(text)) seen |= separator === '.' ? SURE_POINT : SURE_COMMA;
@@ -71,6 +79,7 @@ export function addText(evidence: Evidence, cell: string): void {
   const moment = isoMoment(text);
   if (moment) evidence.seen |= MOMENTS[moment.type];
   else if (/^(true|false)$/i.test(text)) evidence.seen |= BOOLEAN;
+  else if (/^(NA|N\/A|NULL|None|[.-])$/i.test(text)) evidence.seen |= MISSING;
   else evidence.seen |= /^(NaN|nan|-?(Inf|inf|Infinity))$/.test(text) ? NOT_FINITE : TEXT;
 }
 
@@ -86,7 +95,8 @@ export function settleNumbers(columns: readonly Evidence[], { decimalSeparator, 
   const isProven = (sure: number): boolean => numeric.some(({ seen }) => seen & sure);
   const allows = (separator: '.' | ',', { seen }: Evidence): boolean => {
     if (decimalSeparator) return separator === decimalSeparator;
-    if (delimiter !== ';') return separator === '.';
+    if (delimiter !== ';')
+      return separator === '.' && (delimiter === ',' || (seen & SURE_POINT) !== 0 || !isProven(SURE_COMMA));
     if (separator === ',') return (seen & SURE_COMMA) !== 0 || !isProven(SURE_POINT);
     return (seen & SURE_POINT) !== 0 || (isProven(SURE_POINT) && !isProven(SURE_COMMA));
   };
@@ -94,7 +104,7 @@ export function settleNumbers(columns: readonly Evidence[], { decimalSeparator, 
     const [point, comma] = [column.seen & POINT, column.seen & COMMA];
     return (point && comma) || (point && !allows('.', column)) || (comma && !allows(',', column));
   });
-  for (const column of unclear) column.seen |= TEXT;
+  for (const column of unclear) column.seen |= UNCLEAR;
 }
 
 export function mergeEvidence(all: readonly Evidence[]): Evidence {
@@ -110,11 +120,12 @@ export function mergeEvidence(all: readonly Evidence[]): Evidence {
 }
 
 function numberType({ seen, wholeDigits, scale, leastScale }: Evidence): CellType | undefined {
+  if (seen & (UNCLEAR | MISSING)) return undefined;
   // 250.0 beside 250.00, or 1.1 beside 1.10, are codes that a number would merge.
   if (seen & LAST_ZERO && leastScale < scale && !(seen & EXPONENT)) return undefined;
   const isWhole = !(seen & (POINT | COMMA | EXPONENT | NOT_FINITE));
   if (isWhole && !(seen & OVER_64_BITS)) return seen & OVER_32_BITS ? 'bigint' : 'integer';
-  if (!isWhole && !(seen & INEXACT)) return 'double';
+  if (!isWhole && !(seen & (seen & EXPONENT ? INEXACT : INEXACT | PRINTED))) return 'double';
   return seen & (EXPONENT | NOT_FINITE) || wholeDigits + scale > MAX_DECIMAL_DIGITS ? undefined : 'decimal';
 }
 
@@ -124,7 +135,13 @@ export function inferredType(evidence: Evidence, isJson: boolean): CellType {
   const asWritten = isJson ? 'json' : 'text';
   if (kind === NUMBER) return numberType(evidence) ?? asWritten;
   if (kind === 0 || kind === TEXT) return 'text';
-  if (evidence.seen & NOT_FINITE) return asWritten;
+  if (evidence.seen & (NOT_FINITE | MISSING)) return asWritten;
   if (kind === BOOLEAN) return 'boolean';
   return (['date', 'timestamp', 'timestamptz'] as const).find((type) => MOMENTS[type] === kind) ?? asWritten;
+}
+
+/** For a column of numbers that stays text, and so compares as text: the setting that would make it numbers. */
+export function settingForNumbers(evidence: Evidence): string | undefined {
+  if ((evidence.seen & KINDS) !== NUMBER || numberType(evidence)) return undefined;
+  return evidence.seen & MISSING ? 'nullValues' : evidence.seen & UNCLEAR ? 'decimalSeparator' : 'columnTypes';
 }

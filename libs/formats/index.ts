@@ -14,6 +14,7 @@ export {
   MAX_DECIMAL_DIGITS,
   mergeEvidence,
   noEvidence,
+  settingForNumbers,
   settleNumbers,
 } from './evidence';
 export { type ByteSource, firstBytes, unpacked } from './gzip';

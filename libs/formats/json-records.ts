@@ -106,7 +106,11 @@ export async function* splitJson(chunks: AsyncIterable<string>, opensLists: bool
         end = afterValue(text, at);
         if (end === undefined && !isLast) break;
         const value = text.slice(at, end);
-        if (place === 'after-item' || !isJson(value)) throw new FormatError('the record is not valid JSON.', startLine);
+        if (place === 'after-item' || !isJson(value))
+          throw new FormatError(
+            `the record is not valid JSON${/[:,[]\s*-?(NaN|Infinity)\b/.test(value) ? ', which has no NaN or Infinity: write null' : ''}.`,
+            startLine,
+          );
         values.push({ line: startLine, text: value });
         if (place !== 'outside') place = 'after-item';
       }

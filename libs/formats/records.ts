@@ -1,3 +1,5 @@
+import type { CellType } from './cell-types';
+
 /** Larger than any real record, and small enough that a quote left open cannot exhaust memory. */
 export const MAX_RECORD_CHARACTERS = 32 * 2 ** 20;
 
@@ -15,8 +17,8 @@ export interface Records {
   readonly batches: AsyncIterable<readonly TextRecord[]>;
   /** Whether a column's cells are JSON texts rather than plain text. */
   isJson(column: number): boolean;
-  /** Columns whose type the format fixes. */
-  readonly textColumns?: ReadonlySet<number>;
+  /** The columns' types, where the format fixes them. */
+  readonly fixedTypes?: readonly CellType[];
   /** Columns that are no columns if they hold no value, as a delimiter at the end of each line makes. */
   readonly unnamedColumns?: ReadonlySet<number>;
   readonly delimiter?: string;

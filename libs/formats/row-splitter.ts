@@ -4,6 +4,7 @@ import { countLineEnds, MAX_RECORD_CHARACTERS } from './records';
 export interface SplitRow {
   readonly line: number;
   readonly cells: string[];
+  readonly isMultiline: boolean;
 }
 
 const QUOTE_ADVICE = 'Double each quote within a value, or set "quoted" to false.';
@@ -28,7 +29,9 @@ export class RowSplitter {
 
   /** Adds the rows that `chunk` completes to `rows`, which keeps those before a fault. */
   split(chunk: string, isLast: boolean, rows: SplitRow[] = []): SplitRow[] {
-    const text = this.rest + chunk;
+    // Old Windows tools end a file with Ctrl-Z.
+    const whole = this.rest + chunk;
+    const text = isLast && whole.endsWith('\x1a') ? whole.slice(0, -1) : whole;
     const lineEnd = /\r\n?|\n|$/g;
     let start = 0;
     while (start < text.length && (isLast || text.length >= this.wanted)) {
@@ -38,10 +41,14 @@ export class RowSplitter {
       const row =
         this.quoted && plain.includes('"')
           ? this.quotedRow(text, start, isLast)
-          : { cells: plain.split(this.delimiter), next: end + ending.length, lines: 1 };
+          : {
+              cells: this.delimiter === ' ' ? plain.trim().split(/ +/) : plain.split(this.delimiter),
+              next: end + ending.length,
+              lines: 1,
+            };
       // At the very end a line may go on, or its CR may get an LF.
       if (!row || (row.next >= text.length && !isLast)) break;
-      rows.push({ line: this.line, cells: row.cells });
+      rows.push({ line: this.line, cells: row.cells, isMultiline: row.lines > 1 });
       this.line += row.lines;
       start = row.next;
     }
@@ -58,7 +65,8 @@ export class RowSplitter {
     let lines = 1;
     for (let at = start; ; at++) {
       let opening = at;
-      while (text[opening] === ' ' && this.delimiter !== ' ') opening++;
+      while (text[opening] === ' ') opening++;
+      if (this.delimiter === ' ') at = opening;
       if (text[opening] === '"') {
         let closing = text.indexOf('"', opening + 1);
         while (closing !== -1 && text[closing + 1] === '"') closing = text.indexOf('"', closing + 2);
@@ -75,6 +83,7 @@ export class RowSplitter {
         cells.push(text.slice(at, end));
         at = end;
       }
+      if (this.delimiter === ' ') while (text[at] === ' ' && /^[ \r\n]?$/.test(text.charAt(at + 1))) at++;
       if (text[at] === this.delimiter) continue;
 
       const ending = /^(\r\n?|\n|$)/.exec(text.slice(at, at + 2))?.[0];

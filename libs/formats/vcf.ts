@@ -7,7 +7,7 @@ import { VcfFields } from './vcf-fields';
 const FIXED = ['CHROM', 'POS', 'ID', 'REF', 'ALT', 'QUAL', 'FILTER', 'INFO'];
 const NAMES = [...FIXED, 'FORMAT', 'samples'];
 const [POS, INFO, FORMAT, SAMPLES] = [1, 7, 8, 9];
-const TEXT_COLUMNS = new Set(['CHROM', 'ID', 'REF', 'ALT', 'FILTER', 'FORMAT'].map((name) => NAMES.indexOf(name)));
+const TYPES = ['text', 'integer', 'text', 'text', 'text', 'double', 'text', 'json', 'text', 'json'] as const;
 
 /** The names of the samples, as JSON strings. */
 function samplesOf({ line, cells }: SplitRow): string[] {
@@ -23,10 +23,12 @@ function samplesOf({ line, cells }: SplitRow): string[] {
 /** Reads the Variant Call Format: the fixed columns, `INFO` as an object, and `samples` as an object by name. */
 export function readVcf(chunks: AsyncIterable<string>): Records {
   const fields = new VcfFields();
+  const warnings: string[] = [];
   let samples: string[] | undefined;
 
   const toRecord = ({ line, cells }: SplitRow, sampleNames: readonly string[]): TextRecord => {
     const width = sampleNames.length > 0 ? SAMPLES + sampleNames.length : FIXED.length;
+    cells.push(cells.pop()?.trimEnd() ?? '');
     while (cells.length > width && /^\.?$/.test(cells.at(-1) ?? '')) cells.pop();
     if (cells.length !== width)
       throw new FormatError(`it has ${cells.length} fields, and the header has ${width}.`, line);
@@ -47,7 +49,8 @@ export function readVcf(chunks: AsyncIterable<string>): Records {
       const [first = ''] = row.cells;
       if (first.trim() === '' && row.cells.join('').trim() === '') return [];
       if (first.startsWith('##')) fields.declare(row.cells.join('\t'));
-      else if (first.startsWith('#')) samples = samplesOf(row);
+      else if (/^#CHROM/i.test(first)) samples = samplesOf(row);
+      else if (first.startsWith('#')) warnings[0] ??= `comments such as line ${row.line} are not rows.`;
       else if (samples) return toRecord(row, samples);
       else throw new FormatError('a record comes before the #CHROM header.', row.line);
       return [];
@@ -60,5 +63,5 @@ export function readVcf(chunks: AsyncIterable<string>): Records {
     if (!samples) throw new FormatError('it has no #CHROM header, so it is not a whole VCF file.');
   }
   const isJson = (column: number): boolean => column === INFO || column === SAMPLES;
-  return { names: NAMES, batches: batches(), isJson, textColumns: TEXT_COLUMNS, warnings: [] };
+  return { names: NAMES, batches: batches(), isJson, fixedTypes: TYPES, warnings };
 }

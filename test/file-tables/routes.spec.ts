@@ -134,6 +134,12 @@ describe('paging', () => {
     expect((await table.data('columns=m')).body.message).toBe('Column "m" does not exist.');
   });
 
+  it('keeps the order under a long list, which the engine would rather join', async () => {
+    const wanted = numbers(0, 300).map((index) => index * 97);
+    for (const size of [7, 50, 1000])
+      expect(await valuesOf(table.data(`pageSize=${size}&filter[n][in]=${wanted}`))).toEqual(wanted);
+  });
+
   it('goes on after a restart', async () => {
     const { next } = await table.data('limit=6&pageSize=3');
     await lake.api.service.restart();

@@ -86,6 +86,7 @@ describe('types', () => {
     huge: [['123456789012345678901234567890', '-1'], 'decimal'],
     long: [['0.12345678901234567890', '1.00000000000000000001'], 'decimal'],
     p: [['5e-8', '0.30000000000000004'], 'double', [5e-8, 0.30000000000000004]],
+    printed: [['1.0000000000000001e-05', '0.10000000000000001'], 'double', [0.00001, 0.1]],
     ratio: [['NaN', '1.5'], 'double', ['NaN', 1.5]],
     spaced: [['\u00a05 ', ' '], 'integer', [5, null]],
     flag: [['TRUE', 'false'], 'boolean', [true, false]],
@@ -120,9 +121,20 @@ describe('types', () => {
     ]);
   });
 
+  it('warns of numbers that stay text, and names the setting', async () => {
+    const { body } = await (await lake.connect({ 'a.csv': 'id,hb,dose\n007,13.50,NA\n010,9.1,1\n' })).data();
+    expect(body.warnings).toMatchObject(
+      [/"hb".*"columnTypes"/, /"dose".*"nullValues"/].map((detail) => ({
+        code: 'kept-as-text',
+        detail: expect.stringMatching(detail),
+      })),
+    );
+  });
+
   it('keeps as text a number whose separator could mean thousands', async () => {
     expect(await lake.rows({ 'a.csv': 'a;b\n1.234;0,5\n' })).toEqual([{ a: '1.234', b: 0.5 }]);
     expect(await lake.rows({ 'a.csv': 'a;b\n1,234;0.5\n' })).toEqual([{ a: '1,234', b: 0.5 }]);
+    expect(await lake.rows({ 'a.tsv': 'a\tb\n1.234\t0,5\n' })).toEqual([{ a: '1.234', b: '0,5' }]);
     expect(await lake.rows({ 'a.tsv': 'a\tb\n10,5\t1\n' })).toEqual([{ a: '10,5', b: 1 }]);
     expect(await lake.rows({ 'a.tsv': 'a\tb\n10,5\t1\n' }, { decimalSeparator: ',' })).toEqual([{ a: 10.5, b: 1 }]);
   });
@@ -176,6 +188,8 @@ describe('a file that cannot be read for sure is refused, with its line and the 
     ['a cut gzip file', gzipSync(CLEAN).subarray(0, -9), {}, /cut short/],
     ['a bgzip file cut between blocks', whole.subarray(0, -28), {}, /cut short/],
     ['data after the gzip', Buffer.concat([gzipSync(CLEAN), Buffer.from('\0\0more rows')]), {}, /other data follows/],
+    ['no header', 'chr1\t100\nchr1\t300\nchr2\t5\n', {}, /line 1: .*looks like a row.*"headerRow"/],
+    ['ditto marks', 'id\tnote\nA\tsame\nB\t"\nC\t"\nD\tok\n', {}, /line 3: .*look like rows.*"quoted"/],
     ['a workbook', Buffer.from('504b03041400', 'hex'), {}, /Excel workbook/],
   ])('%s', async (_fault, content, settings, message) => {
     const refusal = await lake.refusal({ 'a.csv': content }, settings);
@@ -206,6 +220,7 @@ describe('JSON', () => {
   it('names the line of a broken record, and notices a cut list', async () => {
     expect(await lake.refusal({ 'a.jsonl': '{"a":1}\n\n{"a":}\n' })).toMatch(/a.jsonl, line 3: .*not valid JSON/);
     expect(await lake.refusal({ 'a.json': '[{"a":1},\n{"a":2}' })).toMatch(/cut short/);
+    expect(await lake.refusal({ 'a.jsonl': '{"a":"\\ud83d"}' })).toMatch(/line 1: .*half of a Unicode character/);
   });
 });
 
@@ -236,6 +251,22 @@ describe('VCF', () => {
     ]);
     const query = `SELECT pos, samples->'007'->>'GT' AS gt FROM t WHERE (info->>'DP')::int > 10`;
     expect((await table.search(query)).body.data).toEqual([{ POS: 100, gt: '0|1' }]);
+  });
+
+  it('has the same types whatever its values', async () => {
+    const header = '#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\n';
+    const records = ['250.60', '9.125'].map((quality) => `1\t1\t.\tA\tC\t${quality}\t.\t. \n# a note\n`);
+    const [empty, full] = [
+      await lake.connect({ 'a.vcf': header }),
+      await lake.connect({ 'a.vcf': header + records.join('') }),
+    ];
+    expect(formatsOf((await empty.data()).body)).toMatchObject({
+      POS: 'integer',
+      QUAL: 'double',
+      INFO: 'json',
+      samples: 'json',
+    });
+    expect((await full.data('filter[QUAL][gt]=30&columns=QUAL,INFO')).body.data).toEqual([{ QUAL: 250.6, INFO: {} }]);
   });
 
   it('refuses a record that lacks a sample', async () => {
@@ -271,6 +302,17 @@ describe('many files', () => {
       { n: 2, year: 2025, site: "o'a/b", n_2: null },
       { n: 3, year: null, site: null, n_2: 5 },
     ]);
+  });
+
+  it('reads a file of several pieces, with a member that only the last has', async () => {
+    const lines = Array.from({ length: 40_000 }, (_, n) =>
+      JSON.stringify({ n, text: 'x'.repeat(900), late: n === 39_999 || undefined }),
+    );
+    const table = await lake.connect({ 'a.jsonl': lines.join('\n') });
+    const query = 'SELECT count(DISTINCT n) AS rows, sum(length(text)) AS letters, count(late) AS late FROM t';
+    expect(await lake.api.rows(table.search(query))).toEqual([{ rows: '40000', letters: '36000000', late: '1' }]);
+    const rows = await lake.api.rows(table.data('columns=n&pageSize=9999'));
+    expect(rows.map(({ n }) => n)).toEqual([...lines.keys()]);
   });
 
   it('reads a table of 4,000 columns', async () => {

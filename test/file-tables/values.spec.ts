@@ -105,6 +105,27 @@ describe('Parquet files whose types differ', () => {
   });
 });
 
+it.each([
+  ['12345678901234567.5', 'bigint'],
+  ['2024-01-02 10:30:00', 'date'],
+  ['2024-01-02 10:30:00+05', 'timestamp'],
+  ['0.12345678901', 'decimal'],
+])('refuses to cut the Parquet text %s to a %s', async (text, type) => {
+  const files = { 'a.parquet': parquet(`SELECT '${text}' AS v`) };
+  expect(await lake.refusal(files, { columnTypes: { v: type } })).toMatch(`"v" cannot be read as ${type}`);
+});
+
+it('casts Parquet values that fit', async () => {
+  const files = {
+    'a.parquet': parquet("SELECT '007' AS n, 0.1::FLOAT AS f"),
+    'b.parquet': parquet("SELECT '-1' AS n, 0.2::DOUBLE AS f"),
+  };
+  expect(await lake.rows(files, { columnTypes: { n: 'integer' } })).toEqual([
+    { n: 7, f: 0.1 },
+    { n: -1, f: 0.2 },
+  ]);
+});
+
 it('binds parameters exactly', async () => {
   const table = await lake.connect({
     'a.csv': "n,big,day,s\n1,9007199254740992,2024-01-01,it's\n2,9007199254740993,2024-02-01,?\n",
@@ -122,6 +143,8 @@ it('binds parameters exactly', async () => {
   expect(await matches('big = ANY(?)', '[[1, 9007199254740993]]')).toEqual([2]);
   expect(await matches('n = ?', '[]')).toMatch(/1 parameter\(s\), and 0 came/);
   expect((await table.data('filter[n][eq]=1.4')).body.message).toMatch(/needs a whole number/);
+  expect((await table.data('filter[n][lt]=3000000000')).body.data).toHaveLength(2);
+  expect((await table.data('filter[day][eq]=2024-01-01T10:00:00')).body.message).toMatch(/date without a time/);
 });
 
 it("quotes the names that the engine's parser reserves", async () => {

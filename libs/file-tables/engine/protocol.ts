@@ -14,6 +14,8 @@ export interface WorkerLimits {
 export interface Sandbox {
   readonly paths: readonly string[];
   readonly views: readonly { readonly name: string; readonly select: string }[];
+  /** Rows must leave in the order of the files, since a page ends at a place in them. */
+  readonly keepsOrder?: boolean;
 }
 
 /** Numbers cross as text, to keep every digit. */

@@ -26,7 +26,10 @@ export class Databases {
 
   confinedTo(sandbox: Sandbox): Promise<DuckDBConnection> {
     const views = sandbox.views.map(({ name, select }) => `CREATE VIEW ${identifier(name)} AS ${select}`);
-    return this.connect(JSON.stringify(sandbox), `allowed_paths = [${sandbox.paths.map(literal).join(', ')}]`, views);
+    // DuckDB keeps the order of scans, filters and unions, but these two rewrite them into joins, which lose it.
+    const optimizers = `disabled_optimizers = '${sandbox.keepsOrder ? 'in_clause,late_materialization' : ''}'`;
+    const allowance = `allowed_paths = [${sandbox.paths.map(literal).join(', ')}]; SET ${optimizers}`;
+    return this.connect(JSON.stringify(sandbox), allowance, views);
   }
 
   private async connect(purpose: string, allowance: string, views: readonly string[]): Promise<DuckDBConnection> {

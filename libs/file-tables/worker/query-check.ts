@@ -80,7 +80,8 @@ export async function tablesOf(connection: DuckDBConnection, sql: string): Promi
   );
   const { error_type: errorType, error_message: message = '', position, statements = [] } = JSON.parse(json) as Parsed;
   if (errorType === 'parser') throw refuse(message, position === undefined ? undefined : Number(position) + 1);
-  if (statements.length !== 1) throw refuse(ONE_SELECT);
+  if (statements.length !== 1)
+    throw refuse(/\bpivot\b/i.test(sql) ? `${ONE_SELECT} A PIVOT must list its values with IN.` : ONE_SELECT);
   const tables = new Set<string>();
   collect(statements, new Set(), tables);
   return [...tables];

@@ -58,7 +58,8 @@ async function writePiece(
   lines: readonly string[],
 ): Promise<number> {
   const [textPath, longest] = [`${path}.json`, lines.reduce((most, line) => Math.max(most, line.length), 2 ** 18)];
-  await writeFile(textPath, lines.join('\n'));
+  // Without its line end, DuckDB misreads a last line that lies across two of its buffers.
+  await writeFile(textPath, `${lines.join('\n')}\n`);
   const cells = Array.from({ length: Math.max(width, 1) }, (_, at) => `cells[${at + 1}] AS c${at}`);
   await connection.run(`
     COPY (SELECT ${cells.join(', ')} FROM read_json(${literal(textPath)}, format = 'newline_delimited', records = false,

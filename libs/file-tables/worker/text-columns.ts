@@ -59,7 +59,7 @@ export class TextColumns {
     if (records.names.length > MAX_COLUMNS) throw new FormatError(`it has more than ${MAX_COLUMNS} columns.`);
     for (const name of records.names.slice(columns.length)) {
       const index = columns.length;
-      const fixedType = declaredType(reading, name) ?? (records.textColumns?.has(index) ? 'text' : undefined);
+      const fixedType = declaredType(reading, name) ?? records.fixedTypes?.[index];
       columns.push({ name, index, fixedType, isJson: records.isJson(index), evidence: noEvidence() });
     }
   }
@@ -68,6 +68,9 @@ export class TextColumns {
     const isString = isJson && cell.startsWith('"');
     const text =
       isString && (fixedType !== undefined || this.nullValues.size > 0) ? (JSON.parse(cell) as string) : cell;
+    if (isString && /\\ud[89a-f]/i.test(cell) && !(JSON.parse(cell) as string).isWellFormed()) {
+      throw new FormatError(`the value of "${name}" holds half of a Unicode character.`, line);
+    }
     if (this.nullValues.size > 0 && this.nullValues.has(text.trim())) return null;
     if (!fixedType) {
       (isJson ? addJson : addText)(evidence, cell);

@@ -60,6 +60,7 @@ export function linkNextPage(
 const WARNING_TITLES: Record<Warning['code'], string> = {
   'excess-privilege': 'More privilege than needed',
   'item-skipped': 'Item skipped',
+  'kept-as-text': 'Numbers kept as text',
   'nothing-found': 'Nothing found',
 };
 
