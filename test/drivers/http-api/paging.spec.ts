@@ -149,6 +149,13 @@ describe('a page of ours that ends within one of theirs', () => {
     expect(api.seen).toHaveLength(1);
   });
 
+  it('passes a page of several megabytes to the helper processes and back, byte for byte', async () => {
+    const items = Array.from({ length: 600 }, (_, id) => ({ id, text: `é${id}`.repeat(2000) }));
+    const api = await startApi(({ query }) => ({ items: query.at ? records(+query.at) : items }));
+    const { rows } = await openTable(api, custom('page = 1 ? "?at=" & (response.body.items[-1].id + 1)'));
+    expect(await rows()).toEqual([...items, { id: 600, text: null }]);
+  });
+
   it('keeps a model that is too wide for a token', async () => {
     const wide = Object.fromEntries(Array.from({ length: 300 }, () => [randomUUID(), 1]));
     const api = await startApi(({ query }) => (query.at ? { items: [{}] } : { items: [wide], next: 1 }));

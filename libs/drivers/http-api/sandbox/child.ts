@@ -1,9 +1,11 @@
 // The helper process: one job at a time, one reply for each.
+import { on } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { DriverError } from 'datalake-connector/driver-sdk';
 import { FormatError } from 'datalake-connector/formats';
 import { type ParseJob, parsePage } from '../pages/parse-page';
 import { evaluate, type ExpressionJob } from './expression';
+import { receiveInPieces, sendInPieces } from './pieces';
 import type { Reply } from './pool';
 
 /** A job that spins would never notice that the service has died, so another thread watches for that. */
@@ -20,6 +22,16 @@ async function replyTo(job: ParseJob | ExpressionJob): Promise<Reply> {
   }
 }
 
+async function serveOne(incoming: AsyncIterator<unknown[]>): Promise<void> {
+  const reply = await replyTo((await receiveInPieces(incoming)) as ParseJob | ExpressionJob);
+  await sendInPieces((message, sent) => process.send?.(message, sent), reply);
+}
+
+async function serve(): Promise<never> {
+  const incoming = on(process, 'message');
+  for (;;) await serveOne(incoming);
+}
+
 new Worker(WATCHDOG, { eval: true }).unref();
-process.on('message', (job: ParseJob | ExpressionJob) => void replyTo(job).then((reply) => process.send?.(reply)));
+void serve();
 process.send?.('ready');

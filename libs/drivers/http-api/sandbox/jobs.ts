@@ -7,17 +7,17 @@ import { ProcessPool } from './pool';
 
 /** Parsing this much takes the event loop a few milliseconds. */
 const MAX_INLINE_BYTES = 256 * 1024;
+const PARSE_SECONDS = 120;
+const EXPRESSION_SECONDS = { least: 3, perMegabyte: 3, most: 60 };
 
 const parsers = new ProcessPool({
   heapMb: 3072,
-  seconds: 120,
   exceeded: (what) =>
     new DriverError('too-large', `Parsing one answer took more than ${what}. Ask the API for smaller pages.`),
 });
 
 const evaluators = new ProcessPool({
   heapMb: 256,
-  seconds: 3,
   exceeded: (what) => new FormatError(`the pagination expression was stopped, as it took more than ${what}.`),
 });
 
@@ -30,9 +30,12 @@ function inlineBytesFor({ format, csv, columns, fields = {} }: Table): number {
 export async function parseApart(job: ParseJob, signal: AbortSignal): Promise<ParsedPage> {
   const { bytes, table } = job;
   if (bytes.length <= inlineBytesFor(table)) return parsePage(job);
-  return (await parsers.run(job, signal)) as ParsedPage;
+  return (await parsers.run(job, PARSE_SECONDS, signal)) as ParsedPage;
 }
 
+/** The time includes parsing the response, so it grows with that. */
 export async function evaluateApart(job: ExpressionJob, signal: AbortSignal): Promise<NextRequest | null> {
-  return (await evaluators.run(job, signal)) as NextRequest | null;
+  const { least, perMegabyte, most } = EXPRESSION_SECONDS;
+  const seconds = Math.min(most, least + Math.floor((perMegabyte * job.content.bytes.length) / 2 ** 20));
+  return (await evaluators.run(job, seconds, signal)) as NextRequest | null;
 }

@@ -1,8 +1,9 @@
 import { type ChildProcess, fork } from 'node:child_process';
-import { once } from 'node:events';
+import { on, once } from 'node:events';
 import { dirname, join } from 'node:path';
 import { DriverError, type DriverErrorKind } from 'datalake-connector/driver-sdk';
 import { FormatError } from 'datalake-connector/formats';
+import { receiveInPieces, sendInPieces } from './pieces';
 
 /** Always the built file, also when this one runs from its source. */
 const CHILD = join(
@@ -16,7 +17,6 @@ export type Reply = { readonly result: unknown } | { readonly problem: string; r
 
 export interface Bounds {
   readonly heapMb: number;
-  readonly seconds: number;
   readonly exceeded: (what: string) => Error;
 }
 
@@ -31,12 +31,12 @@ export class ProcessPool {
 
   constructor(private readonly bounds: Bounds) {}
 
-  async run(job: object, signal: AbortSignal): Promise<unknown> {
+  async run(job: object, seconds: number, signal: AbortSignal): Promise<unknown> {
     while (this.running >= MAX_PROCESSES) await this.vacancy(signal);
     signal.throwIfAborted();
     this.running++;
     try {
-      const reply = await this.ask(job, signal);
+      const reply = await this.ask(job, seconds, signal);
       if ('result' in reply) return reply.result;
       throw reply.kind ? new DriverError(reply.kind, reply.problem) : new FormatError(reply.problem);
     } finally {
@@ -58,8 +58,8 @@ export class ProcessPool {
     });
   }
 
-  private async ask(job: object, callSignal: AbortSignal): Promise<Reply> {
-    const { heapMb, seconds, exceeded } = this.bounds;
+  private async ask(job: object, seconds: number, callSignal: AbortSignal): Promise<Reply> {
+    const { heapMb, exceeded } = this.bounds;
     const [kept] = this.idle.keys();
     const child = kept ?? this.start();
     this.wake(child);
@@ -74,8 +74,10 @@ export class ProcessPool {
     try {
       if (!kept) await once(child, 'message', { signal });
       timer = setTimeout(() => stop.abort(exceeded(`${seconds} seconds`)), seconds * 1000);
-      child.send(job);
-      const [reply] = (await once(child, 'message', { signal })) as [Reply];
+      const incoming = on(child, 'message', { signal });
+      // Sending fails only when the process has ended, which its exit explains better.
+      sendInPieces((message, sent) => child.send(message, sent), job).catch(() => undefined);
+      const reply = (await receiveInPieces(incoming).finally(() => incoming.return?.())) as Reply;
       this.rest(child);
       return reply;
     } catch (error) {

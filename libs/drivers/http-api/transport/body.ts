@@ -1,7 +1,10 @@
 import type { IncomingMessage } from 'node:http';
+import { setImmediate as otherWork } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import zlib from 'node:zlib';
 import { DriverError } from 'datalake-connector/driver-sdk';
+
+const CHUNKS_BETWEEN_BREAKS = 64;
 
 function tooLarge(limit: number): DriverError {
   const advice = 'Ask the API for smaller pages, or raise CONNECTOR_MAX_RESPONSE_MB.';
@@ -27,6 +30,17 @@ export async function decompress(bytes: Buffer, coding: string, limit: number): 
   }
 }
 
+/** `Buffer.concat` would hold the event loop for the whole copy. */
+async function joined(chunks: readonly Buffer[], size: number): Promise<Buffer> {
+  const bytes = Buffer.alloc(size);
+  let at = 0;
+  for (const [index, chunk] of chunks.entries()) {
+    at += chunk.copy(bytes, at);
+    if ((index + 1) % CHUNKS_BETWEEN_BREAKS === 0) await otherWork();
+  }
+  return bytes;
+}
+
 export async function readBody(response: IncomingMessage, limit: number): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let size = 0;
@@ -35,7 +49,7 @@ export async function readBody(response: IncomingMessage, limit: number): Promis
     if (size > limit || Number(response.headers['content-length']) > limit) throw tooLarge(limit);
     chunks.push(chunk);
   }
-  let bytes: Buffer = Buffer.concat(chunks.splice(0));
+  let bytes = await joined(chunks.splice(0), size);
   const codings = response.headers['content-encoding']?.toLowerCase().match(/[^\s,]+/g) ?? [];
   for (const coding of codings.reverse()) {
     if (coding !== 'identity' && bytes.length > 0) bytes = await decompress(bytes, coding, limit);
