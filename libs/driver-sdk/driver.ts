@@ -74,6 +74,8 @@ export interface Call {
   readonly signal: AbortSignal;
   /** When the deadline passes, as `Date.now()` counts. A driver need not start a wait that would outlast it. */
   readonly deadline?: number;
+  /** The folder, as a whole key, that the caller is confined to. A backend with links must not follow one out of it. */
+  readonly within?: string;
   /** Takes news of a long query, for the empty pages that the caller gets meanwhile. */
   readonly onProgress?: (progress: Progress) => void;
 }

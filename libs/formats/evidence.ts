@@ -29,7 +29,7 @@ export const isEmptyColumn = ({ seen }: Evidence): boolean => (seen & ~SPACED) =
 export const hasSpacedValues = ({ seen }: Evidence): boolean => (seen & SPACED) !== 0;
 export const hasDecimalComma = ({ seen }: Evidence): boolean => (seen & COMMA) !== 0;
 
-const significant = (numeral: string): string => numeral.replace(/[eE].*|[-.,]/g, '').replace(/^0+|0+$/g, '');
+const significant = (numeral: string): string => numeral.replace(/[eE].*|[-.,]/g, '').replace(/^0+|(?<!0)0+$/g, '');
 
 function survivesDouble(numeral: string, hasExponent: boolean): boolean {
   if (numeral.length <= 15 && !hasExponent) return true;

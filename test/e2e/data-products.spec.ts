@@ -1,8 +1,10 @@
+import { renameSync, symlinkSync } from 'node:fs';
 import { request } from 'node:http';
 import { Api, eventually } from '../support/api';
 import { startGcs } from '../support/gcs-server';
 import { startPostgres } from '../support/postgres-server';
 import { onAnyReplica, serviceStarter } from '../support/replicas';
+import { putFile, removeScratchFolders, scratchFolder } from '../support/scratch-folders';
 import { storePlaces } from '../support/stores';
 import { startBigQuery } from '../support/warehouses/bigquery-server';
 
@@ -10,6 +12,9 @@ const PRODUCTS = '/api/v1/dataproducts';
 const NEVER = '0001-01-01T00:00:00Z';
 const ON = { CONNECTOR_DATA_PRODUCTS: 'true' };
 const KEYS = ['a/run2/x', 'readme', 'run1/a.vcf', 'run1/b.vcf', 'run1/sub/c.csv', 'run10/private.vcf'];
+
+const disk = scratchFolder(['run1/a.csv', 'run10/private.csv', 'broken/a.csv']);
+afterAll(removeScratchFolders);
 
 let steward: Api;
 let member: Api;
@@ -24,7 +29,11 @@ const signIn = async (api, subject, ...flags) => api.as(await api.service.token(
 
 beforeAll(async () => {
   let api;
-  [api, gcs, postgres] = await Promise.all([Api.start(ON), startGcs(), startPostgres()]);
+  [api, gcs, postgres] = await Promise.all([
+    Api.start({ ...ON, CONNECTOR_FILESYSTEM_ROOTS: disk }),
+    startGcs(),
+    startPostgres(),
+  ]);
   [steward, member, ada, stranger] = await Promise.all([
     signIn(api, 'steward', '--group', 'aura'),
     signIn(api, 'member', '--scope', 'none', '--group', 'other', '--group', 'aura'),
@@ -277,7 +286,64 @@ it.each([
   }
 });
 
+it('shows nothing beside a grant through a link, a warning or an error', async () => {
+  symlinkSync('../run10/private.csv', `${disk}/run1/link.csv`);
+  symlinkSync('absent', `${disk}/run10/private-name`);
+  putFile(disk, 'broken/a.csv', 'a\n"open');
+  const tables = [
+    { name: 'sound', pattern: 'run*/a.csv' },
+    { name: 'breaks', pattern: 'broken/b.csv' },
+  ];
+  const connection = await steward.connect('filesystem', { path: disk, tables });
+  for (const part of [{ prefix: 'run1' }, { table: 'sound' }, { table: 'breaks' }])
+    await granted(partOf(connection, part));
+  renameSync(`${disk}/broken/a.csv`, `${disk}/broken/b.csv`);
+  expect((await steward.get(`${connection}/table/sound/data`)).text).toContain('private-name');
+
+  const answers = [
+    await ada.get(`${connection}/blobs`),
+    await ada.post(`${connection}/blobs/access/https`, { id: 'run1/link.csv' }),
+    await ada.get(`${connection}/table/sound/data`),
+    await ada.get(`${connection}/tables`),
+    await ada.get(`${connection}/table/breaks/data`),
+  ];
+  expect(answers).toMatchObject([
+    { body: { blobList: [{ id: 'run1/a.csv' }], warnings: [{ code: 'item-skipped' }] } },
+    { status: 404 },
+    { body: { warnings: [{ code: 'item-skipped' }] } },
+    { body: { tables: [{ name: 'sound' }], warnings: [{ code: 'item-skipped' }] } },
+    { status: 502 },
+  ]);
+  expect(answers.map(({ text }) => text).join()).not.toMatch(/private|broken/);
+});
+
 describe('who may do what', () => {
+  it('grants to a group and to a service account, which is one holder with the user of its name', async () => {
+    const { grant, revoke } = await granted(partOf(files));
+    expect((await grant({ type: 'serviceAccount', expires: '2999-01-01T00:00+0100' })).status).toBe(204);
+    await grant({ type: 'group', subject: 'next' });
+    const { next } = await ada.post(`${files}/search?pageSize=1`, { query: 'FROM range(5)' });
+    await revoke();
+    expect(await statusesOf(ada.get(next), stranger.get(`${files}/blobs`))).toEqual([403, 200]);
+  });
+
+  it("lets the connection's steward take it back from a team, and audits self-service", async () => {
+    const { id, path } = await granted(partOf(files));
+    await steward.send('PUT', path, { json: { team: 'misspelt', self_service: true } });
+    expect((await stranger.send('DELETE', `${path}/datastore`)).status).toBe(403);
+    expect((await steward.send('DELETE', `${path}/datastore`)).status).toBe(204);
+    expect((await ada.get(`${files}/blobs`)).status).toBe(403);
+    const [{ details }] = (await steward.get('/audit?action=grant.policy')).body.events;
+    expect(details).toEqual({ origin: `data-products/${id}`, selfService: true });
+  });
+
+  it('detaches on a null datastore, and refuses a change that it would ignore', async () => {
+    const { path } = await granted(partOf(files));
+    const put = (json) => steward.send('PUT', path, { json });
+    expect(await statusesOf(put({ selfService: false }), put({ datastore: null }))).toEqual([400, 204]);
+    expect((await ada.get(`${files}/blobs`)).status).toBe(403);
+  });
+
   it('lets only the team change, delete, grant and revoke, whatever the scopes', async () => {
     const { path, grant, revoke } = await granted(partOf(files));
     const admin = await signIn(steward, 'admin');
@@ -316,12 +382,19 @@ describe('who may do what', () => {
   });
 
   it('moves every grant with the datastore, and outlives the connection', async () => {
-    const { path, grant } = await granted(partOf(files));
+    const { path, access } = await granted(partOf(files));
     const other = await steward.connect('postgres', postgres.configuration);
     await steward.send('PUT', path, { json: { datastore: [partOf(other)] } });
     expect(await statusesOf(ada.get(`${files}/blobs`), ada.get(`${other}/tables`))).toEqual([403, 200]);
     await steward.send('DELETE', other);
-    expect(await statusesOf(ada.get(`${other}/tables`), grant({ subject: 'x' }))).toEqual([403, 204]);
+    expect((await ada.get(`${other}/tables`)).status).toBe(403);
+    await eventually(async () => (await ada.get(path)).body.data_product.datastore.length === 0);
+    expect((await ada.get(access)).body.map(({ datastore }) => datastore)).toEqual([
+      undefined,
+      partOf(other),
+      partOf(files),
+      partOf(files),
+    ]);
   });
 });
 

@@ -44,20 +44,20 @@ class FolderBlobs implements BlobApi {
     this.turns = turnsFor(configuration.path, roots);
   }
 
-  async list(request: BlobListRequest, { signal }: Call): Promise<BlobPage> {
-    return new PageWalk(await Tree.find(new Disk(this.turns, signal), this.configuration, this.roots), request).run();
+  async list(request: BlobListRequest, call: Call): Promise<BlobPage> {
+    return new PageWalk(await this.tree(new Disk(this.turns, call.signal), call), request).run();
   }
 
-  async stat(key: string, { signal }: Call): Promise<BlobInfo> {
-    const disk = new Disk(this.turns, signal);
-    const { handle, stats } = await this.open(disk, key, signal);
+  async stat(key: string, call: Call): Promise<BlobInfo> {
+    const disk = new Disk(this.turns, call.signal);
+    const { handle, stats } = await this.open(disk, key, call);
     await disk.close(handle);
     return toBlobInfo(key, stats);
   }
 
-  async read(key: string, { range, version }: BlobReadRequest, { signal }: Call): Promise<Readable> {
-    const disk = new Disk(this.turns, signal);
-    const file = await this.open(disk, key, signal);
+  async read(key: string, { range, version }: BlobReadRequest, call: Call): Promise<Readable> {
+    const disk = new Disk(this.turns, call.signal);
+    const file = await this.open(disk, key, call);
     const size = Number(file.stats.size);
     try {
       if (version !== undefined && version !== versionOf(file.stats)) {
@@ -73,16 +73,20 @@ class FolderBlobs implements BlobApi {
     }
   }
 
+  private tree(disk: Disk, { within = this.configuration.prefix }: Call): Promise<Tree> {
+    return Tree.find(disk, { ...this.configuration, prefix: within }, this.roots);
+  }
+
   /** A file that has only just changed could change again under the same version, so that moment is waited out. */
-  private async open(disk: Disk, key: string, signal: AbortSignal): Promise<Opened> {
+  private async open(disk: Disk, key: string, call: Call): Promise<Opened> {
     assertUsableKey(key, key.includes('\0') ? 'it holds a NUL character' : undefined);
-    const tree = await Tree.find(disk, this.configuration, this.roots);
+    const tree = await this.tree(disk, call);
     const file = await tree.openFile(toRaw(key));
     const stepMs = timestampStepMs(file.stats);
     const ageMs = Date.now() - Number(file.stats.ctimeMs);
     if (Math.abs(ageMs) >= stepMs) return file;
     await disk.close(file.handle);
-    await sleep(stepMs - ageMs, undefined, { signal });
+    await sleep(stepMs - ageMs, undefined, { signal: call.signal });
     return tree.openFile(toRaw(key));
   }
 }

@@ -4,6 +4,7 @@ import type { Response } from 'express';
 import { AuditTrail } from '../../core/audit/audit-trail';
 import { abbreviate, type ErrorCode, ERRORS, ServiceError, storeUnavailable } from '../../core/errors';
 import { LOGGER, type Logger } from '../../core/logger';
+import { BackendError, isCallersFault } from '../../core/registry/backend-errors';
 import { StoreUnavailable } from '../../store/engine';
 import { type Exchange, exchangeOf } from './exchange';
 
@@ -29,6 +30,15 @@ export function errorBody({ code, message, problems }: ServiceError, requestId: 
   return { message, errors: problems.map((problem) => ({ code, title: ERRORS[code][1], ...problem })), requestId };
 }
 
+/** A backend's failure names hosts, buckets and paths, which a grant does not open. */
+function withoutConfiguration(error: ServiceError): ServiceError {
+  if (!(error instanceof BackendError) || isCallersFault(error.failure)) return error;
+  return new ServiceError(
+    error.code,
+    "The data cannot be read now. The connection's steward can see why in its call log.",
+  );
+}
+
 @Catch()
 export class ErrorFilter implements ExceptionFilter {
   constructor(
@@ -39,7 +49,8 @@ export class ErrorFilter implements ExceptionFilter {
   async catch(thrown: unknown, host: ArgumentsHost): Promise<void> {
     const response = host.switchToHttp().getResponse<Response>();
     const exchange = exchangeOf(response);
-    const error = exchange.urlRefusal ?? (thrown instanceof ServiceError ? thrown : this.explain(thrown, exchange));
+    const known = exchange.urlRefusal ?? (thrown instanceof ServiceError ? thrown : this.explain(thrown, exchange));
+    const error = exchange.granted ? withoutConfiguration(known) : known;
     exchange.errorCode = error.code;
     if (error.status === 403) await this.auditDenial(error, exchange);
 

@@ -3,6 +3,7 @@ import type { ExactJson, Rows, SearchRequest, TableInfo } from 'datalake-connect
 import type { Response } from 'express';
 import { Settings } from '../../config/settings';
 import { ServiceError } from '../../core/errors';
+import { warningsFor } from '../../core/grants/granted-access';
 import type { PageRequest } from '../../core/paging/page-tokens';
 import { type PagedRead, RowPager } from '../../core/tables/row-pager';
 import { RowStreamer } from '../../core/tables/row-streamer';
@@ -37,7 +38,7 @@ function pageEndJson(
 ): string {
   const end = {
     pagination: linkNextPage(input, page.nextToken),
-    warnings: presentWarnings(page.warnings),
+    warnings: presentWarnings(warningsFor(input.exchange.granted, page.warnings)),
     progress: page.progress,
   };
   return `],${JSON.stringify(spelling.pageEnd(end)).slice(1)}`;

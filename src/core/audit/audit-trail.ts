@@ -22,6 +22,7 @@ export const AUDIT_ACTIONS = [
   'search',
   'grant.create',
   'grant.end',
+  'grant.policy',
   'access.denied',
 ] as const;
 

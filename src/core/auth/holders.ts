@@ -10,6 +10,12 @@ export function holderOf(kind: HolderKind, name: string): string {
   return `${kind}:${name.includes('@') ? name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase()) : name}`;
 }
 
+/** A user and a service account of one name are one holder, as the same tokens count as both. */
+export function isSameHolder(one: string, other: string): boolean {
+  const person = (holder: string): string => holder.replace(/^serviceAccount:/, 'user:');
+  return person(one) === person(other);
+}
+
 /** All that a token's bearer counts as. A token does not say whether its subject is a person or a program. */
 export function holdersIn(claims: JWTPayload & { sub: string }, groupsClaim: string): string[] {
   const names =

@@ -7,12 +7,18 @@ import {
   unsafeKeyReason,
 } from 'datalake-connector/driver-sdk';
 import type { Files } from 'datalake-connector/file-tables';
-import type { Configuration } from '../../store/connections.repository';
+import type { Configuration, Connection } from '../../store/connections.repository';
+import type { Grant } from '../../store/grants.repository';
 
 /** The folder that a connection is confined to: empty, or ending in `/`. */
 export function blobRoot({ prefix }: Configuration): string {
   if (typeof prefix !== 'string' || prefix === '') return '';
   return prefix.endsWith('/') ? prefix : `${prefix}/`;
+}
+
+/** Tells the driver of the folder that a grant confines this call to. */
+export function confined(call: Call, { configuration }: Connection, grant: Pick<Grant, 'prefix'> | undefined): Call {
+  return grant?.prefix ? { ...call, within: blobRoot(configuration) + grant.prefix } : call;
 }
 
 /** A page with keys relative to the root. Confinement does not rest on the backend having honoured the prefix. */

@@ -13,18 +13,17 @@ import { Settings } from '../../config/settings';
 import type { Connection } from '../../store/connections.repository';
 import type { Requester } from '../auth/caller';
 import { abbreviate, ServiceError } from '../errors';
-import { endOf } from '../grants/granted-access';
+import { endOf, warningsFor } from '../grants/granted-access';
 import { type Paged, type PageRequest, PageTokens } from '../paging/page-tokens';
 import { ConnectionTypes } from '../registry/connection-types';
 import { apiOf, ConnectorRegistry } from '../registry/connector-registry';
 import { blobReference } from './blob-reference';
-import { blobRoot, listWithinRoot } from './blob-root';
+import { blobRoot, confined, listWithinRoot } from './blob-root';
 import { type DownloadLink, DownloadLinks } from './download-links';
 import { listingWithin, type ListPosition } from './granted-listing';
 
 const DEFAULT_URL_SECONDS = 900;
 const SIGNING_CONCURRENCY = 16;
-const SKIPPED = "The list may lack something. The connection's call log says what.";
 
 export interface BlobListRequest extends PageRequest {
   readonly prefix?: string;
@@ -94,21 +93,22 @@ export class BlobsService {
     const root = blobRoot(connection.configuration);
     const { next, warnings, ...page } = await fetchPage((within, state) =>
       this.registry.call(connection, { purpose: 'list-blobs', target: within, requester }, (source, call) =>
-        listWithinRoot(apiOf(source, 'blobs'), root, { prefix: within, delimiter, pageSize, state }, call),
+        listWithinRoot(
+          apiOf(source, 'blobs'),
+          root,
+          { prefix: within, delimiter, pageSize, state },
+          confined(call, connection, { prefix: allowed.find((one) => within.startsWith(one)) }),
+        ),
       ),
     );
-    // A driver's warning may name a blob outside the grant.
-    const shown = allowed.includes('')
-      ? warnings
-      : warnings?.slice(0, 1).map(({ code }) => ({ code, detail: SKIPPED }));
-    return { ...page, warnings: shown, nextToken: paging.seal(next) };
+    return { ...page, warnings: warningsFor(requester.granted, warnings), nextToken: paging.seal(next) };
   }
 
   /** The blob's key is relative, as in a list. */
   describe(requester: Requester, connection: Connection, wanted: WantedBlob): Promise<BlobInfo> {
     this.refuseUnusable(requester, connection, wanted);
     return this.registry.call(connection, { purpose: 'describe-blob', target: wanted.id, requester }, (source, call) =>
-      find(source, connection, wanted, call),
+      find(source, connection, wanted, confined(call, connection, requester.granted?.grantOf(wanted.id))),
     );
   }
 
@@ -125,9 +125,9 @@ export class BlobsService {
     const { id: connectionId, configurationVersion, configuration } = connection;
     const link = { connectionId, configurationVersion, subject: requester.caller.subject, expiresAtMs: +expiresAt };
     const signOne = async (source: Source, one: WantedBlob, call: Call): Promise<AccessUrl> => {
+      const grant = requester.granted?.requireBlob(one.id);
       // No store checks at signing that the blob exists.
-      const { key: id, version } = await find(source, connection, one, call);
-      const grant = requester.granted?.requireBlob(id);
+      const { key: id, version } = await find(source, connection, one, confined(call, connection, grant));
       if (grant) {
         // A backend's own URL could not be taken back when the grant is.
         const expiresAtMs = Math.min(+expiresAt, endOf(grant));

@@ -8,7 +8,7 @@ import type { Requester } from '../auth/caller';
 import { callerLeft } from '../errors';
 import { Grants } from '../grants/grants';
 import { apiOf, ConnectorRegistry } from '../registry/connector-registry';
-import { blobRoot } from './blob-root';
+import { blobRoot, confined } from './blob-root';
 import { type DownloadLink, DownloadLinks, linkRefused } from './download-links';
 
 /** Sends the blob, or one range of it. `begin` runs once the bytes are there to be read, and gives where they go. */
@@ -51,7 +51,8 @@ export class DownloadsService {
     const requester = { caller: { subject }, requestId, signal };
     const connection = await this.connections.find(connectionId);
     const hasExpired = Date.now() >= expiresAtMs;
-    const isRevoked = holder !== undefined && !(await this.grants.accessOf([holder], connectionId)).grantOf(id);
+    const grant = holder === undefined ? undefined : (await this.grants.accessOf([holder], connectionId)).grantOf(id);
+    const isRevoked = holder !== undefined && !grant;
     if (hasExpired || isRevoked || connection?.configurationVersion !== configurationVersion) {
       const outdated = isRevoked
         ? 'rests on a grant that has ended'
@@ -62,18 +63,21 @@ export class DownloadsService {
     }
 
     const key = blobRoot(connection.configuration) + id;
-    const deed = { action: 'blob.download', details: { id } } as const;
+    const deed = { action: 'blob.download', details: { id, holder } } as const;
     await this.registry.session(
       connection,
       { purpose: 'read-blob', target: id, requester, deed },
       async (session, audit) => {
-        const blob = await session.step((source, call) => apiOf(source, 'blobs').stat(key, call));
+        const blob = await session.step((source, call) =>
+          apiOf(source, 'blobs').stat(key, confined(call, connection, grant)),
+        );
         if (blob.version !== version)
           throw new DriverError('not-found', 'The blob has changed since this URL was signed.');
         await audit();
         await answer(blob, async (range, begin) => {
           const bytes = await session.step(
-            (source, call) => apiOf(source, 'blobs').read(key, { range, version: blob.version }, call),
+            (source, call) =>
+              apiOf(source, 'blobs').read(key, { range, version: blob.version }, confined(call, connection, grant)),
             { discard: (late) => late.destroy() },
           );
           let broken: unknown;

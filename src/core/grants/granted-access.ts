@@ -1,3 +1,4 @@
+import type { Warning } from 'datalake-connector/driver-sdk';
 import type { Grant } from '../../store/grants.repository';
 import { abbreviate, ServiceError } from '../errors';
 
@@ -58,4 +59,14 @@ export class GrantedAccess {
   requireSearch(): void {
     if (!this.isWhole) throw notGranted('search, which needs the whole connection');
   }
+}
+
+/** What a driver left out may lie outside a grant on part of the connection, so its holder is not told the names. */
+export function warningsFor(
+  granted: GrantedAccess | undefined,
+  warnings: readonly Warning[] | undefined,
+): readonly Warning[] | undefined {
+  const others = warnings?.filter(({ code }) => code !== 'item-skipped') ?? [];
+  if (!granted || granted.isWhole || !warnings || others.length === warnings.length) return warnings;
+  return [...others, { code: 'item-skipped', detail: "Something was left out. The connection's call log says what." }];
 }

@@ -24,6 +24,7 @@ export class BackendSession {
   /** Whether the backend has shown that it works. */
   answered = false;
   readonly warnings: Warning[] = [];
+  private warningCount = 0;
 
   constructor(
     private readonly source: OpenSource,
@@ -40,7 +41,7 @@ export class BackendSession {
       const result = await this.withinDeadline(work, options);
       this.answered = true;
       const { warnings = [] } = result as { warnings?: readonly Warning[] };
-      this.warnings.push(...warnings.slice(0, MAX_KEPT_WARNINGS - this.warnings.length));
+      this.keep(warnings);
       return result;
     } finally {
       release?.();
@@ -50,6 +51,19 @@ export class BackendSession {
   /** For what fails outside a step, as a stream does that a step opened. */
   classify(error: unknown): DriverError {
     return this.source.classify(error);
+  }
+
+  /** The last place counts those that have no room, so that a record never passes for complete. */
+  private keep(warnings: readonly Warning[]): void {
+    for (const warning of warnings) {
+      const excess = ++this.warningCount - MAX_KEPT_WARNINGS;
+      if (excess <= 0) this.warnings.push(warning);
+      else
+        this.warnings[MAX_KEPT_WARNINGS - 1] = {
+          code: 'item-skipped',
+          detail: `${excess + 1} more warnings are not shown.`,
+        };
+    }
   }
 
   private async withinDeadline<Result>(work: Work<Result>, options: StepOptions<Result>): Promise<Result> {

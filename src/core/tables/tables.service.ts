@@ -1,14 +1,24 @@
 import { Injectable } from '@nestjs/common';
-import type { Filter, JsonValue, PageLimits, SearchRequest, TableInfo, TablePage } from 'datalake-connector/driver-sdk';
+import type {
+  Filter,
+  JsonValue,
+  PageLimits,
+  SearchRequest,
+  TableInfo,
+  TablePage,
+  Warning,
+} from 'datalake-connector/driver-sdk';
 import type { Connection } from '../../store/connections.repository';
 import type { Requester } from '../auth/caller';
-import { abbreviate, ServiceError } from '../errors';
+import { abbreviate, type ErrorCode, ServiceError } from '../errors';
 import { MAX_PAGE_BYTES, type Paged, type PageRequest, PageTokens } from '../paging/page-tokens';
 import { ConnectionTypes } from '../registry/connection-types';
 import { apiOf, ConnectorRegistry } from '../registry/connector-registry';
 import type { PagedRead } from './row-pager';
 
 const GRANTED_TABLES_A_PAGE = 20;
+/** Trouble that one table can have while the others are sound. */
+const OF_ONE_TABLE: readonly ErrorCode[] = ['table-not-found', 'backend-misconfigured', 'value-too-large'];
 
 export interface TableSelection {
   readonly columns?: readonly string[];
@@ -111,15 +121,17 @@ export class TablesService {
     const rest = names.filter((name) => name > after);
     const page = rest.slice(0, Math.min(pageSize, GRANTED_TABLES_A_PAGE));
     const tables: TableInfo[] = [];
+    const warnings: Warning[] = [];
     for (const name of page) {
       await this.describe(requester, connection, name).then(
         (table) => tables.push(table),
         (error: unknown) => {
-          if (!(error instanceof ServiceError) || error.code !== 'table-not-found') throw error;
+          if (!(error instanceof ServiceError) || !OF_ONE_TABLE.includes(error.code)) throw error;
+          if (error.code !== 'table-not-found') warnings.push({ code: 'item-skipped', detail: error.message });
         },
       );
     }
-    return { tables, nextToken: paging.seal(page.length < rest.length ? page.at(-1) : undefined) };
+    return { tables, warnings, nextToken: paging.seal(page.length < rest.length ? page.at(-1) : undefined) };
   }
 
   private requireTables(connection: Connection, table: string): void {

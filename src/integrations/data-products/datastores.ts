@@ -16,11 +16,15 @@ function refuse(detail: string, field = ''): never {
   throw new ServiceError('invalid-field', [{ detail, pointer: `/datastore/0${field}` }]);
 }
 
-/** By the fields that a connection has, so that an outside driver of the same service matches too. */
-function serves({ configuration }: Connection, datastore: Exclude<Datastore, { type: 'connection' }>): boolean {
-  if (datastore.type === 'bucket') return configuration.bucket === datastore.bucket_id;
+/** NAV's datastores are Google's. A bucket's name is unique there, so its project adds nothing. */
+function serves({ type, configuration }: Connection, datastore: Exclude<Datastore, { type: 'connection' }>): boolean {
+  if (datastore.type === 'bucket') return type === 'gcs' && configuration.bucket === datastore.bucket_id;
   const { project, datasets } = configuration;
-  return project === datastore.project_id && (!Array.isArray(datasets) || datasets.includes(datastore.dataset_id));
+  return (
+    type === 'bigquery' &&
+    project === datastore.project_id &&
+    (!Array.isArray(datasets) || datasets.includes(datastore.dataset_id))
+  );
 }
 
 /** Finds the part of a connection that a datastore names, for a caller who may write that connection. */

@@ -30,6 +30,8 @@ export interface LogEntry {
   readonly holder?: string;
   readonly expiresAt?: string;
   readonly time: string;
+  /** What the product shared once the change was made. */
+  readonly datastore?: Datastore;
 }
 
 export const teamHolder = ({ team }: Pick<Product, 'team'>): string => holderOf('group', team);

@@ -40,6 +40,11 @@ export class ProductsController {
     return this.delete(input);
   }
 
+  @Route(routes.detachDatastore)
+  detach(@Input() { requester, params }: InputOf<typeof routes.detachDatastore>): Promise<void> {
+    return this.products.detach(requester, params.productID);
+  }
+
   @Route(routes.grantAccess)
   grant(@Input() { requester, params, body }: InputOf<typeof routes.grantAccess>): Promise<void> {
     const expiresAt = body.expires ? new Date(body.expires).toISOString() : undefined;

@@ -1,8 +1,11 @@
+import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
+import { auditEvent } from '../../core/audit/audit-trail';
 import type { Actor } from '../../core/auth/caller';
 import { Grants } from '../../core/grants/grants';
+import { appendAuditEvents } from '../../store/audit.repository';
 import { type Db, Store } from '../../store/store';
-import { grantsOf, type LogEntry, type Product } from './product';
+import { grantsOf, hasExpired, type LogEntry, type Product } from './product';
 
 export const ORIGIN = 'data-products';
 const VERIFY_EVERY_MS = 86_400_000;
@@ -10,7 +13,7 @@ const VERIFY_EVERY_MS = 86_400_000;
 /** A product as it is to be, or null to delete it, and what its log says of the change. */
 export interface Revision {
   readonly product: Product | null;
-  readonly entries?: readonly Omit<LogEntry, 'author' | 'time'>[];
+  readonly entries?: readonly (Pick<LogEntry, 'action' | 'holder' | 'expiresAt'> & { readonly time?: string })[];
 }
 
 const parsed = ({ record }: { record: string }): Product => JSON.parse(record) as Product;
@@ -49,10 +52,6 @@ export class ProductsRepository {
     return rows.map(({ id }) => id);
   }
 
-  isDue(product: Product, now: string): boolean {
-    return nextVerification(product) <= now;
-  }
-
   /** Newest first. */
   async log(id: string): Promise<LogEntry[]> {
     const rows = await this.store.db
@@ -65,33 +64,68 @@ export class ProductsRepository {
   }
 
   /** The product, its log, its grants and their audit events change together, from the state that `revise` saw. */
-  change(
+  change(actor: Actor, id: string, revise: (present: Product | undefined, now: string) => Revision): Promise<void> {
+    return this.store.write(async (db) => {
+      const now = new Date().toISOString();
+      const present = await this.verified(db, id, now);
+      await this.save(db, actor, id, present, revise(present, now), now);
+    });
+  }
+
+  async verify(id: string): Promise<void> {
+    await this.store.write((db) => this.verified(db, id, new Date().toISOString()));
+  }
+
+  /** First records what has ended by itself, an expiry or a deleted connection, so that no later change hides it. */
+  private async verified(db: Db, id: string, now: string): Promise<Product | undefined> {
+    const stored = await this.find(id, db);
+    const connectionId = stored?.datastore?.target.connectionId;
+    const isOrphan =
+      connectionId !== undefined &&
+      !(await db.selectFrom('connections').select('id').where('id', '=', connectionId).executeTakeFirst());
+    if (!stored || (!isOrphan && nextVerification(stored) > now)) return stored;
+
+    const expired = stored.access.filter((access) => hasExpired(access, now));
+    const access = stored.access.filter((one) => !expired.includes(one));
+    const product = { ...stored, access, datastore: isOrphan ? undefined : stored.datastore, verifiedAt: now };
+    const endings = expired.map(({ holder, expiresAt }) => ({ action: 'delete', holder, time: expiresAt }) as const);
+    const actor = { caller: { subject: 'datalake-connector' }, requestId: randomUUID() };
+    await this.save(db, actor, id, stored, { product, entries: [...endings, { action: 'verify' }] }, now);
+    return product;
+  }
+
+  private async save(
+    db: Db,
     actor: Actor,
     id: string,
-    revise: (present: Product | undefined, now: string) => Revision | undefined,
+    before: Product | undefined,
+    { product, entries = [] }: Revision,
+    now: string,
   ): Promise<void> {
-    return this.store.write(async (db) => {
-      const time = new Date().toISOString();
-      const revision = revise(await this.find(id, db), time);
-      if (!revision) return;
-      const { product, entries = [] } = revision;
-      await this.grants.replace(db, actor, { name: ORIGIN, id }, product ? grantsOf(product) : []);
-      if (!product) {
-        await db.deleteFrom('data_products').where('id', '=', id).execute();
-        return;
-      }
-      const columns = { verify_at: nextVerification(product), record: JSON.stringify(product) };
-      await db
-        .insertInto('data_products')
-        .values({ id, created_at: product.createdAt, ...columns })
-        .onConflict((conflict) => conflict.column('id').doUpdateSet(columns))
-        .execute();
-      await this.append(
-        db,
-        id,
-        entries.map((entry) => ({ ...entry, author: actor.caller.subject, time })),
-      );
-    });
+    await this.grants.replace(db, actor, { name: ORIGIN, id }, product ? grantsOf(product) : []);
+    if (!product) {
+      await db.deleteFrom('data_products').where('id', '=', id).execute();
+      return;
+    }
+    if (product.isSelfService !== (before?.isSelfService ?? false)) {
+      const deed = {
+        action: 'grant.policy',
+        details: { origin: `${ORIGIN}/${id}`, selfService: product.isSelfService },
+      } as const;
+      await appendAuditEvents(this.store, db, [auditEvent(actor, product.datastore?.target.connectionId, deed, 200)]);
+    }
+    const columns = { verify_at: nextVerification(product), record: JSON.stringify(product) };
+    await db
+      .insertInto('data_products')
+      .values({ id, created_at: product.createdAt, ...columns })
+      .onConflict((conflict) => conflict.column('id').doUpdateSet(columns))
+      .execute();
+    const common = { author: actor.caller.subject, datastore: product.datastore?.given };
+    await this.append(
+      db,
+      id,
+      entries.map(({ time = now, ...entry }) => ({ ...entry, ...common, time })),
+    );
   }
 
   private async append(db: Db, id: string, entries: readonly LogEntry[]): Promise<void> {

@@ -3,9 +3,11 @@ import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
 import type { z } from 'datalake-connector/driver-sdk';
 import type { Caller, Requester } from '../../core/auth/caller';
+import { isSameHolder } from '../../core/auth/holders';
+import { connectionPath } from '../../core/auth/scopes';
 import { abbreviate, ServiceError } from '../../core/errors';
 import { Datastores } from './datastores';
-import { type Access, hasExpired, type LogEntry, type Product, teamHolder } from './product';
+import { type Access, type LogEntry, type Product, teamHolder } from './product';
 import { ProductsRepository } from './products.repository';
 import type { newProductSchema, ProductChange } from './shapes';
 
@@ -76,7 +78,7 @@ export class ProductsService {
   async update(requester: Requester, id: string, change: ProductChange): Promise<void> {
     const before = requireOwner(requester.caller, await this.get(id), 'change the product');
     // Sending back the datastore that is there attaches nothing.
-    const isKept = !change.datastore || isDeepStrictEqual(change.datastore[0], before.datastore?.given);
+    const isKept = change.datastore === undefined || isDeepStrictEqual(change.datastore?.[0], before.datastore?.given);
     const attached = isKept ? undefined : await this.attach(requester, change);
     await this.repository.change(requester, id, (found, now) => {
       const present = requireOwner(requester.caller, existing(found, id), 'change the product');
@@ -115,6 +117,18 @@ export class ProductsService {
     });
   }
 
+  /** Whoever may attach a connection may take it back, so that a team that is gone or misspelt cannot keep it open. */
+  detach(requester: Requester, id: string): Promise<void> {
+    return this.repository.change(requester, id, (found, now) => {
+      const product = existing(found, id);
+      const { caller } = requester;
+      if (!product.datastore) return { product };
+      if (!owns(caller, product))
+        caller.require('dlcon:connection:write', connectionPath(product.datastore.target.connectionId));
+      return { product: { ...product, datastore: undefined, updatedAt: now }, entries: [{ action: 'verify' }] };
+    });
+  }
+
   /** A holder's new expiry replaces the old one. */
   grant(requester: Requester, id: string, access: Access): Promise<void> {
     const { caller } = requester;
@@ -123,7 +137,7 @@ export class ProductsService {
       const product = existing(found, id);
       if (!product.isSelfService) requireOwner(caller, product, 'grant access, as the product is not self-service');
       refuseTeam(product, holder);
-      const old = product.access.find((one) => one.holder === holder);
+      const old = product.access.find((one) => isSameHolder(one.holder, holder));
       const isShortened = old && expiresAt !== undefined && (old.expiresAt === undefined || expiresAt < old.expiresAt);
       if (isShortened && !caller.is(holder)) requireOwner(caller, product, "shorten another's access");
       const others = product.access.filter((one) => one !== old);
@@ -145,10 +159,10 @@ export class ProductsService {
       const product = existing(found, id);
       if (!requester.caller.is(holder)) requireOwner(requester.caller, product, "revoke another's access");
       refuseTeam(product, holder);
-      const old = product.access.find((one) => one.holder === holder && !hasExpired(one, now));
+      const old = product.access.find((one) => isSameHolder(one.holder, holder));
       if (!old) throw new ServiceError('grant-not-found', `${holder} has no access to this product.`);
       const access = product.access.filter((one) => one !== old);
-      return { product: { ...product, access, updatedAt: now }, entries: [{ action: 'delete', holder }] };
+      return { product: { ...product, access, updatedAt: now }, entries: [{ action: 'delete', holder: old.holder }] };
     });
   }
 

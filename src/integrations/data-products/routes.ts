@@ -79,6 +79,15 @@ export const deleteProductInSingular = defineRoute({
   path: '/api/v1/dataproduct/{productID}',
 });
 
+export const detachDatastore = defineRoute({
+  ...ofProduct,
+  operationId: 'detachDataProductDatastore',
+  method: 'DELETE',
+  path: '/api/v1/dataproducts/{productID}/datastore',
+  summary: "Take a product's data away from all its holders",
+  answers: done,
+});
+
 export const getAccessLog = defineRoute({
   ...ofAccess,
   operationId: 'getDataProductAccessLog',

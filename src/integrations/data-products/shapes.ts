@@ -53,19 +53,24 @@ export const newProductSchema = z.object({
   self_service: z.boolean().optional().describe('Lets any signed-in user grant access.'),
 });
 
-export const productChangeSchema = newProductSchema.partial();
+/** Strict, since a misspelt change that was ignored could pass for closing access. */
+export const productChangeSchema = newProductSchema.partial().strict();
 export type ProductChange = z.output<typeof productChangeSchema>;
 
 export const subjectSchema = z.object({
-  subject: label(MAX_HOLDER_NAME).describe("A token's `sub`, its verified email address, or one of its groups."),
+  subject: label(MAX_HOLDER_NAME)
+    .refine((name) => !/^(user|serviceAccount|group):/.test(name), 'must be the name alone, without its type')
+    .describe("A token's `sub`, its verified email address, or one of its groups."),
   type: z.enum(['user', 'serviceAccount', 'group']),
 });
 
 /** Strict, since a misspelt `expires` that was ignored would grant for ever. */
 export const newAccessSchema = z.strictObject({
   ...subjectSchema.shape,
-  expires: z.iso
-    .datetime({ offset: true, error: 'must be a time such as 2030-01-31T12:00:00Z' })
+  expires: z
+    .string()
+    .overwrite((text) => text.replace(/(T\d\d:\d\d)(?=[Z+-])/, '$1:00').replace(/([+-]\d\d)(\d\d)$/, '$1:$2'))
+    .check(z.iso.datetime({ offset: true, error: 'must be a time such as 2030-01-31T12:00:00Z' }))
     .refine((text) => !(Date.parse(text) <= Date.now()), 'must be in the future')
     .refine((text) => !(Date.parse(text) >= Date.UTC(10_000, 0)), 'must be before the year 10000')
     .nullish()
@@ -95,6 +100,7 @@ export const logEntrySchema = z
     author: z.string(),
     subject: z.string(),
     type: z.string().optional().describe("The subject's."),
+    datastore: z.looseObject({}).optional().describe('What the product shared after this entry.'),
     action: z.enum(['grant', 'delete', 'verify']),
     time: z.iso.datetime(),
     expires: z.iso.datetime(),
@@ -125,8 +131,17 @@ export function presentProduct(product: Product): z.output<typeof productSchema>
 
 export function presentLogEntry(
   productId: string,
-  { author, action, holder, expiresAt, time }: LogEntry,
+  { author, action, holder, expiresAt, time, datastore: shared }: LogEntry,
 ): z.output<typeof logEntrySchema> {
   const [, type, subject = ''] = /^(\w+):(.*)$/s.exec(holder ?? '') ?? [];
-  return { dataproduct_id: productId, author, subject, type, action, time, expires: expiry(expiresAt) };
+  return {
+    dataproduct_id: productId,
+    author,
+    subject,
+    type,
+    action,
+    time,
+    expires: expiry(expiresAt),
+    datastore: shared,
+  };
 }

@@ -1,21 +1,24 @@
-import { randomUUID } from 'node:crypto';
 import { type BeforeApplicationShutdown, Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { LOGGER, type Logger } from '../../core/logger';
 import { Periodic } from '../../core/periodic';
-import { hasExpired } from './product';
+import { ConnectorRegistry } from '../../core/registry/connector-registry';
 import { ProductsRepository } from './products.repository';
 
 const LOOK_EVERY_MS = 2000;
 
-/** Writes expiries into the log, and sets each product's grants to its access list again. Expiry itself does not wait for it. */
+/** Writes expiries and deleted connections into the products' logs. Access itself ends without waiting for it. */
 @Injectable()
 export class Verifier implements OnApplicationBootstrap, BeforeApplicationShutdown {
   private readonly periodic: Periodic;
+  /** Connections that were changed or deleted since the last look. */
+  private readonly retired: string[] = [];
 
   constructor(
     private readonly repository: ProductsRepository,
+    registry: ConnectorRegistry,
     @Inject(LOGGER) logger: Logger,
   ) {
+    registry.onRetired((connectionId) => this.retired.push(connectionId));
     this.periodic = new Periodic('Verifying data products', () => this.verifyDue(), logger);
   }
 
@@ -28,24 +31,10 @@ export class Verifier implements OnApplicationBootstrap, BeforeApplicationShutdo
   }
 
   private async verifyDue(): Promise<void> {
-    for (const id of await this.repository.dueIds(new Date().toISOString())) {
-      await this.repository.change(
-        { caller: { subject: 'datalake-connector' }, requestId: randomUUID() },
-        id,
-        (product, now) => {
-          // Another replica may have been first.
-          if (!product || !this.repository.isDue(product, now)) return undefined;
-          const expired = product.access.filter((access) => hasExpired(access, now));
-          return {
-            product: {
-              ...product,
-              access: product.access.filter((access) => !expired.includes(access)),
-              verifiedAt: now,
-            },
-            entries: [...expired.map(({ holder }) => ({ action: 'delete', holder }) as const), { action: 'verify' }],
-          };
-        },
-      );
-    }
+    const retired = new Set(this.retired.splice(0));
+    const products = retired.size > 0 ? await this.repository.all() : [];
+    const touched = products.filter(({ datastore }) => datastore && retired.has(datastore.target.connectionId));
+    const due = await this.repository.dueIds(new Date().toISOString());
+    for (const id of [...touched.map((product) => product.id), ...due]) await this.repository.verify(id);
   }
 }

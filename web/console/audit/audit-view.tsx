@@ -26,6 +26,7 @@ const ACTIONS = new Map([
   ['search', 'Query'],
   ['grant.create', 'Access granted'],
   ['grant.end', 'Access ended'],
+  ['grant.policy', 'Granting changed'],
   ['access.denied', 'Access denied'],
 ]);
 

@@ -27,7 +27,7 @@ export function ProductList() {
               </td>
               <td className="prose">{product.data_product.description}</td>
               <td>{product.data_product.team}</td>
-              <td>{describeData(product)}</td>
+              <td>{describeData(product.data_product.datastore[0])}</td>
             </tr>
           ))}
         </Table>

@@ -68,8 +68,8 @@ function AccessLog({ id }: { id: string }) {
   const list = useList(accessPath(id), (updates: AccessUpdate[]) => updates);
   return (
     <ListCard list={list} noun="event" empty={null}>
-      <Table label="Access log" className="stacked" head={headOf('Time', 'Action', 'Who', 'Until', 'By')}>
-        {list.items.map(({ time, action, subject, expires, author }, index) => (
+      <Table label="Access log" className="stacked" head={headOf('Time', 'Action', 'Who', 'Until', 'Data', 'By')}>
+        {list.items.map(({ time, action, subject, expires, author, datastore }, index) => (
           <tr key={index}>
             <td className="unbroken">
               <Time at={time} />
@@ -79,6 +79,7 @@ function AccessLog({ id }: { id: string }) {
             </td>
             <td>{subject}</td>
             <td className="unbroken">{action === 'grant' && <Until time={expires} />}</td>
+            <td>{describeData(datastore)}</td>
             <td>{author}</td>
           </tr>
         ))}
@@ -92,7 +93,7 @@ function ProductView({ product }: { product: Product }) {
   const { name, description, self_service: isSelfService, connection_id: connectionId } = product.data_product;
   const summary = (
     <>
-      {describeData(product)}
+      {describeData(product.data_product.datastore[0])}
       {connectionId && <code>/connections/{connectionId}</code>}
       {isSelfService && <Badge tone="info">Self-service</Badge>}
     </>

@@ -1,10 +1,12 @@
+type Datastore = Readonly<Record<string, string | undefined>>;
+
 export interface Product {
   readonly id: string;
   readonly data_product: {
     readonly name: string;
     readonly description: string;
     readonly team: string;
-    readonly datastore: readonly Readonly<Record<string, string | undefined>>[];
+    readonly datastore: readonly Datastore[];
     /** From `user:ada` to when the access ends. */
     readonly access: Readonly<Record<string, string>>;
     readonly self_service: boolean;
@@ -18,6 +20,7 @@ export interface AccessUpdate {
   readonly action: 'grant' | 'delete' | 'verify';
   readonly time: string;
   readonly expires: string;
+  readonly datastore?: Datastore;
 }
 
 export const PRODUCTS_PATH = 'api/v1/dataproducts';
@@ -32,11 +35,7 @@ export const SUBJECT_TYPES = new Map([
 
 export const isNever = (time: string): boolean => time.startsWith('0001-');
 
-export function describeData({
-  data_product: {
-    datastore: [store],
-  },
-}: Product): string {
+export function describeData(store: Datastore | undefined): string {
   if (!store) return 'No data attached';
   const { bucket_id: bucket, dataset_id: dataset, resource_id: resource = '', prefix, table } = store;
   if (bucket !== undefined) return `Bucket ${bucket}`;
