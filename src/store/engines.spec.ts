@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { startTcpProxy } from 'datalake-connector/driver-testkit';
 import { sql } from 'kysely';
@@ -13,6 +13,7 @@ import {
   storePlaces,
 } from '../../test/support/stores';
 import { AuditRepository } from './audit.repository';
+import { ChangesRepository } from './changes.repository';
 import { ConnectionsRepository } from './connections.repository';
 import { StoreUnavailable } from './engine';
 import { GroupCommit } from './group-commit';
@@ -62,12 +63,17 @@ describe('PostgreSQL', () => {
   let place;
   beforeEach(async () => (place = await places.create('postgres')));
 
+  const waitingForLocks = async () => (await places.postgres().sql('SELECT 1 FROM pg_locks WHERE NOT granted')).length;
+
   /** Holds the main lane until `finish` is called. */
-  async function stalledWrite(store) {
+  async function stalledWrite(
+    store,
+    work = (db) => db.insertInto('connection_ids').values({ id: 'stalled' }).execute(),
+  ) {
     const held = {};
     await new Promise((begun) => {
       held.done = store.write(async (db) => {
-        await db.insertInto('connection_ids').values({ id: 'stalled' }).execute();
+        await work(db);
         await new Promise((resolve) => begun((held.finish = resolve)));
       });
     });
@@ -156,7 +162,7 @@ describe('PostgreSQL', () => {
 
     const held = await stalledWrite(quick);
     const appended = late.append(lateEvent);
-    await eventually(async () => (await places.postgres().sql('SELECT 1 FROM pg_locks WHERE NOT granted')).length);
+    await eventually(waitingForLocks);
     await early.list({}, page);
     const readAt = new Date().toISOString();
     held.finish();
@@ -185,6 +191,50 @@ describe('PostgreSQL', () => {
     expect(link.accepted).toBeLessThan(5);
     link.setMode('pass');
     await write();
+  });
+
+  it('survives a certificate file that is missing while statements wait for a session, and recovers', async () => {
+    const root = join(place.dataDir, 'root.pem');
+    writeFileSync(root, '');
+    const url = `${place.env.CONNECTOR_DATABASE_URL}?sslmode=disable&sslrootcert=${root}`;
+    const store = await open(place.engine({ url, poolSize: 1 }));
+    rmSync(root);
+    const outcomes = await Promise.allSettled([
+      sql`SELECT pg_terminate_backend(pg_backend_pid())`.execute(store.db),
+      store.ping(),
+      store.ping(),
+    ]);
+    const missing = { name: 'StoreUnavailable', message: expect.stringContaining('ENOENT') };
+    expect(outcomes.slice(1)).toMatchObject([{ reason: missing }, { reason: missing }]);
+    writeFileSync(root, '');
+    await store.ping();
+  });
+
+  it('leaves no session on the server for the reads that it gave up behind a lock', async () => {
+    const [migrating, serving] = [
+      await open(place.engine({ timeoutMs: 600_000 })),
+      await open(place.engine({ timeoutMs: 1500 })),
+    ];
+    const held = await stalledWrite(migrating, (db) => sql`LOCK TABLE store_meta`.execute(db));
+    try {
+      await Promise.all([1, 2, 3].map(() => expect(serving.ping()).rejects.toThrow(StoreUnavailable)));
+      await eventually(async () => (await waitingForLocks()) === 0);
+    } finally {
+      held.finish();
+    }
+  });
+
+  it("postpones a scan while a call is being counted, whatever the server's default isolation", async () => {
+    const store = await open(place.engine());
+    const monitored = { ...fields('one'), monitor: { intervalSeconds: 3600 } };
+    const connection = await new ConnectionsRepository(store, keyring).insert(monitored, {}, event);
+    const changes = new ChangesRepository(store);
+    const held = await stalledWrite(store, (db) => db.updateTable('connections').set({ call_count: 1 }).execute());
+    const postponed = changes.postpone(connection);
+    await eventually(waitingForLocks);
+    held.finish();
+    await postponed;
+    expect(await changes.isDue('one')).toBe(false);
   });
 
   it('drops a session whose server has become read-only, as after a failover', async () => {

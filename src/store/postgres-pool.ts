@@ -3,6 +3,7 @@ import type { PostgresPool, PostgresPoolClient } from 'kysely';
 import { DatabaseError, Pool, type PoolClient, type QueryResult, TypeOverrides, types } from 'pg';
 import type { SharedStoreSetting } from '../config/settings';
 import { StoreUnavailable } from './engine';
+import { StoreClient } from './postgres-client';
 import { fromStored, toStored } from './stored-text';
 
 /**
@@ -11,7 +12,15 @@ import { fromStored, toStored } from './stored-text';
  */
 const OUTAGE = /^(08|40|53|57|58|25P03|25006|55P03)/;
 
+const SERIALIZATION_FAILURE = '40001';
+const MAX_TRIES = 10;
+
 const PATIENT_IDLE_MS = 60_000;
+
+/** Else a read that was given up behind a lock, such as a migration's, keeps its session until the lock is gone. */
+const NOTICE_HANG_UPS = 'SET client_connection_check_interval = 1000';
+
+const isStatementsFault = (error: unknown): boolean => error instanceof DatabaseError && !OUTAGE.test(error.code ?? '');
 
 /** Settings are local to the transaction, so that they hold behind PgBouncer too. */
 function begin(deadlineMs: number | undefined): string {
@@ -28,6 +37,7 @@ export class StorePool implements PostgresPool {
   /** For each statement; none when undefined. */
   deadlineMs: number | undefined;
   private readonly pool: Pool;
+  private readonly used = new WeakSet<PoolClient>();
 
   constructor({ url, poolSize, timeoutMs }: SharedStoreSetting) {
     const connectionString = new URL(url);
@@ -38,6 +48,7 @@ export class StorePool implements PostgresPool {
 
     this.deadlineMs = timeoutMs;
     this.pool = new Pool({
+      Client: StoreClient,
       connectionString: connectionString.href,
       fallback_application_name: 'datalake-connector',
       max: poolSize,
@@ -59,13 +70,17 @@ export class StorePool implements PostgresPool {
       throw new StoreUnavailable(messageOf((error as Partial<AggregateError>).errors?.[0] ?? error));
     }
     let isBroken = false;
+    let hasBegun = false;
     const query = async (text: string, parameters: readonly unknown[]) => {
       // The server rolls back when the session is dropped.
       if (isBroken && text === 'rollback') return { command: 'ROLLBACK', rows: [] };
+      hasBegun ||= /^begin/i.test(text);
       try {
+        if (!this.used.has(client)) await this.prepare(client);
+        if (!hasBegun) return await this.runAlone(client, text, parameters);
         return await this.run(client, text === 'begin' ? begin(this.deadlineMs) : text, parameters);
       } catch (error) {
-        if (error instanceof DatabaseError && !OUTAGE.test(error.code ?? '')) throw error;
+        if (isStatementsFault(error)) throw error;
         isBroken = true;
         throw new StoreUnavailable(messageOf(error));
       }
@@ -77,6 +92,26 @@ export class StorePool implements PostgresPool {
 
   end(): Promise<void> {
     return this.pool.end();
+  }
+
+  private async prepare(client: PoolClient): Promise<void> {
+    this.used.add(client);
+    await this.run(client, NOTICE_HANG_UPS, []).catch((error: unknown) => {
+      // Servers before version 14 lack the setting, and those on Windows refuse it.
+      if (!isStatementsFault(error)) throw error;
+    });
+  }
+
+  /** Outside a transaction the server's default isolation holds. A stricter one undoes a write that met another's. */
+  private async runAlone(client: PoolClient, text: string, parameters: readonly unknown[]): Promise<QueryResult> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.run(client, text, parameters);
+      } catch (error) {
+        const isUndone = error instanceof DatabaseError && error.code === SERIALIZATION_FAILURE;
+        if (!isUndone || tries === MAX_TRIES) throw error;
+      }
+    }
   }
 
   private async run(client: PoolClient, text: string, parameters: readonly unknown[]): Promise<QueryResult> {
