@@ -5,6 +5,7 @@ import { sql } from 'kysely';
 import { eventually } from '../../test/support/api';
 import { createAuthority } from '../../test/support/certificates';
 import { startPostgres } from '../../test/support/postgres-server';
+import { scratchFolder } from '../../test/support/scratch-folders';
 import {
   auditEvent as event,
   connectionFields as fields,
@@ -13,6 +14,7 @@ import {
   storePlaces,
 } from '../../test/support/stores';
 import { AuditRepository } from './audit.repository';
+import { backUpStore } from './backup';
 import { ChangesRepository } from './changes.repository';
 import { ConnectionsRepository } from './connections.repository';
 import { StoreUnavailable } from './engine';
@@ -20,6 +22,7 @@ import { GroupCommit } from './group-commit';
 import { migrations } from './migrations';
 import { PostgresEngine } from './postgres';
 import { ReplicasRepository } from './replicas.repository';
+import { SqliteEngine } from './sqlite';
 import { Store } from './store';
 
 const places = storePlaces({
@@ -46,6 +49,20 @@ describe('SQLite', () => {
     const place = await places.create('sqlite');
     writeFileSync(join(place.dataDir, 'store.db'), 'id,name\n'.repeat(100));
     await expect(async () => open(place.engine())).rejects.toThrow(/Cannot open the store .*not a database/);
+  });
+
+  it("takes a read-only backup for unused, but not a service's read-only store", async () => {
+    const [live, file] = [await places.create('sqlite'), join(scratchFolder(), 'backup.db')];
+    await open(live.engine());
+    const takeReadOnly = (path) => {
+      // File modes do not bind root.
+      const engine = new SqliteEngine(`file:${path}?mode=ro`);
+      return engine.takeForItself().finally(() => engine.db.destroy());
+    };
+    const source = live.engine();
+    await backUpStore(source, file, () => undefined).finally(() => source.db.destroy());
+    expect(await takeReadOnly(file)).toBe(true);
+    await expect(takeReadOnly(source.name)).rejects.toThrow('no telling whether a service is using it');
   });
 
   it('is unavailable while it is full, and works again once there is room', async () => {

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { StartupError } from '../config/startup-error';
 import { secretsSealer } from './connections.repository';
 import type { Progress } from './copy-tables';
@@ -33,6 +33,22 @@ async function requireNewKeyInUse(engine: Engine, { currentId }: Keyring): Promi
     refuse('The running service');
 }
 
+/** A process with an old key first may have started since the check, or have been too cut off to be seen by it. */
+async function requireOldKeysFree(engine: Engine, db: Db, { currentId }: Keyring, unreadable: readonly string[]) {
+  const damaged = new Set(unreadable);
+  const rows = await db.selectFrom('connections').select('id').where('key_id', '!=', currentId).execute();
+  const replicas = await runningReplicas(engine, db);
+  const isFree =
+    rows.every(({ id }) => damaged.has(id)) &&
+    replicas.every(({ keyIds }) => keyIds[0] === currentId) &&
+    (await getMeta(db, 'key_id')) === currentId;
+  if (isFree) return;
+  throw new StartupError(
+    'A process began to encrypt with another key during the rotation. Keep the old key, restart that process with ' +
+      `the new one (id ${currentId}) first in CONNECTOR_ENCRYPTION_KEYS, and run the command again.`,
+  );
+}
+
 /**
  * Encrypts all stored secrets anew with the first key, while the service runs. Each batch commits on its own, and the
  * keyring opens every row at every moment, so an interrupted run is simply run again. No version changes.
@@ -64,9 +80,12 @@ export async function rotateKeys(engine: Engine, keyring: Keyring, progress: Pro
 
   progress('connections', 0, ids.length);
   for (let start = 0; start < ids.length; start += BATCH) {
+    const startedAt = performance.now();
     await engine.write(MAIN_LANE, (db) => reseal(db, ids.slice(start, start + BATCH)));
     progress('connections', Math.min(start + BATCH, ids.length), ids.length);
-    await nextTurn();
+    // SQLite has no queue for its lock: the service polls for it, and answers nothing until it finds it free.
+    await sleep(engine.isShared ? 0 : performance.now() - startedAt);
   }
+  await engine.write(MAIN_LANE, (db) => requireOldKeysFree(engine, db, keyring, unreadable));
   return { rotated, unreadable };
 }

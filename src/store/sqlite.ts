@@ -90,17 +90,26 @@ export class SqliteEngine implements Engine {
   /** Keeps all other processes out until this one ends. False when one has the file open. */
   async takeForItself(): Promise<boolean> {
     await sql`PRAGMA busy_timeout = 250`.execute(this.db);
+    const { rows } = await sql<{ journal_mode: string }>`PRAGMA journal_mode`.execute(this.db);
+    // A backup is not in WAL mode, and no service can be using it.
+    const mayBeServed = rows[0]?.journal_mode === 'wal';
     await sql`PRAGMA locking_mode = EXCLUSIVE`.execute(this.db);
     try {
       await sql`begin exclusive`.execute(this.db);
+      // On a read-only file that takes no lock, and does not say so. A write does.
+      if (mayBeServed) await sql`PRAGMA user_version = 0`.execute(this.db);
+      return true;
     } catch (error) {
       const code = codeOf((error as Error).cause);
       if (code.startsWith('SQLITE_BUSY')) return false;
-      // As a backup may be, which no service can be using.
-      if (code.startsWith('SQLITE_READONLY')) return true;
-      throw error;
+      if (!code.startsWith('SQLITE_READONLY')) throw error;
+      if (!mayBeServed) return true;
+      throw new StartupError(
+        `${this.name} is read-only here, so there is no telling whether a service is using it. ` +
+          'Run the command with the right to write it. Nothing was changed.',
+      );
+    } finally {
+      await sql`rollback`.execute(this.db);
     }
-    await sql`commit`.execute(this.db);
-    return true;
   }
 }

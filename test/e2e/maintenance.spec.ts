@@ -7,6 +7,7 @@ import { sql } from 'kysely';
 import { AuditRepository } from '../../src/store/audit.repository';
 import { ConnectionsRepository } from '../../src/store/connections.repository';
 import { GroupCommit } from '../../src/store/group-commit';
+import { rotateKeys } from '../../src/store/key-rotation';
 import { migrations } from '../../src/store/migrations';
 import { SqliteEngine } from '../../src/store/sqlite';
 import { Store } from '../../src/store/store';
@@ -174,6 +175,27 @@ describe.each(ENGINES)('keys rotate on %s', (kind) => {
     expect((await admin.post(`${path}/check`)).text).toContain(createHash('sha256').update('hunter2').digest('hex'));
     expect((await admin.get(path)).headers.get('etag')).toBe('"1"');
     expect((await admin.patch(path, setField('/name', 'Still editable'))).status).toBe(204);
+  });
+
+  it('does not call the old key free when a process has encrypted with it meanwhile', async () => {
+    const place = await places.create(kind);
+    const keyring = keyringOf(both.CONNECTOR_ENCRYPTION_KEYS);
+    const rotateBesideStraggler = async (store) => {
+      const straggler = new ConnectionsRepository(store, places.keyring);
+      await straggler.insert(connectionFields('early'), {}, auditEvent);
+      const engine = place.engine();
+      const write = engine.write.bind(engine);
+      let isListed = false;
+      engine.write = async (lane, work) => {
+        if (isListed) await straggler.insert(connectionFields('late'), {}, auditEvent);
+        return write(lane, work);
+      };
+      await expect(rotateKeys(engine, keyring, () => (isListed = true))).rejects.toThrow('Keep the old key');
+      engine.write = write;
+      expect(await rotateKeys(engine, keyring, () => undefined)).toEqual({ rotated: 1, unreadable: [] });
+      await engine.db.destroy();
+    };
+    await withStore(place, rotateBesideStraggler, keyring);
   });
 
   it('goes on after a kill, overwrites no edit made meanwhile, and names what it cannot read', async () => {
