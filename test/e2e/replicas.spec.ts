@@ -142,6 +142,14 @@ describe('an open query', () => {
     });
   });
 
+  it('answers HEAD through another as its own replica does', async () => {
+    const next = onAnyReplica((await search(one, await database())).next);
+    await one.send('DELETE', next);
+    const head = ({ service, token }) =>
+      fetch(service.url + next, { method: 'HEAD', headers: { authorization: `Bearer ${token}` } });
+    expect([(await head(one)).status, (await head(other)).status]).toEqual([410, 410]);
+  });
+
   it('is forwarded for Data Connect', async () => {
     const first = await search(one, `${await database()}/data-connect`);
     const next = onAnyReplica(first.body.pagination.next_page_url);
@@ -220,6 +228,24 @@ describe('background work', () => {
     ]);
   });
 
+  it('runs a scheduled scan again when a replica that had lost its lease displaced it', async () => {
+    isHolding = true;
+    const monitor = { intervalSeconds: 3600 };
+    const { id } = (await one.post('/connections', { type: 'scripted', configuration: gated, monitor })).body;
+    await eventually(() => listings.length);
+    // What one does that froze between taking the lease and beginning its scan, when it wakes.
+    const { db } = place.engine();
+    await db
+      .updateTable('feeds')
+      .set({ scan: 2 })
+      .where('connection_id', '=', id)
+      .execute()
+      .finally(() => db.destroy());
+    release();
+    const scan = await eventually(async () => (await one.get(`/connections/${id}/changes`)).body.lastScan);
+    expect([scan.success, listings.length]).toEqual([true, 2]);
+  });
+
   it('takes over the scan of a replica that dies', async () => {
     isHolding = true;
     const { body } = await one.post('/connections', {
@@ -270,6 +296,24 @@ describe('trouble with the store', () => {
       expect([status, code, headers.get('retry-after')]).toEqual([503, 'store-unavailable', '5']);
     for (const api of [one, other]) await eventually(async () => (await api.post(`${path}/scan`)).status === 200);
     expect(one.service.output() + other.service.output()).not.toMatch(/st0re|failed unexpectedly/);
+  });
+
+  it('runs a scheduled scan again that the outage cut short, and logs no bug', async () => {
+    isHolding = true;
+    const configuration = { names: [], gate: `${outside.url}/gate` };
+    const monitor = { intervalSeconds: 3600 };
+    const { id } = (await one.post('/connections', { type: 'scripted', configuration, monitor })).body;
+    const { pid, response } = await eventually(() => listings[0]);
+    const { service } = [one, other].find((api) => api.service.pid === pid);
+    const logged = service.output().length;
+    link.setMode('cut');
+    isHolding = false;
+    response.end();
+    await eventually(() => /A scan (failed|waits)/.test(service.output().slice(logged))).finally(() =>
+      link.setMode('pass'),
+    );
+    await eventually(async () => (await one.get(`/connections/${id}/changes`)).body.lastScan?.success);
+    expect(service.output()).not.toContain('failed unexpectedly');
   });
 
   it.each([

@@ -59,7 +59,9 @@ export class ForwardingFilter implements ExceptionFilter {
     const receipt = randomUUID();
     const base = new Links(request, exchange.route as RouteSpec, this.settings.http.publicUrl).to('');
     const headers = { ...request.headers, 'x-request-id': requestId };
-    const sealed = this.envelopes.seal({ method: request.method, url: request.url, headers, base, receipt }, replicaId);
+    // The envelope is a POST, whose answer must have the body that its length promises. This side drops it.
+    const method = request.method === 'HEAD' ? 'GET' : request.method;
+    const sealed = this.envelopes.seal({ method, url: request.url, headers, base, receipt }, replicaId);
 
     // A link of its own each time: a kept one that had just closed would look like a dead replica.
     const options = { method: 'POST', agent: false, signal };

@@ -26,6 +26,9 @@ interface Turns {
 const isOutage = (error: unknown): boolean =>
   error instanceof StoreUnavailable || (error instanceof ServiceError && error.code === 'store-unavailable');
 
+const isInterruption = (error: unknown): boolean =>
+  isOutage(error) || (error instanceof ServiceError && error.code === 'scan-interrupted');
+
 /** Decides when scans run: on request and on schedule, one at a time for each connection across all replicas. */
 @Injectable()
 export class ScansService implements OnModuleInit {
@@ -101,12 +104,12 @@ export class ScansService implements OnModuleInit {
     throw new ServiceError('scan-interrupted', 'The service stopped before the scan began.');
   }
 
-  /** A scan that was cut short by shutdown, by the loss of its lease or by the store stays due. */
+  /** A scan that was cut short by shutdown, by the loss of its lease, by another scan or by the store stays due. */
   private async scanAndPostpone(actor: Actor, connectionId: string, signal: AbortSignal): Promise<ScanReport> {
     const connection = await this.connections.find(connectionId);
     if (!connection) throw new ServiceError('scan-interrupted', 'The connection was deleted before the scan began.');
     const report = await this.scanner.scan(actor, connection, signal).catch(async (error: unknown) => {
-      if (!signal.aborted && !isOutage(error)) await this.changes.postpone(connection);
+      if (!signal.aborted && !isInterruption(error)) await this.changes.postpone(connection);
       throw error;
     });
     await this.changes.postpone(connection);
@@ -131,8 +134,9 @@ export class ScansService implements OnModuleInit {
       .then(
         () => this.schedule.run(),
         (error: unknown) => {
+          if (isOutage(error)) this.logger.warn({ connectionId }, 'A scan waits for the store');
           // A backend's failure is already in the call log.
-          if (!(error instanceof ServiceError))
+          else if (!(error instanceof ServiceError))
             this.logger.error({ err: error, connectionId }, 'A scan failed unexpectedly');
         },
       );
