@@ -99,7 +99,7 @@ export class SourcePool {
     if (this.current.size < openSources) return;
     for (const [id, { users }] of this.current) {
       if (users > 0) continue;
-      this.retire(id);
+      this.evict(id);
       return;
     }
     throw connectionBusy(
