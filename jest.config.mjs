@@ -1,9 +1,13 @@
+import { availableParallelism } from 'node:os';
+
 /** @type {import('jest').Config} */
 export default {
   roots: ['<rootDir>/src', '<rootDir>/libs', '<rootDir>/web', '<rootDir>/test'],
   testRegex: '\\.spec\\.ts$',
   testPathIgnorePatterns: ['<rootDir>/test/interop/', '<rootDir>/test/faults/'],
   testTimeout: 60_000,
+  // Each file also runs a service and its backends, and spends much of its time waiting for them.
+  maxWorkers: Math.max(2, availableParallelism() >> 1),
   moduleNameMapper: {
     '^datalake-connector/(driver-.*|file-tables|formats)$': '<rootDir>/libs/$1',
     // A dynamic import() names the compiled file.
