@@ -1,5 +1,6 @@
 import {
   type DuckDBConnection,
+  type DuckDBDataChunk,
   type DuckDBResult,
   type DuckDBVector,
   ResultReturnType,
@@ -19,11 +20,19 @@ async function prepare(connection: DuckDBConnection, sql: string, { parameters }
   return statement;
 }
 
+interface Chunk {
+  /** The vectors point into its memory, which is freed once nothing refers to it. */
+  readonly owner: DuckDBDataChunk;
+  readonly vectors: readonly DuckDBVector[];
+  readonly rowCount: number;
+  at: number;
+}
+
 /** One SELECT, read as JSON lines a page at a time. */
 export class RunningQuery {
   readonly columns: Column[];
   private readonly members: readonly { readonly label: string; readonly write: Writer }[];
-  private chunk?: { readonly vectors: readonly DuckDBVector[]; readonly rowCount: number; at: number };
+  private chunk?: Chunk;
   private lastPosition?: number;
 
   private constructor(
@@ -78,7 +87,7 @@ export class RunningQuery {
     return `${line}}\n`;
   }
 
-  private async unreadChunk(): Promise<typeof this.chunk> {
+  private async unreadChunk(): Promise<Chunk | undefined> {
     if (this.chunk && this.chunk.at < this.chunk.rowCount) return this.chunk;
     const fetched = await this.result.fetchChunk();
     if (!fetched?.rowCount) {
@@ -86,7 +95,7 @@ export class RunningQuery {
       return undefined;
     }
     const vectors = Array.from({ length: fetched.columnCount }, (_, at) => fetched.getColumnVector(at));
-    return (this.chunk = { vectors, rowCount: fetched.rowCount, at: 0 });
+    return (this.chunk = { owner: fetched, vectors, rowCount: fetched.rowCount, at: 0 });
   }
 
   /** A stream that fails just ends, and keeps its error to itself. Run whole, with its rows dropped, the query throws it. */
