@@ -49,7 +49,7 @@ export {
   sendRequest,
   urlInHeader,
 } from './http';
-export { type ExactJson, ExactNumber, type JsonValue, stringifyExact } from './json';
+export { type ExactJson, ExactNumber, isJson, type JsonValue, stringifyExact } from './json';
 export { defineLogIn, type LogIn } from './log-in';
 export type { Network } from './network';
 export { encodeRows, type Rows } from './rows';

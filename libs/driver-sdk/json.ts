@@ -54,3 +54,12 @@ export function stringifyExact(value: unknown): string {
     throw new TypeError(`A row cannot hold a ${typeof value}.`);
   return JSON.stringify(value);
 }
+
+export function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
+}

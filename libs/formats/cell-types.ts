@@ -1,5 +1,5 @@
+import { isJson } from 'datalake-connector/driver-sdk';
 import { FormatError } from './errors';
-import { isJson } from './json-records';
 import { type DateOrder, needsDateOrder, writtenMoment } from './moments';
 
 export const CELL_TYPES = [

@@ -18,7 +18,8 @@ export {
   settleNumbers,
 } from './evidence';
 export { type ByteSource, firstBytes, unpacked } from './gzip';
-export { isJson, jsonItems, jsonMembers, type JsonText, readJsonRecords, splitJson } from './json-records';
+export { isJson } from 'datalake-connector/driver-sdk';
+export { jsonItems, jsonMembers, type JsonText, readJsonRecords, splitJson } from './json-records';
 export type { DelimitedOptions } from './layout';
 export { secondFraction } from './moments';
 export type { Records, TextRecord } from './records';

@@ -1,4 +1,4 @@
-import { distinctNames } from 'datalake-connector/driver-sdk';
+import { distinctNames, isJson } from 'datalake-connector/driver-sdk';
 import { FormatError } from './errors';
 import { countLineEnds, MAX_RECORD_CHARACTERS, type Records, type TextRecord } from './records';
 
@@ -69,15 +69,6 @@ export function jsonItems(list: string): string[] {
     at = afterSpace(list, afterSpace(list, end) + 1);
   }
   return items;
-}
-
-export function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 async function* ended(chunks: AsyncIterable<string>): AsyncGenerator<[chunk: string, isLast: boolean]> {

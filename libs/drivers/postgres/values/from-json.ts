@@ -1,6 +1,6 @@
 /** Turns values, in the form in which rows show them, into the text that the server reads. */
-import { DriverError, type ExactJson, stringifyExact } from 'datalake-connector/driver-sdk';
-import { isJson, jsonElements, jsonMembers } from './json-text';
+import { DriverError, type ExactJson, isJson, stringifyExact } from 'datalake-connector/driver-sdk';
+import { jsonElements, jsonMembers } from './json-text';
 import { type ArrayElement, arrayLiteral, rowLiteral } from './literals';
 import { serverDate } from './temporal';
 import { type ArrayType, type CompositeType, Oid, type PgType } from './types';

@@ -31,12 +31,3 @@ export function jsonMembers(object: string): [name: string, value: string][] {
   const pieces = split(object);
   return pieces.flatMap((key, index) => (index % 2 ? [] : [[JSON.parse(key) as string, pieces[index + 1] ?? 'null']]));
 }
-
-export function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
-}
