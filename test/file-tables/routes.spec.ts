@@ -8,7 +8,10 @@ import { serve } from '../support/loopback-http';
 import { putFile } from '../support/scratch-folders';
 import { parquet, useFileTables } from './harness';
 
-const lake = useFileTables({ CONNECTOR_FILE_TABLE_MAX_GB: '0.005' });
+const lake = useFileTables({
+  CONNECTOR_FILE_TABLE_MAX_GB: '0.005',
+  CONNECTOR_DRIVERS: join(__dirname, '../../examples/manifest-driver/driver.mjs'),
+});
 
 const numbers = (from, to) => Array.from({ length: to - from }, (_, index) => from + index);
 const csvOf = (values) => `n\n${values.join('\n')}\n`;
@@ -58,6 +61,19 @@ it('gives the same rows through filesystem, Azurite and the GCS stand-in, within
   } finally {
     await Promise.all([azurite.stop(), gcs.stop()]);
   }
+});
+
+it("serves an outside driver's files", async () => {
+  const server = await serve(({ url }, response) =>
+    response.end(url.endsWith('.csv') ? 'n\n7' : '[{"path":"a.csv","size":3,"sha256":"ab"}]'),
+  );
+  const path = await lake.api.connect('manifest', {
+    url: server.url,
+    token: 'a-token',
+    tables: [{ name: 't', pattern: '*.csv' }],
+  });
+  expect(await valuesOf(lake.api.post(`${path}/search`, { query: 'FROM t' }))).toEqual([7]);
+  await server.stop();
 });
 
 it('has no tables and no search until the setting is given', async () => {
