@@ -50,7 +50,7 @@ export function readVcf(chunks: AsyncIterable<string>): Records {
       if (first.trim() === '' && row.cells.join('').trim() === '') return [];
       if (first.startsWith('##')) fields.declare(row.cells.join('\t'));
       else if (/^#CHROM/i.test(first)) samples = samplesOf(row);
-      else if (first.startsWith('#')) warnings[0] ??= `comments such as line ${row.line} are not rows.`;
+      else if (first.startsWith('#')) warnings.splice(0, 1, `comments such as line ${row.line} are not rows.`);
       else if (samples) return toRecord(row, samples);
       else throw new FormatError('a record comes before the #CHROM header.', row.line);
       return [];
