@@ -22,7 +22,12 @@ const fields = z.strictObject({
   warehouseId: pastedText()
     .overwrite((text) => text.replace(/^\/?sql\/1\.0\/(warehouses|endpoints)\//, ''))
     .regex(/^\w+$/, "must be a SQL warehouse's ID or HTTP path; an all-purpose cluster cannot be used")
-    .meta({ title: 'SQL warehouse', description: 'The ID of the warehouse that runs queries, or its HTTP path.' }),
+    .optional()
+    .meta({
+      title: 'SQL warehouse',
+      description:
+        'The ID or HTTP path of the warehouse that runs queries. By default, the only one that the account may use.',
+    }),
   catalog: objectName()
     .refine((name) => name.toLowerCase() !== 'system', "cannot be system, which shows other users' queries")
     .meta({ title: 'Catalog', description: 'A catalog of Unity Catalog, or hive_metastore. Queries cannot leave it.' }),

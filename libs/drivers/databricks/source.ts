@@ -18,6 +18,6 @@ export function openDatabricks(configuration: Configuration, network: Network): 
     catalog:
       scope.catalog === 'hive_metastore' ? new HiveMetastore(execute) : new UnityCatalog(workspace, scope.catalog),
     // A statement would start a stopped warehouse, and its bill.
-    check: ({ signal }) => workspace.ask(`2.0/sql/warehouses/${configuration.warehouseId}`, signal),
+    check: async ({ signal }) => workspace.ask(`2.0/sql/warehouses/${await workspace.warehouseId(signal)}`, signal),
   });
 }

@@ -74,9 +74,9 @@ export class DatabricksStatement implements Execution {
     // Spark substitutes variables before it parses, even within a string.
     if (sql.includes('${'))
       throw invalidRequest('Databricks would replace ${...} in the query. Pass such text as a parameter.');
-    const { warehouseId, catalog, schemas } = this.workspace.configuration;
+    const { catalog, schemas } = this.workspace.configuration;
     const request = {
-      warehouse_id: warehouseId,
+      warehouse_id: await this.workspace.warehouseId(signal),
       catalog,
       schema: schemas?.[0],
       statement: sql,

@@ -8,10 +8,16 @@ import {
   sendRequest,
   z,
 } from 'datalake-connector/driver-sdk';
-import { BusyError } from 'datalake-connector/driver-sdk/warehouse';
+import { BusyError, shapedAnswer } from 'datalake-connector/driver-sdk/warehouse';
 import type { Configuration } from './index';
 
 const errorAnswer = z.object({ error_code: z.coerce.string().default(''), message: z.string() });
+
+const warehouseList = z.object({
+  warehouses: z.array(z.object({ id: z.string().regex(/^\w+$/) })).default([]),
+  next_page_token: z.string().optional(),
+});
+const WAREHOUSE_KEPT_MS = 5 * 60_000;
 
 /** Whether the API said, in its own words, that the thing asked for is not there. */
 export const isMissing = (error: unknown): boolean => error instanceof DriverError && 'isMissing' in error;
@@ -43,12 +49,13 @@ function failureOf(response: IncomingMessage, answer: unknown): DriverError {
 export class Workspace {
   readonly origin: string;
   readonly token: (signal: AbortSignal) => Promise<string>;
+  readonly warehouseId: (signal: AbortSignal) => Promise<string>;
 
   constructor(
     readonly configuration: Configuration,
     readonly network: Network,
   ) {
-    const { url, token, clientId = '', clientSecret = '' } = configuration;
+    const { url, warehouseId, token, clientId = '', clientSecret = '' } = configuration;
     this.origin = new URL(url).origin;
     const request = {
       url: `${this.origin}/oidc/v1/token`,
@@ -59,6 +66,9 @@ export class Workspace {
     this.token = token
       ? () => Promise.resolve(token)
       : leased((signal) => requestAccessToken(network, request, signal));
+    this.warehouseId = warehouseId
+      ? () => Promise.resolve(warehouseId)
+      : leased(async (signal) => ({ value: await this.onlyWarehouse(signal), keepForMs: WAREHOUSE_KEPT_MS }));
   }
 
   /** A GET of a path below `/api`, or with a body a POST. */
@@ -73,5 +83,25 @@ export class Workspace {
     const answer = await readJson(response);
     if (response.statusCode === 200) return answer;
     throw failureOf(response, answer);
+  }
+
+  /** Among several it does not choose, since each has its own size and bill. */
+  private async onlyWarehouse(signal: AbortSignal): Promise<string> {
+    const ids: string[] = [];
+    let token: string | undefined;
+    do {
+      const query = token ? `?page_token=${encodeURIComponent(token)}` : '';
+      const page = shapedAnswer('Databricks', warehouseList, await this.ask(`2.0/sql/warehouses${query}`, signal));
+      ids.push(...page.warehouses.map(({ id }) => id));
+      token = page.next_page_token;
+    } while (token && ids.length < 2);
+    const [only, other] = ids;
+    if (only !== undefined && other === undefined) return only;
+    throw new DriverError(
+      'misconfigured',
+      only === undefined
+        ? 'The account may use no SQL warehouse. Grant it CAN USE on one; an all-purpose cluster cannot be used.'
+        : `The account may use several SQL warehouses, such as ${only} and ${String(other)}. Set warehouseId to one.`,
+    );
   }
 }

@@ -23,6 +23,24 @@ it('checks, lists and describes without a statement', async () => {
   });
 });
 
+it('uses the only warehouse that the account has, and does not choose among several', async () => {
+  const { options, configuration } = bench.server;
+  const open = () => bench.open({ warehouseId: undefined });
+  for (const [warehouses, cause] of [
+    [[], 'no SQL warehouse'],
+    [['abc', 'def'], 'such as abc and def'],
+  ]) {
+    options.warehouses = warehouses;
+    const source = await open();
+    expect(await source.failureOf(source.check(patientCall))).toMatchObject({
+      kind: 'misconfigured',
+      message: expect.stringContaining(cause),
+    });
+  }
+  options.warehouses = [configuration.warehouseId];
+  expect(await idsOf(numbers({ source: await open() }))).toEqual(ALL_IDS);
+});
+
 it('signs in as a service principal, with one token for all requests', async () => {
   expect(await idsOf(numbers({ source: await bench.open({ token: undefined, ...PRINCIPAL }) }))).toEqual(ALL_IDS);
   expect(bench.server.requests.filter((request) => request.includes('oidc'))).toHaveLength(1);

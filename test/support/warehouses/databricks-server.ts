@@ -25,7 +25,7 @@ export async function startDatabricks() {
   const links = new Map();
   const storageHeaders = [];
   /** `failures` has the status of statements that hold some text. */
-  const options = { failures: new Map<string, object>() };
+  const options = { failures: new Map<string, object>(), warehouses: [WAREHOUSE] };
 
   const storage = await lake.serve((request, response) => {
     storageHeaders.push(request.headers);
@@ -114,7 +114,16 @@ export async function startDatabricks() {
     };
   }
 
-  async function serveSql(request, [kind, id, action, , chunk]) {
+  /** One a page. */
+  function listWarehouses(query: URLSearchParams) {
+    const at = Number(query.get('page_token') ?? 0);
+    const id = options.warehouses[at];
+    const next_page_token = at + 1 < options.warehouses.length ? String(at + 1) : undefined;
+    return [200, id === undefined ? {} : { warehouses: [{ id }], next_page_token }];
+  }
+
+  async function serveSql(request, [kind, id, action, , chunk], query: URLSearchParams) {
+    if (kind === 'warehouses' && !id) return listWarehouses(query);
     const body = kind === 'statements' && !id ? await json(request) : undefined;
     const warehouse = kind === 'warehouses' ? id : (body?.warehouse_id ?? WAREHOUSE);
     if (warehouse !== WAREHOUSE)
@@ -190,7 +199,9 @@ export async function startDatabricks() {
       return sendJson(response, 403, { error_code: 403, message: 'Invalid access token.' });
     }
     const [, , , api, ...path] = pathname.split('/').map(decodeURIComponent);
-    const [status, body] = await (api === 'sql' ? serveSql(request, path) : serveCatalog(path, searchParams));
+    const [status, body] = await (api === 'sql'
+      ? serveSql(request, path, searchParams)
+      : serveCatalog(path, searchParams));
     sendJson(response, status, body);
   });
 
