@@ -5,6 +5,7 @@ import { tableDefinitions } from 'datalake-connector/file-tables';
 import { format, resolveConfig } from 'prettier';
 import { builtInDrivers } from '../src/built-in-drivers';
 import type { JsonSchema } from '../src/core/connections/marked-fields';
+import { Settings } from '../src/config/settings';
 import { ConnectionType } from '../src/core/registry/connection-type';
 
 const code = (text: unknown): string => `\`${String(text)}\``;
@@ -57,10 +58,10 @@ async function update(page: string, sections: readonly (readonly [name: string, 
 }
 
 async function main(): Promise<void> {
-  const rules = { ambientCredentials: [], filesystemRoots: [] };
+  const { reach } = new Settings({});
   await update(
     'docs/drivers.md',
-    builtInDrivers.map((driver) => [driver.type, new ConnectionType(driver, rules).jsonSchema]),
+    builtInDrivers.map((driver) => [driver.type, new ConnectionType(driver, reach).jsonSchema]),
   );
   const table = z.toJSONSchema(tableDefinitions.unwrap().element, { io: 'input' });
   await update('docs/file-tables.md', [['a file table', table]]);

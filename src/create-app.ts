@@ -22,12 +22,12 @@ export async function createApp(
   drivers: readonly Driver[] = builtInDrivers,
 ): Promise<NestExpressApplication> {
   for (const driver of drivers.filter((one) => !builtInDrivers.includes(one))) assertDriver(driver, 'An added driver');
-  const types = new ConnectionTypes(await loadDrivers(settings.drivers, drivers), settings);
+  const types = new ConnectionTypes(await loadDrivers(settings.drivers, drivers), settings.reach);
   const keyring = loadKeyring(settings);
   const store = await Store.open(await openEngine(settings), keyring);
 
   const app = await NestFactory.create<NestExpressApplication>(
-    AppModule.on({ settings, logger, keyring, store, types }),
+    await AppModule.on({ settings, logger, keyring, store, types }),
     {
       logger: false,
       abortOnError: false,

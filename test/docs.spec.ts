@@ -2,6 +2,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { variables } from '../src/config/variables';
 import { ERRORS } from '../src/core/errors';
+import { varsSchema } from '../src/integrations/engine-yard/shapes';
 
 const read = (path) => readFileSync(path, 'utf8');
 const pages = [
@@ -28,6 +29,7 @@ it('lists every error code with its status', () => {
 
 it('lists every setting with its default, and names none that does not exist', () => {
   const names = Object.keys(variables.shape).filter((name) => name !== 'PORT');
+  const known = [...names, ...Object.keys(varsSchema.shape)];
   const rows = read('docs/settings.md').split('\n');
   for (const [name, value] of Object.entries({
     ...Object.fromEntries(names.map((one) => [one, []])),
@@ -38,7 +40,7 @@ it('lists every setting with its default, and names none that does not exist', (
     expect([name, row]).toEqual([name, expect.stringContaining(Array.isArray(value) ? name : `\`${value}\``)]);
   }
   expect(
-    pages.flatMap((page) => read(page).match(/CONNECTOR_[A-Z_]+/g) ?? []).filter((name) => !names.includes(name)),
+    pages.flatMap((page) => read(page).match(/CONNECTOR_[A-Z_]+/g) ?? []).filter((name) => !known.includes(name)),
   ).toEqual([]);
 });
 

@@ -8,6 +8,10 @@ export interface EgressRules {
   readonly allow?: readonly string[];
   readonly deny?: readonly string[];
   readonly allowLoopback?: boolean;
+  /** Refuses every address that is not on the public internet, unless `allow` lists it. */
+  readonly publicOnly?: boolean;
+  /** The setting that `allow` comes from, for refusals to name. */
+  readonly allowSetting?: string;
 }
 
 const NAT64 = ipaddr.parseCIDR('64:ff9b::/96');
@@ -48,17 +52,28 @@ const METADATA = [
 /** Dialling the unspecified address reaches this machine too. */
 const LOOPBACK = ['127.0.0.0/8', '0.0.0.0/8', '::1', '::'].map(parseRule);
 
+/** The only IPv6 block that is routed globally. Outside it, ipaddr.js calls much that is unassigned "unicast". */
+const GLOBAL_IPV6 = ipaddr.parseCIDR('2000::/3');
+
+function isPublic(address: Address): boolean {
+  return address.range() === 'unicast' && (address.kind() === 'ipv4' || address.match(GLOBAL_IPV6));
+}
+
 /** Where connections may go. Deny wins, then allow, then the defaults. */
 export class EgressPolicy {
+  readonly allowSetting: string;
   private readonly allow: Rule[];
   private readonly deny: Rule[];
   private readonly allowLoopback: boolean;
+  private readonly publicOnly: boolean;
 
   /** Throws for a rule that is not a host, an address or a range. */
   constructor(rules: EgressRules = {}) {
     this.allow = (rules.allow ?? []).map(parseRule);
     this.deny = (rules.deny ?? []).map(parseRule);
     this.allowLoopback = rules.allowLoopback ?? false;
+    this.publicOnly = rules.publicOnly ?? false;
+    this.allowSetting = rules.allowSetting ?? 'CONNECTOR_EGRESS_ALLOW';
   }
 
   /** Whether the operator allows the name itself, whatever its addresses. */
@@ -74,9 +89,10 @@ export class EgressPolicy {
 
     if (matches(this.deny)) return 'CONNECTOR_EGRESS_DENY lists it';
     if (matches(this.allow)) return undefined;
-    const remedy = 'and CONNECTOR_EGRESS_ALLOW does not list it';
+    const remedy = `and ${this.allowSetting} does not list it`;
     if (matches(METADATA)) return `it is a link-local or cloud metadata address, ${remedy}`;
     if (!this.allowLoopback && matches(LOOPBACK)) return `it is a loopback address, ${remedy}`;
+    if (this.publicOnly && parsed && !isPublic(parsed)) return `it is not a public address, ${remedy}`;
     return undefined;
   }
 }

@@ -51,7 +51,7 @@ export class Network {
     if (net.isIP(host)) return;
     const addresses = await dns.promises.lookup(host, { all: true }).catch(() => []);
     if (addresses.length === 0 && !this.policy.allowsName(host)) {
-      throw denied(host, 'its name does not resolve here, and CONNECTOR_EGRESS_ALLOW does not list it');
+      throw denied(host, `its name does not resolve here, and ${this.policy.allowSetting} does not list it`);
     }
     const reason = addresses.map(({ address }) => this.policy.refusal(host, address)).find(Boolean);
     if (reason) throw denied(host, reason);

@@ -1,47 +1,17 @@
-import { existsSync, statSync } from 'node:fs';
-import { constants } from 'node:os';
+import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { messageOf } from 'datalake-connector/driver-sdk';
 import { Settings } from '../config/settings';
 import { StartupError } from '../config/startup-error';
 import { backUpStore } from '../store/backup';
 import { copyStore } from '../store/copy';
 import { loadKeyring, storePath } from '../store/data-dir';
-import type { Engine } from '../store/engine';
 import { rotateKeys } from '../store/key-rotation';
 import { openEngine } from '../store/open-engine';
 import { SqliteEngine } from '../store/sqlite';
 import { count, showProgress } from './progress';
+import { openExisting, requireFile, runOn } from './store-command';
 
 const progress = showProgress(process.stderr);
-
-/** SQLite would create a file that is missing. */
-function requireFile(path: string, advice: string): string {
-  if (!existsSync(path) || !statSync(path).isFile()) throw new StartupError(`There is no store at ${path}. ${advice}`);
-  return path;
-}
-
-function openExisting(settings: Settings): Promise<Engine> {
-  if (!settings.store.shared) requireFile(storePath(settings), 'Check CONNECTOR_DATA_DIR.');
-  return openEngine(settings);
-}
-
-/** Runs a command that may be ended at any moment, and prints what it gives. `failure` opens the line of an error. */
-async function runOn(engine: Engine, failure: string, work: () => Promise<string>): Promise<void> {
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
-    process.once(signal, () => {
-      process.stderr.write(`${process.stderr.isTTY ? '\n' : ''}Interrupted. It is safe to run the command again.\n`);
-      process.exit(128 + constants.signals[signal]);
-    });
-  }
-  try {
-    process.stdout.write(`${await work()}\n`);
-  } catch (error) {
-    throw error instanceof StartupError ? error : new StartupError(`${failure}: ${messageOf(error)}`);
-  } finally {
-    await engine.db.destroy();
-  }
-}
 
 export async function copy({ from }: { from?: string }): Promise<void> {
   const settings = new Settings(process.env);

@@ -1,6 +1,7 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { PACKAGE } from '../config/package-info';
 import { SCOPES } from '../core/auth/scopes';
+import { addEngineYardCommands } from './engine-yard-commands';
 import type { TokenOptions } from './token';
 
 const WRONG_CALL = 2;
@@ -69,7 +70,8 @@ export async function run(argv: readonly string[]): Promise<void> {
     .description('encrypt all stored secrets anew with the first of CONNECTOR_ENCRYPTION_KEYS')
     .action(async () => (await maintenance()).rotate());
 
-  const group = argv.length === 0 ? program : [store, keys].find((one) => one.name() === argv.join(' '));
+  const groups = [store, keys, addEngineYardCommands(program)];
+  const group = argv.length === 0 ? program : groups.find((one) => one.name() === argv.join(' '));
   group?.error(`error: name a command: ${group.commands.map((one) => one.name()).join(' or ')}.`);
   await program.parseAsync(argv, { from: 'user' });
 }

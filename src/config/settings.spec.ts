@@ -6,7 +6,8 @@ it('has safe defaults, and takes an empty variable as unset', () => {
   expect(new Settings({ CONNECTOR_PORT: '', CONNECTOR_AUTH_ISSUERS: ' ' })).toMatchObject({
     http: { host: '127.0.0.1', port: 9110 },
     auth: { issuers: undefined, resourceUri: 'http://dlcon.local' },
-    ambientCredentials: [],
+    reach: { own: { ambientCredentials: [] }, outsiders: { ambientCredentials: [], filesystemRoots: [] } },
+    partners: { databricks: undefined, engineYard: undefined },
   });
 });
 
@@ -26,6 +27,53 @@ it('names the part of the change feed sign-in that is missing', () => {
   expect(() => new Settings(partial)).toThrow(/^CONNECTOR_CHANGE_FEED_TOKEN_URL/);
 });
 
+it("names the half of Engine Yard's credentials that is missing", () => {
+  expect(() => new Settings({ CONNECTOR_ENGINE_YARD_AUTH_ID: 'id' })).toThrow(/^CONNECTOR_ENGINE_YARD_AUTH_KEY/);
+  expect(() => new Settings({ CONNECTOR_ENGINE_YARD_AUTH_KEY: 'key' })).toThrow(/^CONNECTOR_ENGINE_YARD_AUTH_ID/);
+});
+
+describe("an outsider's egress", () => {
+  const { egress } = new Settings({
+    CONNECTOR_EGRESS_ALLOW: '0.0.0.0/0,::/0,db',
+    CONNECTOR_EGRESS_DENY: '10.9.0.9,8.8.4.4',
+    CONNECTOR_PARTNER_EGRESS_ALLOW: '10.9.0.0/16',
+  }).reach.outsiders;
+
+  it.each([
+    ...[
+      '10.0.0.1',
+      '172.16.0.1',
+      '192.168.1.1',
+      '100.64.0.1',
+      '198.18.0.1',
+      '127.0.0.1',
+      '0.0.0.0',
+      '224.0.0.1',
+      '240.0.0.1',
+    ],
+    ...['169.254.169.254', '168.63.129.16', '10.9.0.9', '8.8.4.4'],
+    ...[
+      '::1',
+      'fd12::1',
+      'fec0::1',
+      '::ffff:10.0.0.1',
+      '::a00:1',
+      '64:ff9b::a00:1',
+      '64:ff9b:1::a00:1',
+      '2002:a00:1::',
+    ],
+  ])("refuses %s, whatever the operator's own connections may do", (address) => {
+    expect(egress.refusal('db', address)).toMatch(/CONNECTOR_(PARTNER_EGRESS_ALLOW|EGRESS_DENY)/);
+  });
+
+  it.each(['8.8.8.8', '172.32.0.1', '2606:4700::1', '::ffff:8.8.8.8', '64:ff9b::808:808', '10.9.0.1'])(
+    'allows %s',
+    (address) => {
+      expect(egress.refusal('db', address)).toBeUndefined();
+    },
+  );
+});
+
 it.each([
   ['127.0.0.1', true],
   ['localhost', true],
@@ -34,11 +82,17 @@ it.each([
   ['::', false],
   ['connector.example.org', false],
 ])('listening on %s, allows loopback backends: %s', (host, allowed) => {
-  expect(new Settings({ CONNECTOR_HOST: host }).egress.refusal('db', '127.0.0.1') === undefined).toBe(allowed);
+  expect(new Settings({ CONNECTOR_HOST: host }).reach.own.egress.refusal('db', '127.0.0.1') === undefined).toBe(
+    allowed,
+  );
 });
 
 it.each([
   ['CONNECTOR_PORT', '65536'],
+  ['CONNECTOR_DATABRICKS_PARTNER_CREDENTIALS', 'password-alone'],
+  ['CONNECTOR_DATABRICKS_PURCHASED_WORKSPACES', '1234567890'],
+  ['CONNECTOR_ENGINE_YARD_CENTS_PER_READ', '$0.05'],
+  ['CONNECTOR_ENGINE_YARD_CENTS_PER_READ', '0.00'],
   ['CONNECTOR_HOST', 'http://localhost'],
   ['CONNECTOR_PUBLIC_URL', 'example.org/relay'],
   ['CONNECTOR_ENCRYPTION_KEYS', 'hunter2'],

@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
-import { EgressPolicy } from 'datalake-connector/driver-sdk/internal';
-import ipaddr from 'ipaddr.js';
+import { partnersOf } from './partners';
+import { reachOf } from './reach';
 import { StartupError } from './startup-error';
-import { variables } from './variables';
+import { type Variables, variables } from './variables';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
-function parse(environment: Environment) {
+function parse(environment: Environment): Variables {
   // An empty variable is how container tools say "unset".
   const given = Object.entries(environment).flatMap(([name, value]) => (value?.trim() ? [[name, value.trim()]] : []));
   const values = Object.fromEntries(given) as Record<string, string>;
@@ -20,7 +20,7 @@ function parse(environment: Environment) {
   throw new StartupError(`${String(name)}${field && ` (${field})`}: ${issue?.message ?? 'is not valid'}`);
 }
 
-function changeFeedOf(env: ReturnType<typeof parse>) {
+function changeFeedOf(env: Variables) {
   const {
     CONNECTOR_CHANGE_FEED_URL: url,
     CONNECTOR_CHANGE_FEED_TOKEN_URL: tokenUrl,
@@ -38,7 +38,7 @@ function changeFeedOf(env: ReturnType<typeof parse>) {
 
 export type ChangeFeedSetting = NonNullable<ReturnType<typeof changeFeedOf>>;
 
-function sharedStoreOf(env: ReturnType<typeof parse>) {
+function sharedStoreOf(env: Variables) {
   const { CONNECTOR_DATABASE_URL: url, CONNECTOR_DATABASE_POOL_SIZE: poolSize } = env;
   if (url === undefined) return undefined;
   if (!env.CONNECTOR_ENCRYPTION_KEYS) {
@@ -52,10 +52,6 @@ function sharedStoreOf(env: ReturnType<typeof parse>) {
 
 export type SharedStoreSetting = NonNullable<ReturnType<typeof sharedStoreOf>>;
 
-function isLoopback(host: string): boolean {
-  return host === 'localhost' || (ipaddr.isValid(host) && ipaddr.process(host).range() === 'loopback');
-}
-
 /** The environment, checked once. Throws a `StartupError` that names the first bad variable. */
 export class Settings {
   readonly http;
@@ -64,9 +60,8 @@ export class Settings {
   readonly changeFeed;
   readonly auth;
   readonly dataProducts;
-  readonly egress;
-  readonly ambientCredentials;
-  readonly filesystemRoots;
+  readonly partners;
+  readonly reach;
   readonly drivers;
   readonly limits;
   readonly timeoutsMs;
@@ -101,13 +96,8 @@ export class Settings {
       groupsClaim: env.CONNECTOR_GROUPS_CLAIM,
     };
     this.dataProducts = env.CONNECTOR_DATA_PRODUCTS ? { isPublic: env.CONNECTOR_DATA_PRODUCTS_PUBLIC } : undefined;
-    this.egress = new EgressPolicy({
-      allow: env.CONNECTOR_EGRESS_ALLOW,
-      deny: env.CONNECTOR_EGRESS_DENY,
-      allowLoopback: isLoopback(env.CONNECTOR_HOST),
-    });
-    this.ambientCredentials = env.CONNECTOR_AMBIENT_CREDENTIALS;
-    this.filesystemRoots = env.CONNECTOR_FILESYSTEM_ROOTS;
+    this.partners = partnersOf(env);
+    this.reach = reachOf(env);
     this.drivers = env.CONNECTOR_DRIVERS;
     this.limits = {
       concurrentCalls: env.CONNECTOR_MAX_CONCURRENT_CALLS,

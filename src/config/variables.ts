@@ -67,6 +67,16 @@ const folder = z.string().transform((path, context) => {
   }
 });
 
+const basicCredentials = z.string().regex(/^[^:]+:.+$/, 'must be user:password');
+
+const workspace = z
+  .string()
+  .regex(/^(aws|azure|gcp)\/(0|-?[1-9]\d{0,18})$/, 'must be clouds and workspace ids, such as azure/1234567890');
+
+const cents = z
+  .string()
+  .regex(/^(?=.*[1-9])\d{1,6}(\.\d{1,6})?$/, 'must be a number of cents above 0, with at most 6 decimals');
+
 const issuer = z.strictObject({
   issuer: z.string().min(1),
   jwksUri: httpUrl,
@@ -130,6 +140,20 @@ export const variables = z.object({
   CONNECTOR_DRIVERS: list(z.string()).default([]),
   CONNECTOR_MAX_URL_SECONDS: whole(1, 7 * DAY).default(7 * DAY),
 
+  CONNECTOR_PARTNER_EGRESS_ALLOW: list(egressRule).default([]),
+  CONNECTOR_PARTNER_AMBIENT_CREDENTIALS: list(z.string()).default([]),
+  CONNECTOR_PARTNER_FILESYSTEM_ROOTS: list(folder).default([]),
+  CONNECTOR_PARTNER_MAX_CONNECTIONS: whole(1, 1000).default(100),
+  CONNECTOR_DATABRICKS_PARTNER_CREDENTIALS: basicCredentials.optional(),
+  CONNECTOR_DATABRICKS_TRIAL_DAYS: whole(1, 36_500).optional(),
+  CONNECTOR_DATABRICKS_PURCHASED_WORKSPACES: list(workspace).default([]),
+  CONNECTOR_ENGINE_YARD_AUTH_ID: z
+    .string()
+    .regex(/^[\w-]+$/, "must be Engine Yard's auth_id")
+    .optional(),
+  CONNECTOR_ENGINE_YARD_AUTH_KEY: z.string().optional(),
+  CONNECTOR_ENGINE_YARD_CENTS_PER_READ: cents.optional(),
+
   CONNECTOR_CONNECT_TIMEOUT_SECONDS: seconds.default(5),
   CONNECTOR_CALL_TIMEOUT_SECONDS: seconds.default(30),
   CONNECTOR_QUERY_TIMEOUT_SECONDS: seconds.default(300),
@@ -156,3 +180,5 @@ export const variables = z.object({
   CONNECTOR_ORGANIZATION_URL: uri.optional(),
   CONNECTOR_CONTACT_URL: uri.optional(),
 });
+
+export type Variables = z.output<typeof variables>;

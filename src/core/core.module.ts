@@ -67,13 +67,11 @@ const repositories = [
 const internal = [
   SecretRotation,
   SourcePool,
-  CallLog,
   OpenQueries,
   DownloadLinks,
   Scanner,
   ChangeDelivery,
   Retention,
-  Leases,
   RetirementWatch,
 ];
 const services = [
@@ -94,7 +92,9 @@ const services = [
   AuditTrail,
   ScansService,
   ChangesService,
+  CallLog,
   Replica,
+  Leases,
   Lifecycle,
 ];
 
@@ -115,7 +115,7 @@ export class CoreModule {
         ...internal,
         ...services,
       ],
-      exports: [Settings, Store, LOGGER, Keyring, ConnectionTypes, ...services],
+      exports: [Settings, Store, LOGGER, Keyring, ConnectionTypes, ...repositories, ...services],
     };
   }
 }

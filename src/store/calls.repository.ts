@@ -74,8 +74,8 @@ export class CallsRepository {
   }
 
   /** The ring buffer, newest first. The log's retention does not touch it. */
-  async recent(connectionId: string): Promise<CallRecord[]> {
-    const rows = await this.store.db
+  async recent(connectionId: string, db = this.store.db): Promise<CallRecord[]> {
+    const rows = await db
       .selectFrom('recent_calls')
       .select('record')
       .where('connection_id', '=', connectionId)

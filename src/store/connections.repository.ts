@@ -22,6 +22,8 @@ export interface ConnectionFields {
   /** Without the secrets. */
   readonly configuration: Configuration;
   readonly monitor: { readonly intervalSeconds: number } | null;
+  /** The outside account that made it. It never changes, and decides what the connection may reach. */
+  readonly accountId: string | undefined;
   readonly createdAt: string;
   readonly createdBy: string;
   readonly updatedAt: string;
@@ -83,10 +85,15 @@ export class ConnectionsRepository {
       });
       if (rows[0]?.version === known.version && rows[0].secrets === known.sealedSecrets) return known;
     }
-    const row = await db.selectFrom('connections').selectAll().where('id', '=', id).executeTakeFirst();
-    const connection = row && this.fromRow(row);
+    const connection = await this.read(db, id);
     this.recent.set(id, connection);
     return connection;
+  }
+
+  /** Past the cache, so that it can be part of a write. */
+  async read(db: Db, id: string): Promise<Connection | undefined> {
+    const row = await db.selectFrom('connections').selectAll().where('id', '=', id).executeTakeFirst();
+    return row && this.fromRow(row);
   }
 
   /** Oldest first. */
@@ -98,10 +105,15 @@ export class ConnectionsRepository {
     return (await query.execute()).map((row) => this.fromRow(row));
   }
 
-  /** Undefined when the id is or ever was in use. */
-  async insert(fields: ConnectionFields, secrets: Secrets, event: NewAuditEvent): Promise<Connection | undefined> {
+  /** Undefined when the id is or ever was in use. `within` is a write of the main lane to be part of. */
+  async insert(
+    fields: ConnectionFields,
+    secrets: Secrets,
+    event: NewAuditEvent,
+    within?: Db,
+  ): Promise<Connection | undefined> {
     const row = { ...this.toRow(fields, secrets), call_count: 0, scan_due_at: fields.monitor && fields.updatedAt };
-    const inserted = await this.audited(event, async (db) => {
+    const inserted = await this.audited(event, within, async (db) => {
       const claim = await db
         .insertInto('connection_ids')
         .values({ id: row.id })
@@ -125,7 +137,7 @@ export class ConnectionsRepository {
     event: NewAuditEvent,
   ): Promise<boolean> {
     const { id, ...changes } = this.toRow(fields, secrets);
-    return this.audited(event, async (db) => {
+    return this.audited(event, undefined, async (db) => {
       const stored = await db
         .selectFrom('connections')
         .select(['version', 'configuration_version', 'secrets'])
@@ -156,8 +168,8 @@ export class ConnectionsRepository {
     });
   }
 
-  delete(id: string, expectedVersion: number | undefined, event: NewAuditEvent): Promise<boolean> {
-    return this.audited(event, async (db) => {
+  delete(id: string, expectedVersion: number | undefined, event: NewAuditEvent, within?: Db): Promise<boolean> {
+    return this.audited(event, within, async (db) => {
       let query = db.deleteFrom('connections').where('id', '=', id);
       if (expectedVersion !== undefined) query = query.where('version', '=', expectedVersion);
       if (!(await query.executeTakeFirst()).numDeletedRows) return false;
@@ -167,9 +179,9 @@ export class ConnectionsRepository {
   }
 
   /** A change and its audit event commit together, or neither does. */
-  private async audited(event: NewAuditEvent, change: Edit['change']): Promise<boolean> {
+  private async audited(event: NewAuditEvent, within: Db | undefined, change: Edit['change']): Promise<boolean> {
     const edit = { event, change, isApplied: false };
-    await this.commitEdit(edit);
+    await (within ? this.applyEdits(within, [edit]) : this.commitEdit(edit));
     return edit.isApplied;
   }
 
@@ -191,6 +203,7 @@ export class ConnectionsRepository {
       secrets: this.sealer.seal(JSON.stringify(secrets), fields.id),
       key_id: this.keyring.currentId,
       monitor_seconds: fields.monitor?.intervalSeconds ?? null,
+      account_id: fields.accountId ?? null,
       created_at: fields.createdAt,
       created_by: fields.createdBy,
       updated_at: fields.updatedAt,
@@ -209,6 +222,7 @@ export class ConnectionsRepository {
       secretPointers: JSON.parse(row.secret_pointers) as string[],
       sealedSecrets: row.secrets,
       monitor: row.monitor_seconds === null ? null : { intervalSeconds: row.monitor_seconds },
+      accountId: row.account_id ?? undefined,
       createdAt: row.created_at,
       createdBy: row.created_by,
       updatedAt: row.updated_at,

@@ -31,6 +31,12 @@ export class GrantsRepository {
     return parsed(await ofConnection.where('holder', 'in', holders).where('origin', 'in', origins).execute());
   }
 
+  async connectionIds({ name, id }: Origin, holder: string, db = this.store.db): Promise<string[]> {
+    const ofOrigin = db.selectFrom('grants').select('connection_id').where('origin', '=', name);
+    const rows = await ofOrigin.where('origin_id', '=', id).where('holder', '=', holder).execute();
+    return rows.map((row) => row.connection_id);
+  }
+
   /** Within a write, makes these the origin's only grants, less those of deleted connections. Gives the difference. */
   async replace(db: Db, { name, id }: Origin, grants: readonly Grant[]): Promise<{ added: Grant[]; removed: Grant[] }> {
     const stored = await db

@@ -10,6 +10,28 @@ export async function enqueue(db: Db, entries: readonly OutboxEntry[]): Promise<
   if (entries.length > 0) await db.insertInto('outbox').values(entries).execute();
 }
 
+/** Like `enqueue`, within a write of the main lane, for one message that goes after all that wait in its stream. */
+export async function enqueueLast(
+  db: Db,
+  { destination, stream, message }: Omit<OutboxEntry, 'position'>,
+): Promise<void> {
+  const { last } = await db
+    .selectFrom('outbox')
+    .select((eb) => eb.fn.max<number | null>('position').as('last'))
+    .where((eb) => eb.and({ destination, stream }))
+    .executeTakeFirstOrThrow();
+  // By the clock too: a courier that is late in removing a delivered message must not hit a new one in its place.
+  await enqueue(db, [{ destination, stream, message, position: Math.max((last ?? 0) + 1, Date.now()) }]);
+}
+
+/** Within a write, drops what waits for a receiver that is gone. */
+export async function discardStream(db: Db, destination: string, stream: string): Promise<void> {
+  await db
+    .deleteFrom('outbox')
+    .where((eb) => eb.and({ destination, stream }))
+    .execute();
+}
+
 /** Messages that wait to be delivered. Those of one stream go in the order of their positions. */
 @Injectable()
 export class OutboxRepository {

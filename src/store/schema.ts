@@ -24,6 +24,7 @@ export interface Schema {
     call_count: number;
     monitor_seconds: number | null;
     scan_due_at: string | null;
+    account_id: string | null;
     created_at: string;
     created_by: string;
     updated_at: string;
@@ -89,4 +90,21 @@ export interface Schema {
   data_products: { id: string; created_at: string; verify_at: string; record: string };
 
   data_product_log: { product_id: string; position: number; record: string };
+
+  /** `partner_key` is an `indexKey` of the partner's own name for the account, and null once the account is closed. */
+  accounts: { id: string; partner: string; partner_key: string | null; record: string };
+
+  /** `user_id` is unique within the account's partner. */
+  account_users: { account_id: string; user_id: string };
+
+  /** `hash` is the SHA-256 of a key's text. A key that was asked for twice has two texts. */
+  account_keys: { hash: string; account_id: string; key_id: string };
+
+  /** Links that have not been opened yet. `expires_ms` is by the store's clock. */
+  account_tickets: { hash: string; expires_ms: number; record: string };
+
+  /** Reads that are not invoiced yet, by their month in UTC and the price in cents that each had. */
+  account_usage: { account_id: string; month: string; price: string; reads: number };
+
+  account_invoices: { id: string; account_id: string; created_at: string; record: string };
 }

@@ -1,9 +1,10 @@
 import { Api } from '../support/api';
 import { apiLosses } from './api-losses';
 import committed from './openapi.json';
+import { ALL_INTEGRATIONS } from './store-fixture';
 
 it("loses nothing of the committed OpenAPI document in today's", async () => {
-  const { document, service } = await Api.start({ CONNECTOR_DATA_PRODUCTS: 'true' });
+  const { document, service } = await Api.start(ALL_INTEGRATIONS);
   await service.stop();
   expect(apiLosses(committed, document)).toEqual([]);
 });

@@ -9,6 +9,7 @@ import { serve } from '../support/loopback-http';
 import { serviceStarter, setField } from '../support/replicas';
 import { runCommand } from '../support/service-process';
 import { ENGINES, keyringOf, storePlaces } from '../support/stores';
+import { expectAccountsWhole } from './account-fixture';
 import { FIXTURE_SETTINGS, fixtureOfFormat, STORES } from './store-fixture';
 
 const start = serviceStarter();
@@ -45,7 +46,7 @@ async function restore(name, kind, key) {
 }
 
 describe.each(readdirSync(STORES))('the store %s', (name) => {
-  const { key, token, secrets, deletedId, scanned, granteeToken, answers } = JSON.parse(
+  const { key, token, secrets, deletedId, scanned, granteeToken, accounts, answers } = JSON.parse(
     readFileSync(join(STORES, name, 'expected.json'), 'utf8'),
   );
 
@@ -57,6 +58,8 @@ describe.each(readdirSync(STORES))('the store %s', (name) => {
 
     const { blobList } = (await api.as(granteeToken).get(`${scanned}/blobs`)).body;
     expect(blobList.map(({ id }) => id)).toEqual(['Zoë/🧬.bam']);
+
+    await expectAccountsWhole(api, accounts);
 
     const { changes, latestPosition } = answers[`${scanned}/changes`];
     await eventually(() => delivered.length >= changes.length);

@@ -4,11 +4,12 @@ import { join } from 'node:path';
 import { runWithServers } from '../support/run-with-servers';
 import { ServiceProcess } from '../support/service-process';
 import { apiLosses } from './api-losses';
+import { ALL_INTEGRATIONS } from './store-fixture';
 
 const path = join(__dirname, 'openapi.json');
 
 runWithServers(async ({ keep }) => {
-  const { url } = await keep(ServiceProcess.start({ CONNECTOR_DATA_PRODUCTS: 'true' }));
+  const { url } = await keep(ServiceProcess.start(ALL_INTEGRATIONS));
   const { servers, ...document } = JSON.parse(await (await fetch(`${url}/openapi.json`)).text());
   const losses = existsSync(path) ? apiLosses(JSON.parse(readFileSync(path, 'utf8')), document) : [];
   if (losses.length > 0 && !process.argv.includes('--accept-losses')) {

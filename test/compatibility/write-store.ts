@@ -10,6 +10,7 @@ import { serve } from '../support/loopback-http';
 import { onAnyReplica, setField } from '../support/replicas';
 import { runWithServers } from '../support/run-with-servers';
 import { alterStore } from '../support/store-file';
+import { fillAccounts } from './account-fixture';
 import { FIXTURE_SETTINGS, fixtureOfFormat } from './store-fixture';
 
 const key = Buffer.from('a fixture key, public on purpose').toString('base64');
@@ -89,13 +90,17 @@ runWithServers(async ({ keep }) => {
   });
   const service = await keep(Promise.resolve(first.service));
   const api = first.as(await service.token('--ttl', CENTURY_SECONDS));
-  const filled = await fill(api);
+  const filled = { ...(await fill(api)), accounts: await fillAccounts(api) };
   const expected = { key, token: api.token, ...filled, answers: await answersOf(api, filled) };
   await service.kill();
   // So that no scan runs by itself before a test has looked.
   alterStore(service, `UPDATE connections SET scan_due_at = '2999-01-01T00:00:00.000Z' WHERE scan_due_at IS NOT NULL`);
 
   alterStore(service, `UPDATE data_products SET verify_at = '2999-01-01T00:00:00.000Z'`);
+  alterStore(
+    service,
+    `UPDATE account_usage SET month = '2999-01'; UPDATE account_tickets SET expires_ms = ${Date.UTC(2999, 0)}`,
+  );
 
   const file = join(service.dataDir, 'store.db');
   const { db } = new SqliteEngine(file);

@@ -21,6 +21,7 @@ import { viewOf } from '../../src/core/connections/connection-view';
 import { jsonPatchSchema } from '../../src/core/connections/json-patch';
 import { ServiceError } from '../../src/core/errors';
 import { PageTokens } from '../../src/core/paging/page-tokens';
+import { Settings } from '../../src/config/settings';
 import { ConnectionType } from '../../src/core/registry/connection-type';
 import { validate } from '../../src/core/validation';
 import { Keyring } from '../../src/store/keyring';
@@ -40,7 +41,7 @@ export const isRefusal = (error: unknown): boolean =>
 
 const worn = (dice: Dice, text: string): string => dice.several(3, () => 0).reduce((now) => mangled(dice, now), text);
 const types = builtInDrivers.map(
-  (driver) => new ConnectionType(driver, { ambientCredentials: ['*'], filesystemRoots: [] }),
+  (driver) => new ConnectionType(driver, new Settings({ CONNECTOR_AMBIENT_CREDENTIALS: '*' }).reach),
 );
 
 /** Mangled, packed or cut as a file might be. It must read the same, or be refused, wherever its chunks end. */

@@ -15,6 +15,7 @@ export default defineDriver({
   }),
   open: ({ names, gate, password = '' }) => ({
     ...blobSource({
+      stat: async (key) => ({ key, size: 1, version: '1', checksums: [] }),
       async list(_request, { signal }) {
         if (gate) await fetch(`${gate}?pid=${process.pid}`, { signal });
         return {

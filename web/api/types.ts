@@ -30,6 +30,7 @@ export interface Connection {
   readonly createdBy: string;
   readonly updatedAt: string;
   readonly updatedBy: string;
+  readonly accountId?: string;
   readonly unavailableReason?: string;
 }
 

@@ -5,6 +5,7 @@ import { Button } from '../ui/button';
 import logo from '../ui/logo.svg';
 import { Boundary, mount } from '../ui/mount';
 import { Empty } from '../ui/states';
+import { AccountBar } from './account-bar';
 import { AuditView } from './audit/audit-view';
 import { ConnectionList } from './connections/connection-list';
 import { ConnectionPage } from './connections/connection-page';
@@ -56,7 +57,7 @@ function Console() {
           <a href={href()} aria-current={(path !== 'audit' && !inProducts) || undefined}>
             Connections
           </a>
-          {hasDataProducts && (
+          {hasDataProducts && !session.account && (
             <a href={href('products')} aria-current={inProducts || undefined}>
               Products
             </a>
@@ -70,17 +71,18 @@ function Console() {
             API
           </a>
         </nav>
-        <span className="subject">{session.subject}</span>
+        <span className="subject">{session.account?.userName ?? session.subject}</span>
         <Button look="quiet" icon={LogOut} label="Sign out" onClick={signOut} />
       </header>
       <main className="page stack">
+        {session.account && <AccountBar account={session.account} />}
         <QueryDrafts>
           <Boundary key={path.split('/', 2).join('/')}>
             <View path={path} />
           </Boundary>
         </QueryDrafts>
       </main>
-      {session.ended && <SignInAgain />}
+      {session.ended && <SignInAgain byPartner={session.account !== undefined} />}
     </Toasts>
   );
 }

@@ -1,8 +1,18 @@
+import { decodeProtectedHeader } from 'jose/decode/protected_header';
 import { decodeJwt } from 'jose/jwt/decode';
 import { useSyncExternalStore } from 'react';
 import { ApiError, request, sendCredentials } from '../api/client';
 import { isMembers } from '../form/draft';
 import { queryClient } from '../ui/mount';
+
+/** Whom a partner platform has signed in, and to what. */
+export interface PartnerAccount {
+  readonly id: string;
+  readonly name: string;
+  readonly partnerName: string;
+  readonly userName: string;
+  readonly returnUrl?: string;
+}
 
 export interface Session {
   readonly token: string;
@@ -11,6 +21,7 @@ export interface Session {
   readonly scopes: readonly string[];
   /** The connections that the token names. */
   readonly connectionIds: readonly string[];
+  readonly account?: PartnerAccount;
   /** The service has stopped accepting the token. */
   readonly ended?: boolean;
 }
@@ -31,13 +42,27 @@ function storage(): Storage | undefined {
   }
 }
 
+/** Anyone can write a link with a token of their own making, so nothing in it is taken for safe. */
+function accountIn(claim: unknown, userName: unknown): PartnerAccount | undefined {
+  if (!isMembers(claim)) return undefined;
+  const text = (value: unknown): string => (typeof value === 'string' ? value : '');
+  return {
+    id: text(claim.id),
+    name: text(claim.name),
+    partnerName: text(claim.partnerName),
+    userName: text(userName),
+    returnUrl: /^https?:\/\/.*/i.exec(text(claim.returnUrl))?.[0],
+  };
+}
+
 function sessionOf(token: string): Session | undefined {
   try {
-    const { sub = '', scope, scp, actions } = decodeJwt(token);
+    const { sub = '', scope, scp, actions, account, name } = decodeJwt(token);
     const scopes = [scope, scp].flat().flatMap((claim) => (typeof claim === 'string' ? claim.split(' ') : []));
     const resources = isMembers(actions) ? Object.keys(actions) : [];
     const connectionIds = resources.flatMap((uri) => /\/connections\/([\da-f-]{36})$/.exec(uri)?.[1] ?? []);
-    return { token, subject: sub, scopes, connectionIds };
+    const isPartners = decodeProtectedHeader(token).typ === 'dlcon-session+jwt';
+    return { token, subject: sub, scopes, connectionIds, account: isPartners ? accountIn(account, name) : undefined };
   } catch {
     return undefined;
   }
@@ -45,7 +70,7 @@ function sessionOf(token: string): Session | undefined {
 
 /** Sessions with the same key see the same things, so one can take over the other's open views. */
 export const viewerKey = (of: Session | undefined): string =>
-  JSON.stringify([of?.subject, of?.scopes, of?.connectionIds]);
+  JSON.stringify([of?.subject, of?.scopes, of?.connectionIds, of?.account?.id]);
 
 function setSession(next: Session | undefined): void {
   if (viewerKey(next) !== viewerKey(session)) {

@@ -65,7 +65,17 @@ export function SignInPage({ appName }: { appName: string }) {
 }
 
 /** Over the open view, so that nothing typed is lost. */
-export function SignInAgain() {
+export function SignInAgain({ byPartner }: { byPartner: boolean }) {
+  if (byPartner) {
+    return (
+      <Dialog title="Your session has ended">
+        <p>To go on, open the connector again from the platform that brought you here.</p>
+        <div className="row end">
+          <Button onClick={signOut}>Sign out</Button>
+        </div>
+      </Dialog>
+    );
+  }
   return (
     <Dialog title="Sign in again">
       <p>The connector no longer accepts your token. It has probably expired.</p>

@@ -55,7 +55,7 @@ export const createConnection = defineRoute({
       headers: { ...ETAG, Location: "The connection's URL." },
     },
   ],
-  errors: ['id-in-use'],
+  errors: ['id-in-use', 'account-full'],
 });
 
 export const getConnection = defineRoute({

@@ -30,13 +30,22 @@ export class AuthGuard implements CanActivate {
       throw new ServiceError('unauthenticated', detail, { 'WWW-Authenticate': 'Bearer' });
     }
     exchange.caller = await this.authenticator.authenticate(token);
-    if (route.scope === 'signed-in') return true;
+    if (route.scope === 'signed-in') {
+      if (exchange.caller.outsider) throw new ServiceError('forbidden', 'This route is not for partner accounts.');
+      return true;
+    }
 
     exchange.connectionId =
       typeof params.connectionId === 'string' ? params.connectionId.toLowerCase() : route.connectionOf?.(params);
     const resource =
       exchange.connectionId === undefined ? pathOf(route, params) : connectionPath(exchange.connectionId);
     const { caller, connectionId } = exchange;
+    if (caller.outsider) {
+      caller.require(route.scope, resource);
+      // So that its streams and access URLs end when its grants do.
+      if (connectionId !== undefined) exchange.granted = await this.grants.accessOf(caller.holders, connectionId);
+      return true;
+    }
     if (connectionId !== undefined && !caller.may(route.scope, resource)) {
       exchange.granted = await this.grants.standingInFor(route.scope, caller.holders, connectionId);
     }

@@ -50,14 +50,16 @@ export class ErrorFilter implements ExceptionFilter {
     const response = host.switchToHttp().getResponse<Response>();
     const exchange = exchangeOf(response);
     const known = exchange.urlRefusal ?? (thrown instanceof ServiceError ? thrown : this.explain(thrown, exchange));
-    const error = exchange.granted ? withoutConfiguration(known) : known;
+    const error = exchange.granted && !exchange.caller?.outsider ? withoutConfiguration(known) : known;
     exchange.errorCode = error.code;
     if (error.status === 403) await this.auditDenial(error, exchange);
 
-    const body = exchange.route?.errorFormat?.body(error, exchange) ?? errorBody(error, exchange.requestId);
+    const format = exchange.route?.errorFormat;
+    const status = format?.status?.(error.status) ?? error.status;
+    const body = format?.body(error, exchange) ?? errorBody(error, exchange.requestId);
     // Breaking the stream keeps a part from passing for the whole.
     if (response.headersSent) response.destroy();
-    else response.status(error.status).set(error.headers).type('json').json(body);
+    else response.status(status).set(error.headers).type('json').json(body);
   }
 
   private async auditDenial(

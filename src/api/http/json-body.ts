@@ -12,7 +12,8 @@ const readRaw = raw({ type: () => true, limit: MAX_BYTES });
 const tooLarge = (): ServiceError => new ServiceError('body-too-large', 'The body is larger than 1 MB.');
 const malformed = (detail: string): ServiceError => new ServiceError('malformed-json', detail);
 
-function readBytes(request: Request, response: Response): Promise<Buffer> {
+/** The body is kept on the request, so this may be called again. */
+export function readBytes(request: Request, response: Response): Promise<Buffer> {
   if (Number(request.headers['content-length']) > MAX_BYTES) throw tooLarge();
   return new Promise((resolve, reject) => {
     readRaw(request, response, (error: unknown) => {

@@ -1,4 +1,13 @@
-import { applyDecorators, HttpCode, RequestMapping, RequestMethod, SetMetadata } from '@nestjs/common';
+import {
+  applyDecorators,
+  type CanActivate,
+  HttpCode,
+  RequestMapping,
+  RequestMethod,
+  SetMetadata,
+  type Type,
+  UseGuards,
+} from '@nestjs/common';
 import type { z } from 'datalake-connector/driver-sdk';
 import type { Scope } from '../../core/auth/scopes';
 import type { ErrorCode, ServiceError } from '../../core/errors';
@@ -27,6 +36,18 @@ export interface BodySpec<Schema extends z.ZodType = z.ZodType> {
 export interface ErrorFormat {
   readonly schema: z.ZodType;
   body(error: ServiceError, exchange: Pick<Exchange, 'requestId' | 'connectionId'>): object;
+  /** For a standard that has fewer statuses than we do. */
+  status?(ours: number): number;
+}
+
+/** How a standard other than the SPI has its callers prove who they are. */
+export interface OtherCredentials {
+  readonly guard: Type<CanActivate>;
+  /** Names the security scheme in the OpenAPI document. */
+  readonly name: string;
+  /** The word that begins the Authorization header. */
+  readonly scheme: string;
+  readonly description: string;
 }
 
 /** All that is known about a route, in one value: it drives routing, authorization, validation and OpenAPI. */
@@ -39,6 +60,8 @@ export interface RouteSpec {
   readonly summary: string;
   /** With `signed-in`, any valid token will do, and the handler judges the rest. */
   readonly scope: Scope | 'open' | 'signed-in';
+  /** What an `open` route takes in place of a token. */
+  readonly credentials?: OtherCredentials;
   /** For a route that names its connection in another way than by `{connectionId}`. */
   readonly connectionOf?: (params: Readonly<Record<string, unknown>>) => string | undefined;
   /** The route lists connections, and shows only those that the token covers. */
@@ -65,6 +88,7 @@ export function Route(spec: RouteSpec): MethodDecorator {
     RequestMapping({ method: RequestMethod[spec.method], path: spec.path.replace(/\{(\w+)\}/g, ':$1') }),
     HttpCode(spec.answers[0].status),
     SetMetadata(ROUTE_SPEC, spec),
+    ...(spec.credentials ? [UseGuards(spec.credentials.guard)] : []),
   );
 }
 

@@ -17,12 +17,13 @@ const mapValues = <From, To>(record: Readonly<Record<string, From>>, map: (value
 const headersSchema = (headers: Readonly<Record<string, string>> | undefined) =>
   headers && z.object(mapValues(headers, (description) => z.string().optional().describe(description)));
 
-function errorCodesOf({ scope, path, query, body, errors = [] }: RouteSpec): Set<ErrorCode> {
+function errorCodesOf({ scope, credentials, path, query, body, errors = [] }: RouteSpec): Set<ErrorCode> {
   const when = (condition: unknown, ...codes: ErrorCode[]): ErrorCode[] => (condition ? codes : []);
   return new Set<ErrorCode>([
     'malformed-request',
     ...when(scope !== 'open', 'unauthenticated', 'forbidden', 'issuer-unavailable'),
-    ...when(scope !== 'open', 'store-unavailable'),
+    ...when(credentials, 'unauthenticated'),
+    ...when(scope !== 'open' || credentials, 'store-unavailable'),
     ...when(path.includes('{connectionId}'), 'connection-not-found'),
     ...when(query, 'invalid-parameter'),
     ...when(query?.shape.pageToken, 'invalid-page-token', 'page-expired'),
@@ -41,10 +42,11 @@ function errorCodesOf({ scope, path, query, body, errors = [] }: RouteSpec): Set
 
 function errorAnswers(route: RouteSpec): Answer[] {
   const codes = [...errorCodesOf(route)];
-  return [...new Set(codes.map((code) => ERRORS[code][0]))].map((status) => ({
+  const statusOf = (code: ErrorCode): number => route.errorFormat?.status?.(ERRORS[code][0]) ?? ERRORS[code][0];
+  return [...new Set(codes.map(statusOf))].map((status) => ({
     status,
     description: codes
-      .filter((code) => ERRORS[code][0] === status)
+      .filter((code) => statusOf(code) === status)
       .map((code) => `\`${code}\``)
       .join(', '),
     schema: route.errorFormat?.schema ?? errorSchema,
@@ -57,21 +59,22 @@ function response({ description, schema, otherMedia, headers }: Answer): ZodOpen
   return { description, headers: headersSchema(headers), content };
 }
 
+function accessTo({ scope, credentials }: RouteSpec): Pick<ZodOpenApiOperationObject, 'description' | 'security'> {
+  if (credentials) return { description: credentials.description, security: [{ [credentials.name]: [] }] };
+  if (scope === 'open') return { description: 'Needs no token.', security: [] };
+  if (scope === 'signed-in') return { description: 'Needs a token, of any scope.', security: [{ bearer: [] }] };
+  return { description: `Needs the scope \`${scope}\`.`, security: [{ bearer: [scope] }] };
+}
+
 function operation(route: RouteSpec): ZodOpenApiOperationObject {
-  const { operationId, summary, tag, scope, path, query, headers, body } = route;
+  const { operationId, summary, tag, path, query, headers, body } = route;
   const names = path.match(/(?<=\{)\w+/g) ?? [];
   const mediaTypes = body?.mediaTypes ?? ['application/json'];
   return {
     operationId,
     summary,
-    description:
-      scope === 'open'
-        ? 'Needs no token.'
-        : scope === 'signed-in'
-          ? 'Needs a token, of any scope.'
-          : `Needs the scope \`${scope}\`.`,
+    ...accessTo(route),
     tags: [tag],
-    security: scope === 'open' ? [] : [{ bearer: scope === 'signed-in' ? [] : [scope] }],
     requestParams: {
       path: z.object(Object.fromEntries(names.map((name) => [name, z.string()]))),
       query: query ?? z.object(),
@@ -91,6 +94,9 @@ function operation(route: RouteSpec): ZodOpenApiOperationObject {
 export function openApiDocument(routes: readonly RouteSpec[], types: readonly ConnectionType[]): object {
   const paths: Record<string, Record<string, ZodOpenApiOperationObject>> = {};
   for (const route of routes) (paths[route.path] ??= {})[route.method.toLowerCase()] = operation(route);
+  const otherSchemes = routes
+    .flatMap(({ credentials }) => credentials ?? [])
+    .map(({ name, scheme }) => [name, { type: 'http', scheme }] as const);
   return createDocument({
     openapi: '3.1.0',
     info: {
@@ -101,7 +107,10 @@ export function openApiDocument(routes: readonly RouteSpec[], types: readonly Co
     },
     paths,
     components: {
-      securitySchemes: { bearer: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' } },
+      securitySchemes: {
+        bearer: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' },
+        ...Object.fromEntries(otherSchemes),
+      },
       schemas: Object.fromEntries(
         types.map(({ driver, jsonSchema: { $schema, ...schema } }) => [
           `${driver.type}.Configuration`,

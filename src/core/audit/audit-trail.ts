@@ -23,6 +23,11 @@ export const AUDIT_ACTIONS = [
   'grant.create',
   'grant.end',
   'grant.policy',
+  'account.open',
+  'account.sign-in',
+  'account.close',
+  'key.create',
+  'key.revoke',
   'access.denied',
 ] as const;
 

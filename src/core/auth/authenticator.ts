@@ -39,13 +39,19 @@ interface Verified {
   readonly expiresAtMs: number;
 }
 
-function invalidToken(reason: string): ServiceError {
+/** Tokens that an integration gives out and can take back, so its answers are never cached. */
+export interface TokenSource {
+  recognizes(token: string): boolean;
+  authenticate(token: string): Promise<Caller>;
+}
+
+export function invalidToken(reason: string): ServiceError {
   return new ServiceError('unauthenticated', `The token is not valid: ${reason}.`, {
     'WWW-Authenticate': 'Bearer error="invalid_token"',
   });
 }
 
-function reasonFor(error: unknown): string {
+export function reasonFor(error: unknown): string {
   if (error instanceof errors.JWTExpired) return 'it has expired';
   if (error instanceof errors.JWTClaimValidationFailed) return `its "${error.claim}" claim is missing or not accepted`;
   if (error instanceof errors.JOSEAlgNotAllowed) return 'it needs an asymmetric signature';
@@ -56,6 +62,7 @@ function reasonFor(error: unknown): string {
 @Injectable()
 export class Authenticator {
   private readonly issuers = new Map<string | undefined, TrustedIssuer>();
+  private readonly sources: TokenSource[] = [];
   /** A signature check costs more than the rest of a small request. */
   private readonly verified = new LRUCache<string, Verified>({ max: 2000, ttl: REVERIFY_AFTER_MS });
 
@@ -73,9 +80,15 @@ export class Authenticator {
     }
   }
 
+  trust(source: TokenSource): void {
+    this.sources.push(source);
+  }
+
   async authenticate(token: string): Promise<Caller> {
     let verified = this.verified.get(token);
     if (!verified) {
+      const source = this.sources.find((one) => one.recognizes(token));
+      if (source) return source.authenticate(token);
       verified = await this.verify(token).catch((error: unknown) => {
         throw error instanceof ServiceError ? error : invalidToken(reasonFor(error));
       });

@@ -1,4 +1,5 @@
 import type { JWTPayload } from 'jose';
+import type { Db } from '../../store/store';
 import { ServiceError } from '../errors';
 import type { GrantedAccess } from '../grants/granted-access';
 import { isContainer } from '../json-pointer';
@@ -24,6 +25,22 @@ export interface CallerRules {
   readonly groupsClaim: string;
 }
 
+/** The bearer of a token that an integration gave out. Its scopes count on its account's connections alone. */
+export interface Outsider {
+  readonly accountId: string;
+  /** Whose grants it has. It counts as no user and no group, whatever its name. */
+  readonly holder: string;
+  readonly connectionIds: ReadonlySet<string>;
+  /** Within the write that adds a connection, gives it to the account. Throws if the account may not have it. */
+  adopt(db: Db, actor: Actor, connectionId: string): Promise<void>;
+}
+
+/** Beside its own connections, an outsider has only what adding one needs. */
+function isWithin({ connectionIds }: Outsider, path: string): boolean {
+  const id = /^\/connections\/(.*)/s.exec(path)?.[1];
+  return id === undefined ? /^\/(connections$|connection-types(\/|$))/.test(path) : connectionIds.has(id);
+}
+
 /** What a verified token may do. A `path` is a resource's path below the base resource URI. */
 export class Caller {
   readonly subject: string;
@@ -37,10 +54,11 @@ export class Caller {
   constructor(
     claims: JWTPayload & { sub: string },
     private readonly rules: CallerRules,
+    readonly outsider?: Outsider,
   ) {
     this.subject = claims.sub;
     this.identity = JSON.stringify([claims.iss, claims.sub]);
-    this.holders = holdersIn(claims, rules.groupsClaim);
+    this.holders = outsider ? [outsider.holder] : holdersIn(claims, rules.groupsClaim);
     this.scopes = new Set([...scopesIn(claims.scope), ...scopesIn(claims.scp)]);
     if ('actions' in claims) this.actions = actionsIn(claims.actions);
   }
@@ -69,6 +87,7 @@ export class Caller {
     };
     if (!this.scopes.has(scope)) refuse(`The token lacks the scope ${scope}.`);
     if (this.covers(scope, path)) return;
+    if (this.outsider) refuse("The token covers only its account's connections.");
     if (!this.actions) refuse(`The token has no "actions" claim, which must grant ${scope} on ${resource}.`);
     if (orBeneath && this.actions?.some(([uri, scopes]) => uri.startsWith(`${resource}/`) && scopes.includes(scope)))
       return;
@@ -76,6 +95,7 @@ export class Caller {
   }
 
   private covers(scope: Scope, path: string): boolean {
+    if (this.outsider) return isWithin(this.outsider, path);
     if (!this.actions) return !this.rules.needsActions;
     const resource = this.rules.resourceUri + path;
     return this.actions.some(
@@ -86,14 +106,14 @@ export class Caller {
 
 /** Who does something, as records name them: a token's subject, a download's signer, or the service itself. */
 export interface Actor {
-  readonly caller: Pick<Caller, 'subject'>;
+  readonly caller: Pick<Caller, 'subject' | 'outsider'>;
   readonly requestId: string;
   readonly trace?: Trace;
 }
 
 export interface Requester extends Actor {
   readonly caller: Caller;
-  /** Set when only grants let the caller in. Nothing beyond them may then be served. */
+  /** Set when only grants let the caller in, as they do an outsider. Nothing beyond them may then be served. */
   readonly granted?: GrantedAccess;
   /** Aborts when the caller hangs up. */
   readonly signal: AbortSignal;

@@ -1,6 +1,6 @@
 import type { JWTPayload } from 'jose';
 
-export type HolderKind = 'user' | 'serviceAccount' | 'group' | 'account';
+export type HolderKind = 'user' | 'serviceAccount' | 'group' | 'account' | 'key';
 
 /** Longer names cannot be indexed, so they hold no grant. */
 export const MAX_HOLDER_NAME = 320;

@@ -8,11 +8,6 @@ const ANYWHERE = new EgressPolicy({ allow: ['0.0.0.0/0', '::/0'] });
 
 const BODY_WAIT_MS = 1000;
 
-function retryAfterMs(header: string | undefined): number {
-  const wait = /^\d+$/.test(header ?? '') ? Number(header) * 1000 : Date.parse(header ?? '') - Date.now();
-  return wait > 0 ? wait : 0;
-}
-
 /** Posts CloudEvents to CONNECTOR_CHANGE_FEED_URL, signed in by OAuth client credentials if those are set. */
 export class ChangeReceiver implements Receiver {
   private readonly network: Network;
@@ -44,7 +39,7 @@ export class ChangeReceiver implements Receiver {
     const status = response.resume().statusCode ?? 0;
     if (status >= 200 && status < 300) return;
     if (status === 401) this.token = this.newTokenSource();
-    throw new DeliveryRefused(`The receiver answered ${status}.`, retryAfterMs(response.headers['retry-after']));
+    throw new DeliveryRefused(`The receiver answered ${status}.`, response.headers['retry-after']);
   }
 
   close(): void {

@@ -1,4 +1,5 @@
 import { defineDriver, destination, secret, z } from 'datalake-connector/driver-sdk';
+import { Settings } from '../../config/settings';
 import { ConnectionType } from '../registry/connection-type';
 import { ConnectionPatch } from './connection-patch';
 import { viewOf } from './connection-view';
@@ -18,7 +19,7 @@ const configuration = z.strictObject({
 });
 const type = new ConnectionType(
   defineDriver({ type: 'nested', name: 'Nested', icon: '', apis: [], configuration }),
-  {},
+  new Settings({}).reach,
 );
 
 const whole = {
@@ -59,7 +60,7 @@ it('finds secrets in unions, lists and maps', () => {
 
 it('finds secrets under keys that match a pattern', () => {
   const schema = z.strictObject({ extra: z.looseRecord(z.string().regex(/^key/), secret(z.string())) });
-  const patterned = new ConnectionType({ apis: [], configuration: schema }, {});
+  const patterned = new ConnectionType({ apis: [], configuration: schema }, new Settings({}).reach);
   expect(patterned.split({ extra: { key1: 'K', note: 'N' } }).configuration).toEqual({ extra: { note: 'N' } });
 });
 

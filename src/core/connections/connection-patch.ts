@@ -53,7 +53,11 @@ export class ConnectionPatch {
 
     const kept = Object.entries(this.type.secrets.valuesIn(masked)).filter(([, value]) => this.placeholders.has(value));
     const revealed = mapValues(Object.fromEntries(kept), (placeholder) => this.placeholders.get(placeholder));
-    const configuration = this.type.parse(withSecrets(masked, revealed), 'invalid-patch-result');
+    const configuration = this.type.parse(
+      withSecrets(masked, revealed),
+      'invalid-patch-result',
+      this.connection.accountId,
+    );
     this.refuseRedirectedSecrets(configuration, Object.keys(revealed));
     return { name, monitor, configuration, keptSecrets: Object.keys(revealed) };
   }

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { type Connection, type ConnectionQuery, ConnectionsRepository } from '../../store/connections.repository';
+import { type Db, Store } from '../../store/store';
 import { auditEvent } from '../audit/audit-trail';
 import type { Actor, Caller } from '../auth/caller';
 import { abbreviate, ServiceError } from '../errors';
@@ -31,6 +32,9 @@ export interface ConnectionListRequest {
 
 export const entityTag = (version: number): string => `"${version}"`;
 
+const deletionEvent = (actor: Actor, { id, type, name }: Connection) =>
+  auditEvent(actor, id, { action: 'connection.delete', details: { type, name } }, 200);
+
 @Injectable()
 export class ConnectionsService {
   constructor(
@@ -38,6 +42,7 @@ export class ConnectionsService {
     private readonly types: ConnectionTypes,
     private readonly registry: ConnectorRegistry,
     private readonly tokens: PageTokens,
+    private readonly store: Store,
   ) {}
 
   view(connection: Connection): ConnectionView {
@@ -79,34 +84,27 @@ export class ConnectionsService {
   }
 
   /** Does not contact the backend. */
-  async create(actor: Actor, request: NewConnection): Promise<Connection> {
-    const type = this.types.find(request.type);
-    if (!type)
-      throw new ServiceError('invalid-field', [{ detail: this.types.unknown(request.type), pointer: '/type' }]);
-    const { configuration, secrets } = type.split(type.parse(request.configuration, 'invalid-field'));
-    const id = request.id?.toLowerCase() ?? randomUUID();
-    const now = new Date().toISOString();
-    const fields = {
-      id,
-      type: request.type,
-      name: request.name ?? type.driver.name,
-      version: 1,
-      configurationVersion: 1,
-      configuration,
-      monitor: request.monitor ?? null,
-      createdAt: now,
-      createdBy: actor.caller.subject,
-      updatedAt: now,
-      updatedBy: actor.caller.subject,
-    };
-    const given = editedFields({ configuration: {}, monitor: null }, fields, Object.keys(secrets));
-    const deed = {
-      action: 'connection.create',
-      details: { type: fields.type, name: fields.name, fields: given },
-    } as const;
-    const created = await this.repository.insert(fields, secrets, auditEvent(actor, id, deed, 200));
-    if (!created) throw new ServiceError('id-in-use', [{ detail: `The id ${id} is or was in use.`, pointer: '/id' }]);
+  create(actor: Actor, request: NewConnection): Promise<Connection> {
+    return actor.caller.outsider
+      ? this.store.write((db) => this.createWithin(db, actor, request))
+      : this.insert(actor, request);
+  }
+
+  /** As part of a write of the main lane. An outsider's connection goes to its account in the same step. */
+  async createWithin(db: Db, actor: Actor, request: NewConnection): Promise<Connection> {
+    const { outsider } = actor.caller;
+    // The answer would tell which ids are in use.
+    if (outsider && request.id)
+      throw new ServiceError('invalid-field', [{ detail: 'A partner account cannot choose an id.', pointer: '/id' }]);
+    const created = await this.insert(actor, request, db);
+    await outsider?.adopt(db, actor, created.id);
     return created;
+  }
+
+  /** As part of a write of the main lane. Call `ConnectorRegistry.retire` once that has committed. */
+  async deleteWithin(db: Db, actor: Actor, id: string): Promise<void> {
+    const connection = await this.repository.read(db, id);
+    if (connection) await this.repository.delete(id, undefined, deletionEvent(actor, connection), db);
   }
 
   /** All or nothing. `versions` are those that the caller accepts; resolves with the version afterwards. */
@@ -156,11 +154,43 @@ export class ConnectionsService {
   }
 
   async delete(actor: Actor, connection: Connection, versions?: readonly string[]): Promise<void> {
-    const { id, type, name, version } = connection;
-    const event = auditEvent(actor, id, { action: 'connection.delete', details: { type, name } }, 200);
+    const { id, version } = connection;
+    const event = deletionEvent(actor, connection);
     const accepted = !versions || versions.includes(String(version));
     if (!accepted || !(await this.repository.delete(id, versions && version, event))) throw await this.conflict(id);
     this.registry.retire(connection.id);
+  }
+
+  private async insert(actor: Actor, request: NewConnection, within?: Db): Promise<Connection> {
+    const accountId = actor.caller.outsider?.accountId;
+    const type = this.types.find(request.type);
+    if (!type)
+      throw new ServiceError('invalid-field', [{ detail: this.types.unknown(request.type), pointer: '/type' }]);
+    const { configuration, secrets } = type.split(type.parse(request.configuration, 'invalid-field', accountId));
+    const id = request.id?.toLowerCase() ?? randomUUID();
+    const now = new Date().toISOString();
+    const fields = {
+      id,
+      type: request.type,
+      name: request.name ?? type.driver.name,
+      version: 1,
+      configurationVersion: 1,
+      configuration,
+      monitor: request.monitor ?? null,
+      accountId,
+      createdAt: now,
+      createdBy: actor.caller.subject,
+      updatedAt: now,
+      updatedBy: actor.caller.subject,
+    };
+    const given = editedFields({ configuration: {}, monitor: null }, fields, Object.keys(secrets));
+    const deed = {
+      action: 'connection.create',
+      details: { type: fields.type, name: fields.name, fields: given },
+    } as const;
+    const created = await this.repository.insert(fields, secrets, auditEvent(actor, id, deed, 200), within);
+    if (!created) throw new ServiceError('id-in-use', [{ detail: `The id ${id} is or was in use.`, pointer: '/id' }]);
+    return created;
   }
 
   private async conflict(id: string): Promise<ServiceError> {

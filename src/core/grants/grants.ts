@@ -38,6 +38,11 @@ export class Grants {
     return new GrantedAccess(inForce, () => this.accessOf(holders, connectionId));
   }
 
+  /** The connections on which an origin has given a holder any grant. */
+  connectionIds(origin: Origin, holder: string, within?: Db): Promise<string[]> {
+    return this.repository.connectionIds(origin, holder, within);
+  }
+
   /** The access that stands in for a scope on a connection, if there is any. */
   async standingInFor(
     scope: Scope,

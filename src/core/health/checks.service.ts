@@ -8,7 +8,7 @@ import { inConnection } from '../connections/connection-view';
 import { BackendError } from '../registry/backend-errors';
 import type { Work } from '../registry/backend-session';
 import { ConnectionTypes } from '../registry/connection-types';
-import { ConnectorRegistry } from '../registry/connector-registry';
+import { type CallSpec, ConnectorRegistry } from '../registry/connector-registry';
 
 export const CHECK_STEPS = ['reach', 'sign in', 'read'] as const;
 type StepName = (typeof CHECK_STEPS)[number];
@@ -73,15 +73,16 @@ export class ChecksService {
     private readonly registry: ConnectorRegistry,
   ) {}
 
-  checkSaved(requester: Requester, connection: Connection): Promise<CheckResult> {
+  checkSaved(requester: CallSpec['requester'], connection: Connection): Promise<CheckResult> {
     return report(this.registry.call(connection, { purpose: 'check', requester }, check(connection.configuration)));
   }
 
   async checkUnsaved(requester: Requester, typeId: string, given: unknown): Promise<CheckResult> {
     const type = this.types.get(typeId);
-    const { configuration, secrets } = type.split(type.parse(given, 'invalid-field'));
+    const accountId = requester.caller.outsider?.accountId;
+    const { configuration, secrets } = type.split(type.parse(given, 'invalid-field', accountId));
     const rotation = new MemorySecrets();
-    const settings = { type: typeId, configuration, revealSecrets: () => secrets, rotation };
+    const settings = { type: typeId, accountId, configuration, revealSecrets: () => secrets, rotation };
     const result = await report(
       this.registry.callUnsaved(settings, { purpose: 'check', requester }, check(configuration)),
     );

@@ -20,7 +20,7 @@ export interface LogRequest extends CallFilter {
   readonly pageToken?: string;
 }
 
-function statusOf(calls: readonly CallRecord[]): Health['status'] {
+export function statusOf(calls: readonly CallRecord[]): Health['status'] {
   if (!calls.some(({ success }) => success)) return 'DOWN';
   return calls.every(({ success }) => success) ? 'UP' : 'INTERMITTENT';
 }

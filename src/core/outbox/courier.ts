@@ -13,15 +13,17 @@ const BACKOFF_MS = { first: 500, longest: 60_000, longestAsked: 3_600_000 };
 export interface Receiver {
   /** Resolves once the message has been accepted. */
   deliver(message: string, signal: AbortSignal): Promise<void>;
-  close(): void;
+  close?(): void;
 }
 
 export class DeliveryRefused extends Error {
-  constructor(
-    message: string,
-    readonly retryAfterMs: number,
-  ) {
+  readonly retryAfterMs: number;
+
+  /** `retryAfter` is the HTTP header: seconds, or a date. */
+  constructor(message: string, retryAfter = '') {
     super(message);
+    const wait = /^\d+$/.test(retryAfter) ? Number(retryAfter) * 1000 : Date.parse(retryAfter) - Date.now();
+    this.retryAfterMs = wait > 0 ? wait : 0;
   }
 }
 
@@ -59,7 +61,7 @@ export class Courier {
     await this.polling.stop();
     await Promise.all(this.sending.values());
     await this.lease?.release();
-    this.receiver.close();
+    this.receiver.close?.();
   }
 
   private mayDeliver(): boolean {

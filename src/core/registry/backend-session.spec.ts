@@ -7,7 +7,7 @@ import { OpenSource } from './open-source';
 const configuration = z.strictObject({ password: secret(z.string()) });
 const type = new ConnectionType(
   defineDriver({ type: 't', name: 'T', icon: '', apis: [], configuration, open: () => ({}) }),
-  {},
+  new Settings({}).reach,
 );
 
 let session;

@@ -1,12 +1,13 @@
 import { type Api, type Driver, unsafeKeyReason, z } from 'datalake-connector/driver-sdk';
 import { type TableDefinition, tableDefinitions } from 'datalake-connector/file-tables';
+import type { Reaches } from '../../config/reach';
 import type { Configuration, Secrets } from '../../store/connections.repository';
 import { jsonEquals } from '../connections/json-patch';
 import { type JsonSchema, MarkedFields } from '../connections/marked-fields';
 import { withoutSecrets } from '../connections/secrets';
 import { type ErrorCode, ServiceError } from '../errors';
 import { validate } from '../validation';
-import { operatorRefusal, type OperatorRules } from './operator-rules';
+import { operatorRefusal } from './operator-rules';
 
 const prefix = z
   .string()
@@ -26,7 +27,7 @@ export class ConnectionType {
 
   constructor(
     readonly driver: Driver,
-    private readonly rules: OperatorRules,
+    private readonly reach: Reaches,
   ) {
     const own = driver.configuration;
     this.hasOnlyBlobs = driver.apis.length === 1 && driver.apis.includes('blobs');
@@ -37,10 +38,10 @@ export class ConnectionType {
     this.destinations = new MarkedFields(this.jsonSchema, 'x-destination');
   }
 
-  /** Checks a configuration against the schema and the operator's rules. */
-  parse(value: unknown, code: ErrorCode): Configuration {
+  /** Checks a configuration against the schema and the operator's rules, which are stricter for an outside account. */
+  parse(value: unknown, code: ErrorCode, accountId: string | undefined): Configuration {
     const configuration = validate(this.schema, value, { code, at: ['configuration'] });
-    const refusal = operatorRefusal(this.driver, configuration, this.rules);
+    const refusal = operatorRefusal(this.driver, configuration, this.reach.of(accountId));
     if (refusal) throw new ServiceError(code, [refusal]);
     return configuration;
   }

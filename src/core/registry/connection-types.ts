@@ -1,18 +1,18 @@
 import type { Api, Driver } from 'datalake-connector/driver-sdk';
+import type { Reaches } from '../../config/reach';
 import { StartupError } from '../../config/startup-error';
 import type { Connection } from '../../store/connections.repository';
 import { abbreviate, ServiceError } from '../errors';
 import { ConnectionType } from './connection-type';
-import type { OperatorRules } from './operator-rules';
 
 /** The installed drivers, by type. */
 export class ConnectionTypes {
   private readonly byId = new Map<string, ConnectionType>();
 
-  constructor(drivers: readonly Driver[], rules: OperatorRules) {
+  constructor(drivers: readonly Driver[], reach: Reaches) {
     for (const driver of drivers) {
       if (this.byId.has(driver.type)) throw new StartupError(`Two drivers have the type "${driver.type}".`);
-      this.byId.set(driver.type, new ConnectionType(driver, rules));
+      this.byId.set(driver.type, new ConnectionType(driver, reach));
     }
   }
 

@@ -151,7 +151,7 @@ export class ConnectorRegistry {
       error: error === undefined ? undefined : message,
       warnings: session.warnings.length > 0 ? session.warnings : undefined,
     };
-    await this.callLog.record(connection.id, record, spec.requester.trace);
+    await this.callLog.record(connection, spec.requester, record);
   }
 }
 

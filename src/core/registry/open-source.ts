@@ -15,6 +15,8 @@ export interface SourceSettings {
   readonly id?: string;
   readonly configurationVersion?: number;
   readonly type: string;
+  /** The outside account whose settings these are. */
+  readonly accountId: string | undefined;
   readonly configuration: Configuration;
   revealSecrets(): Secrets;
   /** Where rotated secrets are kept. Without it, they last as long as the source. */
@@ -35,7 +37,7 @@ export class OpenSource {
     private readonly fileTables: FileTables,
   ) {
     this.slots = new Slots(settings.limits.concurrentCalls, settings.timeoutsMs.queue);
-    this.network = new Network(settings.egress, settings.timeoutsMs.connect);
+    this.network = new Network(settings.reach.of(connection.accountId).egress, settings.timeoutsMs.connect);
   }
 
   get(): Promise<Source> {
@@ -76,12 +78,12 @@ export class OpenSource {
     if (!type) throw new DriverError('misconfigured', missingDriver(connection.type));
     // Parsed again, because the operator's rules may have changed since it was saved.
     const whole = withSecrets(connection.configuration, connection.revealSecrets());
-    const configuration = type.parse(whole, 'backend-misconfigured');
+    const configuration = type.parse(whole, 'backend-misconfigured', connection.accountId);
     const owner = `${connection.id ?? crypto.randomUUID()} ${connection.configurationVersion ?? 0} `;
     const source = await type.driver.open(configuration, {
       network: this.network,
       searchOver: (tables) => this.fileTables.searchOver(tables, owner),
-      filesystemRoots: settings.filesystemRoots.map(({ real }) => real),
+      filesystemRoots: settings.reach.of(connection.accountId).filesystemRoots.map(({ real }) => real),
       connectTimeoutMs: settings.timeoutsMs.connect,
       maxResponseBytes: settings.limits.responseBytes,
       secrets: connection.rotation ?? new MemorySecrets(),

@@ -61,7 +61,8 @@ export class Datastores {
   ): Promise<Connection> {
     caller.require(WRITE, '/connections', { orBeneath: true });
     const found = await this.connections.where(
-      (one) => caller.may(WRITE, connectionPath(one.id)) && serves(one, datastore),
+      // A partner's account could give any server the name of the bucket.
+      (one) => one.accountId === undefined && caller.may(WRITE, connectionPath(one.id)) && serves(one, datastore),
     );
     const whole = found.filter(({ configuration }) => blobRoot(configuration) === '');
     const [only, other] = whole.length > 0 ? whole : found;

@@ -27,6 +27,11 @@ const ACTIONS = new Map([
   ['grant.create', 'Access granted'],
   ['grant.end', 'Access ended'],
   ['grant.policy', 'Granting changed'],
+  ['account.open', 'Account opened'],
+  ['account.sign-in', 'Account sign-in'],
+  ['account.close', 'Account closed'],
+  ['key.create', 'Key issued'],
+  ['key.revoke', 'Key revoked'],
   ['access.denied', 'Access denied'],
 ]);
 

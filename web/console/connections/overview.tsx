@@ -62,6 +62,9 @@ export function Overview({ id, connection }: { id: string; connection?: Connecti
           title="Details"
           facts={[
             ['Id', <code>{id}</code>],
+            ...(connection.accountId
+              ? [['Partner account', <code>{connection.accountId}</code>] satisfies [string, ReactNode]]
+              : []),
             ['Version', connection.version],
             ['Scanned', describeMonitor(connection.monitor)],
             ['Created', byWhom(connection.createdAt, connection.createdBy)],

@@ -1,0 +1,37 @@
+import { existsSync, statSync } from 'node:fs';
+import { constants } from 'node:os';
+import { messageOf } from 'datalake-connector/driver-sdk';
+import type { Settings } from '../config/settings';
+import { StartupError } from '../config/startup-error';
+import { storePath } from '../store/data-dir';
+import type { Engine } from '../store/engine';
+import { openEngine } from '../store/open-engine';
+
+/** SQLite would create a file that is missing. */
+export function requireFile(path: string, advice: string): string {
+  if (!existsSync(path) || !statSync(path).isFile()) throw new StartupError(`There is no store at ${path}. ${advice}`);
+  return path;
+}
+
+export function openExisting(settings: Settings): Promise<Engine> {
+  if (!settings.store.shared) requireFile(storePath(settings), 'Check CONNECTOR_DATA_DIR.');
+  return openEngine(settings);
+}
+
+/** Runs a command that may be ended at any moment, and prints what it gives. `failure` opens the line of an error. */
+export async function runOn(engine: Engine, failure: string, work: () => Promise<string>): Promise<void> {
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+    process.once(signal, () => {
+      process.stderr.write(`${process.stderr.isTTY ? '\n' : ''}Interrupted. It is safe to run the command again.\n`);
+      process.exit(128 + constants.signals[signal]);
+    });
+  }
+  try {
+    const text = await work();
+    if (text) process.stdout.write(`${text}\n`);
+  } catch (error) {
+    throw error instanceof StartupError ? error : new StartupError(`${failure}: ${messageOf(error)}`);
+  } finally {
+    await engine.db.destroy();
+  }
+}

@@ -1,0 +1,108 @@
+import { Injectable } from '@nestjs/common';
+import { type Db, Store } from '../../store/store';
+import { indexKey } from '../../store/stored-text';
+import type { Account, Partner } from './account';
+
+const parse = <Details>({ record }: { record: string }): Account<Details> => JSON.parse(record) as Account<Details>;
+
+const accountsOf = (db: Db, { id }: Pick<Partner, 'id'>) =>
+  db.selectFrom('accounts').select('record').where('partner', '=', id);
+
+/** Methods that take `db` first are parts of a write of the main lane. Only `findAny` gives a closed account. */
+@Injectable()
+export class AccountsRepository {
+  constructor(private readonly store: Store) {}
+
+  async find<Details>(partner: Partner<Details>, id: string, db = this.store.db) {
+    const row = await accountsOf(db, partner)
+      .where('id', '=', id)
+      .where('partner_key', 'is not', null)
+      .executeTakeFirst();
+    return row && parse<Details>(row);
+  }
+
+  async findAny<Details>(partner: Partner<Details>, id: string, db = this.store.db) {
+    const row = await accountsOf(db, partner).where('id', '=', id).executeTakeFirst();
+    return row && parse<Details>(row);
+  }
+
+  /** `key` is the partner's own name for the account. */
+  async findByKey<Details>(partner: Partner<Details>, key: string, db = this.store.db) {
+    const row = await accountsOf(db, partner).where('partner_key', '=', indexKey(key)).executeTakeFirst();
+    return row && parse<Details>(row);
+  }
+
+  async all<Details>(partner: Partner<Details>): Promise<Account<Details>[]> {
+    return (await accountsOf(this.store.db, partner).where('partner_key', 'is not', null).execute()).map(
+      parse<Details>,
+    );
+  }
+
+  async insert(db: Db, partner: Partner, key: string, account: Account): Promise<void> {
+    const row = { id: account.id, partner: partner.id, partner_key: indexKey(key), record: JSON.stringify(account) };
+    await db.insertInto('accounts').values(row).execute();
+  }
+
+  async update<Details>(db: Db, account: Account<Details>, changes: Partial<Details>): Promise<Account<Details>> {
+    const updated = { ...account, details: { ...account.details, ...changes } };
+    await db
+      .updateTable('accounts')
+      .set({ record: JSON.stringify(updated) })
+      .where('id', '=', account.id)
+      .execute();
+    return updated;
+  }
+
+  /** The row stays, for the invoices and audit events that name it. The partner's key is free for a new account. */
+  async close(db: Db, id: string): Promise<void> {
+    await db.updateTable('accounts').set({ partner_key: null }).where('id', '=', id).execute();
+    await db.deleteFrom('account_users').where('account_id', '=', id).execute();
+  }
+
+  /** Gives whether the user was known before, in any open account of the partner. */
+  async addUser(db: Db, partner: Partner, accountId: string, userId: string): Promise<boolean> {
+    const known = await db
+      .selectFrom('account_users')
+      .innerJoin('accounts', 'accounts.id', 'account_id')
+      .select('account_id')
+      .where('user_id', '=', userId)
+      .where('partner', '=', partner.id)
+      .limit(1)
+      .executeTakeFirst();
+    await db
+      .insertInto('account_users')
+      .values({ account_id: accountId, user_id: userId })
+      .onConflict((conflict) => conflict.doNothing())
+      .execute();
+    return known !== undefined;
+  }
+
+  findKey(hash: string): Promise<{ partnerId: string; accountId: string; keyId: string } | undefined> {
+    return this.store.db
+      .selectFrom('account_keys')
+      .innerJoin('accounts', 'accounts.id', 'account_id')
+      .select(['partner as partnerId', 'account_id as accountId', 'key_id as keyId'])
+      .where('hash', '=', hash)
+      .executeTakeFirst();
+  }
+
+  async keyIds(db: Db, accountId: string): Promise<string[]> {
+    const rows = await db
+      .selectFrom('account_keys')
+      .select('key_id')
+      .distinct()
+      .where('account_id', '=', accountId)
+      .execute();
+    return rows.map((row) => row.key_id);
+  }
+
+  async addKey(db: Db, accountId: string, keyId: string, hash: string): Promise<void> {
+    await db.insertInto('account_keys').values({ hash, account_id: accountId, key_id: keyId }).execute();
+  }
+
+  /** Gives whether the account had it. */
+  async deleteKey(db: Db, accountId: string, keyId: string): Promise<boolean> {
+    const ofAccount = db.deleteFrom('account_keys').where('account_id', '=', accountId);
+    return (await ofAccount.where('key_id', '=', keyId).executeTakeFirst()).numDeletedRows > 0;
+  }
+}

@@ -1,0 +1,119 @@
+import { randomUUID } from 'node:crypto';
+import { type BeforeApplicationShutdown, Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import type { EngineYardSetting } from '../../config/partners';
+import { Settings } from '../../config/settings';
+import { CallLog } from '../../core/health/call-log';
+import { LOGGER, type Logger } from '../../core/logger';
+import { Periodic } from '../../core/periodic';
+import type { Purpose } from '../../core/registry/purposes';
+import { GroupCommit } from '../../store/group-commit';
+import { type Db, Store } from '../../store/store';
+import { type Account, subjectOf } from '../accounts/account';
+import { AccountsRepository } from '../accounts/accounts.repository';
+import { addInvoice, centsOf, describeUsage } from './invoice';
+import { sendInvoice } from './outgoing';
+import { type AddOn, ENGINE_YARD_SETTING, EngineYardPartner } from './partner';
+
+const LOOK_EVERY_MS = 60_000;
+const METERED: readonly string[] = ['read-table', 'search', 'sign-blobs'] satisfies Purpose[];
+
+const thisMonth = (): string => new Date().toISOString().slice(0, 7);
+
+/** Counts an account's own reads, and invoices them. Use leaves its table in the write that invoices it, so it is billed once. */
+@Injectable()
+export class Billing implements OnApplicationBootstrap, BeforeApplicationShutdown {
+  private readonly periodic: Periodic;
+  private readonly price?: string;
+
+  constructor(
+    private readonly partner: EngineYardPartner,
+    private readonly repository: AccountsRepository,
+    private readonly store: Store,
+    private readonly settings: Settings,
+    @Inject(ENGINE_YARD_SETTING) { centsPerRead: price }: EngineYardSetting,
+    callLog: CallLog,
+    commits: GroupCommit,
+    @Inject(LOGGER) logger: Logger,
+  ) {
+    this.price = price;
+    this.periodic = new Periodic('Invoicing past months', () => this.invoicePastMonths(), logger);
+    if (price === undefined) return;
+    const meter = commits.batching<string>((db, accountIds) => this.count(db, accountIds, price));
+    callLog.onRecorded(async (_connection, { caller: { outsider, subject } }, { purpose, status }) => {
+      const isOurs = outsider && subject.startsWith(subjectOf(partner, ''));
+      if (isOurs && status === 200 && METERED.includes(purpose)) await meter(outsider.accountId);
+    });
+  }
+
+  onApplicationBootstrap(): void {
+    if (this.price !== undefined) this.periodic.start(LOOK_EVERY_MS);
+  }
+
+  beforeApplicationShutdown(): Promise<void> {
+    return this.periodic.stop();
+  }
+
+  /** Within the write that cancels an account, invoices all that is left. */
+  settle(db: Db, account: Account<AddOn>): Promise<void> {
+    return this.invoice(db, account);
+  }
+
+  private async count(db: Db, accountIds: readonly string[], price: string): Promise<void> {
+    for (const id of new Set(accountIds)) {
+      // A read that ends after the last invoice is free.
+      if (!(await this.repository.find(this.partner, id, db))) continue;
+      const reads = accountIds.filter((one) => one === id).length;
+      await db
+        .insertInto('account_usage')
+        .values({ account_id: id, month: thisMonth(), price, reads })
+        .onConflict((conflict) =>
+          conflict
+            .columns(['account_id', 'month', 'price'])
+            .doUpdateSet((eb) => ({ reads: eb('account_usage.reads', '+', reads) })),
+        )
+        .execute();
+    }
+  }
+
+  private async invoicePastMonths(): Promise<void> {
+    const past = this.store.db.selectFrom('account_usage').where('month', '<', thisMonth());
+    for (const { account_id: id, month } of await past
+      .select(['account_id', 'month'])
+      .distinct()
+      .orderBy('month')
+      .execute()) {
+      await this.store.write(async (db) => {
+        const account = await this.repository.find(this.partner, id, db);
+        if (account) await this.invoice(db, account, month);
+      });
+    }
+  }
+
+  /** Without `month`, it is the final invoice. Engine Yard takes none of less than a cent. */
+  private async invoice(db: Db, { id: accountId, name, details }: Account<AddOn>, month?: string): Promise<void> {
+    const taken = await db
+      .deleteFrom('account_usage')
+      .where((eb) => eb.and({ account_id: accountId, ...(month && { month }) }))
+      .returning(['month', 'price', 'reads'])
+      .execute();
+    const usage = taken.toSorted(
+      (one, other) => one.month.localeCompare(other.month) || Number(one.price) - Number(other.price),
+    );
+    const cents = centsOf(usage);
+    if (this.price === undefined || cents === 0) return;
+    const id = randomUUID();
+    const description = `${month ? 'Invoice' : 'Final invoice'} ${id} for ${this.settings.service.name}. ${describeUsage(usage)}.`;
+    const createdAt = new Date().toISOString();
+    await addInvoice(db, {
+      id,
+      accountId,
+      accountName: name,
+      createdAt,
+      url: details.invoicesUrl,
+      cents,
+      description,
+      state: 'waiting',
+    });
+    await sendInvoice(db, id);
+  }
+}

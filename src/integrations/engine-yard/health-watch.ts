@@ -1,0 +1,111 @@
+import { isDeepStrictEqual } from 'node:util';
+import { type BeforeApplicationShutdown, Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { CallLog } from '../../core/health/call-log';
+import { statusOf } from '../../core/health/health.service';
+import { LOGGER, type Logger } from '../../core/logger';
+import { Periodic } from '../../core/periodic';
+import { ConnectorRegistry } from '../../core/registry/connector-registry';
+import { CallsRepository } from '../../store/calls.repository';
+import { ConnectionsRepository } from '../../store/connections.repository';
+import { type Db, Store } from '../../store/store';
+import type { Account } from '../accounts/account';
+import { Accounts } from '../accounts/accounts';
+import { AccountsRepository } from '../accounts/accounts.repository';
+import { type ConnectionHealth, type News, newsOf } from './health-news';
+import { setStatus, tell } from './outgoing';
+import { type AddOn, EngineYardPartner } from './partner';
+
+const LOOK_EVERY_MS = 1000;
+/** For what a replica saw just before it died. */
+const LOOK_AT_ALL_EVERY_MS = 10 * 60_000;
+
+/** Turns changes of health into messages. What was told is in the store, so no replica or restart tells it twice. */
+@Injectable()
+export class HealthWatch implements OnApplicationBootstrap, BeforeApplicationShutdown {
+  private readonly periodic: Periodic;
+  /** Accounts that may have news. */
+  private readonly due = new Set<string>();
+  /** Connections that were changed or deleted since the last look. */
+  private readonly retired: string[] = [];
+  private lookAtAllAt = 0;
+
+  constructor(
+    private readonly partner: EngineYardPartner,
+    private readonly accounts: Accounts,
+    private readonly repository: AccountsRepository,
+    private readonly connections: ConnectionsRepository,
+    private readonly calls: CallsRepository,
+    private readonly store: Store,
+    callLog: CallLog,
+    registry: ConnectorRegistry,
+    @Inject(LOGGER) logger: Logger,
+  ) {
+    callLog.onRecorded(({ accountId }) => {
+      if (accountId) this.due.add(accountId);
+    });
+    registry.onRetired((connectionId) => this.retired.push(connectionId));
+    this.periodic = new Periodic('Telling Engine Yard of health', () => this.lookAtDue(), logger);
+  }
+
+  onApplicationBootstrap(): void {
+    this.periodic.start(LOOK_EVERY_MS);
+  }
+
+  beforeApplicationShutdown(): Promise<void> {
+    return this.periodic.stop();
+  }
+
+  private async lookAtDue(): Promise<void> {
+    const retired = this.retired.splice(0);
+    const isAll = Date.now() >= this.lookAtAllAt;
+    for (const { id, details } of isAll || retired.length > 0 ? await this.repository.all(this.partner) : []) {
+      if (isAll || retired.some((connectionId) => details.announced?.connections[connectionId])) this.due.add(id);
+    }
+    if (isAll) this.lookAtAllAt = Date.now() + LOOK_AT_ALL_EVERY_MS;
+
+    for (const id of [...this.due]) {
+      this.due.delete(id);
+      let isPending = true;
+      try {
+        isPending = await this.look(id);
+      } finally {
+        if (isPending) this.due.add(id);
+      }
+    }
+  }
+
+  /** Gives whether news is being held back. Most looks find nothing, and take no turn in the lane. */
+  private async look(id: string): Promise<boolean> {
+    const seen = await this.read(this.store.db, id);
+    if (!seen) return false;
+    if (isDeepStrictEqual(seen.news.announced, seen.account.details.announced)) return seen.news.isPending;
+    return this.store.write(async (db) => {
+      const found = await this.read(db, id);
+      if (!found) return false;
+      const { account, news } = found;
+      const { announced, messages } = news;
+      await this.repository.update(db, account, { announced });
+      if (!isDeepStrictEqual(announced.status, account.details.announced?.status))
+        await setStatus(db, account, announced.status);
+      for (const message of messages) await tell(db, account, message);
+      return news.isPending;
+    });
+  }
+
+  private async read(db: Db, id: string): Promise<{ account: Account<AddOn>; news: News } | undefined> {
+    const account = await this.repository.find(this.partner, id, db);
+    if (!account?.details.isConfigured) return undefined;
+    const health: ConnectionHealth[] = [];
+    for (const connectionId of await this.accounts.connectionIds({ partner: this.partner, account }, db)) {
+      const connection = await this.connections.read(db, connectionId);
+      const recent = await this.calls.recent(connectionId, db);
+      if (connection)
+        health.push({
+          id: connectionId,
+          name: connection.name,
+          status: recent.length > 0 ? statusOf(recent) : undefined,
+        });
+    }
+    return { account, news: newsOf(health, account.details.announced, Date.now()) };
+  }
+}

@@ -1,0 +1,76 @@
+import type { Db } from '../../store/store';
+
+/** Reads of one month at one price, which is in cents, with up to six decimals. */
+export interface Usage {
+  readonly month: string;
+  readonly price: string;
+  readonly reads: number;
+}
+
+export interface Invoice {
+  readonly id: string;
+  readonly accountId: string;
+  readonly accountName: string;
+  readonly createdAt: string;
+  readonly url: string;
+  readonly cents: number;
+  readonly description: string;
+  /** `sending` is stored before the request leaves, so one whose answer never came is known for it. */
+  readonly state: 'waiting' | 'sending' | 'sent' | 'refused' | 'in-doubt';
+  readonly triedAtMs?: number;
+  readonly reason?: string;
+}
+
+const PRICE_DECIMALS = 6;
+
+/** Exact, and rounded down once. */
+export function centsOf(usage: readonly Usage[]): number {
+  const millionths = usage.map(({ price, reads }) => {
+    const [whole = '', fraction = ''] = price.split('.');
+    return BigInt(whole + fraction.padEnd(PRICE_DECIMALS, '0')) * BigInt(reads);
+  });
+  return Number(millionths.reduce((sum, one) => sum + one, 0n) / 10n ** BigInt(PRICE_DECIMALS));
+}
+
+export function describeUsage(usage: readonly Usage[]): string {
+  return usage
+    .map(({ month, price, reads }) => `${month}: ${reads} ${reads === 1 ? 'read' : 'reads'} at ${price} cents`)
+    .join('; ');
+}
+
+const parse = ({ record }: { record: string }): Invoice => JSON.parse(record) as Invoice;
+
+export async function findInvoice(db: Db, id: string): Promise<Invoice | undefined> {
+  const row = await db.selectFrom('account_invoices').select('record').where('id', '=', id).executeTakeFirst();
+  return row && parse(row);
+}
+
+/** Oldest first. */
+export async function allInvoices(db: Db): Promise<Invoice[]> {
+  return (await db.selectFrom('account_invoices').select('record').orderBy('created_at').orderBy('id').execute()).map(
+    parse,
+  );
+}
+
+export async function addInvoice(db: Db, invoice: Invoice): Promise<void> {
+  const { id, accountId, createdAt } = invoice;
+  await db
+    .insertInto('account_invoices')
+    .values({ id, account_id: accountId, created_at: createdAt, record: JSON.stringify(invoice) })
+    .execute();
+}
+
+/** Within a write. Undefined, having written nothing, when the invoice is no longer as it was read. */
+export async function advanceInvoice(
+  db: Db,
+  read: Invoice,
+  changes: Pick<Invoice, 'state' | 'triedAtMs' | 'reason'>,
+): Promise<Invoice | undefined> {
+  const next = { ...read, reason: undefined, ...changes };
+  const { numUpdatedRows } = await db
+    .updateTable('account_invoices')
+    .set({ record: JSON.stringify(next) })
+    .where((eb) => eb.and({ id: read.id, record: JSON.stringify(read) }))
+    .executeTakeFirst();
+  return numUpdatedRows > 0 ? next : undefined;
+}
