@@ -13,6 +13,14 @@ it('names only settings that exist', () => {
   expect(Object.keys(variables.shape)).toEqual(expect.arrayContaining(names));
 });
 
+it("refuses every secret among the chart's plain settings", () => {
+  const refused = /range list (.*) }}/.exec(read('deploy/helm/datalake-connector/templates/_helpers.tpl'))[1];
+  const secrets = Object.keys(variables.shape).filter((name) =>
+    /_(KEYS?|SECRET|DATABASE_URL|PARTNER_CREDENTIALS)$/.test(name),
+  );
+  expect(refused.match(/\w+/g).sort()).toEqual(secrets.sort());
+});
+
 it('copies into the image what .dockerignore lets through, and no more', () => {
   const copied = new Set(
     [...dockerfile.matchAll(/^COPY (?!--from)(.*) \S+$/gm)].flatMap(([, from]) => from.split(' ')),

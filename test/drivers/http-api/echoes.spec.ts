@@ -41,6 +41,15 @@ describe('a credential that the API echoes', () => {
     expect(await (await openTable(api, {}, { auth })).rows()).toEqual([{ sent: expect.stringMatching(/^\w+ \*+$/) }]);
   });
 
+  it.each([SECRET, `Token ${SECRET}`, `lang=en; session=${SECRET}`, `Key id="a", secret="${SECRET}"`])(
+    'cannot be read from an echo of the secret header %s, or of its credential alone',
+    async (value) => {
+      const api = await startApi(({ headers }) => [{ whole: headers['x-access'], part: SECRET, lang: 'en' }]);
+      const rows = await (await openTable(api, {}, { secretHeaders: { 'X-Access': value } })).rows();
+      expect(rows).toEqual([{ whole: expect.stringMatching(/^\*+$/), part: stars(SECRET), lang: 'en' }]);
+    },
+  );
+
   it('cannot be sent elsewhere in disguise by an expression', async () => {
     const other = await startApi(() => []);
     const api = await startApi(({ url }) => reply(200, [{ url }], { 'x-self': url }));

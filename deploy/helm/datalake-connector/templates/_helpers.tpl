@@ -31,7 +31,7 @@ labels:
 {{- if and (gt (int .Values.replicas) 1) (not .Values.secrets.CONNECTOR_DATABASE_URL) }}
 {{- fail "More than one replica needs a shared store: set secrets.CONNECTOR_DATABASE_URL." }}
 {{- end }}
-{{- range list "CONNECTOR_ENCRYPTION_KEYS" "CONNECTOR_DATABASE_URL" "CONNECTOR_CHANGE_FEED_CLIENT_SECRET" }}
+{{- range list "CONNECTOR_ENCRYPTION_KEYS" "CONNECTOR_DATABASE_URL" "CONNECTOR_CHANGE_FEED_CLIENT_SECRET" "CONNECTOR_DATABRICKS_PARTNER_CREDENTIALS" "CONNECTOR_ENGINE_YARD_AUTH_KEY" }}
 {{- if hasKey $.Values.settings . }}{{ fail (printf "%s is a secret: put it under secrets, not settings." .) }}{{ end }}
 {{- end }}
 {{- range list "CONNECTOR_HOST" "CONNECTOR_PORT" "CONNECTOR_DATA_DIR" "CONNECTOR_ADVERTISED_URL" }}

@@ -59,7 +59,7 @@ export class ApiClient {
       const body = status < 300 ? await readBody(response, this.context.maxResponseBytes) : Buffer.alloc(0);
       if (status >= 300) response.destroy();
       if (!REDIRECTS.has(status)) {
-        const echoes = new Echoes(this.settings.auth, token);
+        const echoes = new Echoes(this.settings, token);
         return { status, headers, body, url: request.url, wasSignedIn: isOwn, echoes };
       }
 

@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Auth } from '../configuration/auth';
+import type { Configuration } from '../configuration/connection';
 import { basicCredentials } from './dialer';
 import { formEncoded } from './query';
 
@@ -27,6 +28,12 @@ function credentialsOf(auth: Auth | undefined): string[] {
   return auth?.type === 'basic' && auth.password ? [basicCredentials(auth.username, auth.password)] : [];
 }
 
+/** A header's value, and each credential within it: after a scheme such as `Token`, or after a cookie's name. */
+const credentialsIn = (value: string): string[] => [
+  value,
+  ...value.split(/[\s;,"]+/).map((part) => part.replace(/^[\w.-]+=(?!=*$)/, '')),
+];
+
 /**
  * Blanks the credentials that an API gives back, as in a link to itself. It works on the bytes, since a path or an
  * expression could otherwise take them apart or disguise them.
@@ -34,9 +41,16 @@ function credentialsOf(auth: Auth | undefined): string[] {
 export class Echoes {
   private readonly patterns: readonly { readonly lead: string; readonly text: string }[];
 
-  constructor(auth: Auth | undefined, accessToken: string | undefined) {
+  constructor(
+    { auth, secretHeaders = {} }: Pick<Configuration, 'auth' | 'secretHeaders'>,
+    accessToken: string | undefined,
+  ) {
     const parameter = auth?.type === 'api-key' && auth.in === 'query' ? `${formEncoded(auth.name)}=` : undefined;
-    this.patterns = [...credentialsOf(auth), ...(accessToken ? [accessToken] : [])].flatMap((secret) => {
+    const inHeaders = Object.values(secretHeaders)
+      .flatMap(credentialsIn)
+      .filter(({ length }) => length >= SHORTEST_UNMISTAKABLE);
+    const secrets = new Set([...credentialsOf(auth), ...(accessToken ? [accessToken] : []), ...inHeaders]);
+    this.patterns = [...secrets].flatMap((secret) => {
       const lead = secret.length >= SHORTEST_UNMISTAKABLE ? '' : parameter;
       return lead === undefined || secret.length < SHORTEST_BLANKED
         ? []
