@@ -32,8 +32,13 @@ export function addEngineYardCommands(program: Command): Command {
     .action(async () => (await load()).listInvoices());
   group
     .command('resend')
-    .description('send an invoice again that is refused or in doubt, once you know that Engine Yard lacks it')
+    .description('send an invoice again, once you know that Engine Yard lacks it')
     .argument('<invoice-id>')
     .action(async (id: string) => (await load()).resend(id));
+  group
+    .command('mark-sent')
+    .description('stop sending an invoice, once you know that Engine Yard has it')
+    .argument('<invoice-id>')
+    .action(async (id: string) => (await load()).markSent(id));
   return group;
 }

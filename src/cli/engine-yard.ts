@@ -8,8 +8,10 @@ import { changedService, type Listing, newService } from '../integrations/engine
 import type { Engine } from '../store/engine';
 import { formatVersion } from '../store/format';
 import { migrations } from '../store/migrations';
-import { MAIN_LANE } from '../store/store';
+import { type Db, MAIN_LANE } from '../store/store';
 import { openExisting, runOn } from './store-command';
+
+const ON_ITS_WAY_MS = 10 * 60_000;
 
 function publicUrlOf({ http: { publicUrl } }: Settings): string {
   if (!publicUrl) throw new StartupError('CONNECTOR_PUBLIC_URL: is required, to tell Engine Yard where the service is');
@@ -63,19 +65,31 @@ export function listInvoices(): Promise<void> {
   return onStore(async ({ db }) => (await allInvoices(db)).map(lineOf).join('\n'));
 }
 
-/** For an invoice that the service will not send again by itself. */
-export function resend(id: string): Promise<void> {
+/** Has the last word on an invoice, unless it has been sent. */
+function decide(id: string, change: (db: Db, invoice: Invoice) => Promise<string>): Promise<void> {
   return onStore((engine) =>
     engine.write(MAIN_LANE, async (db) => {
       const invoice = await findInvoice(db, id);
       if (!invoice) throw new StartupError(`There is no invoice ${id}.`);
-      if (invoice.state !== 'in-doubt' && invoice.state !== 'refused')
-        throw new StartupError(
-          `The invoice is ${invoice.state}. Only one that is in-doubt or refused can be sent again.`,
-        );
-      await advanceInvoice(db, invoice, { state: 'waiting' });
-      await sendInvoice(db, id);
-      return 'The service will send the invoice again.';
+      if (invoice.state === 'sent') throw new StartupError('The invoice is sent already.');
+      return change(db, invoice);
     }),
   );
+}
+
+export function resend(id: string): Promise<void> {
+  return decide(id, async (db, invoice) => {
+    if (invoice.state === 'sending' && Date.now() - (invoice.triedAtMs ?? 0) < ON_ITS_WAY_MS)
+      throw new StartupError('The invoice may still be on its way. Look again in ten minutes.');
+    await advanceInvoice(db, invoice, { state: 'waiting', triedAtMs: undefined });
+    await sendInvoice(db, id);
+    return 'The service will send the invoice again.';
+  });
+}
+
+export function markSent(id: string): Promise<void> {
+  return decide(id, async (db, invoice) => {
+    await advanceInvoice(db, invoice, { state: 'sent', reason: 'The operator marked it so' });
+    return 'The service will not send the invoice again.';
+  });
 }

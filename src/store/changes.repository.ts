@@ -96,15 +96,17 @@ export class ChangesRepository {
   }
 
   /** The monitored connections whose time has come and that no replica is scanning, longest overdue first. */
-  async due(limit: number): Promise<string[]> {
+  due(limit: number, { ofAccounts, except }: { ofAccounts: boolean; except: readonly string[] }) {
     const { db, now } = this.store;
     const claimed = db.selectFrom('leases').select('name').where('expires_ms', '>', now);
-    const rows = await this.overdue()
+    return this.overdue()
+      .select('account_id as accountId')
+      .where('account_id', ofAccounts ? 'is not' : 'is', null)
+      .$if(except.length > 0, (query) => query.where('account_id', 'not in', except))
       .where(sql`${scanOf('')} || id`, 'not in', claimed)
       .orderBy('scan_due_at')
       .limit(limit)
       .execute();
-    return rows.map(({ id }) => id);
   }
 
   async isDue(connectionId: string): Promise<boolean> {

@@ -19,16 +19,21 @@ export interface Origin {
   readonly id: string;
 }
 
-const parsed = (rows: readonly { record: string }[]): Grant[] => rows.map(({ record }) => JSON.parse(record) as Grant);
+const parse = ({ record }: { record: string }): Grant => JSON.parse(record) as Grant;
 
 @Injectable()
 export class GrantsRepository {
   constructor(private readonly store: Store) {}
 
   /** Expired ones too. */
-  async heldBy(holders: readonly string[], connectionId: string, origins: readonly string[]): Promise<Grant[]> {
-    const ofConnection = this.store.db.selectFrom('grants').select('record').where('connection_id', '=', connectionId);
-    return parsed(await ofConnection.where('holder', 'in', holders).where('origin', 'in', origins).execute());
+  async heldBy(
+    holders: readonly string[],
+    connectionId: string,
+    origins: readonly string[],
+  ): Promise<{ origin: Origin; grant: Grant }[]> {
+    const ofConnection = this.store.db.selectFrom('grants').selectAll().where('connection_id', '=', connectionId);
+    const rows = await ofConnection.where('holder', 'in', holders).where('origin', 'in', origins).execute();
+    return rows.map((row) => ({ origin: { name: row.origin, id: row.origin_id }, grant: parse(row) }));
   }
 
   async connectionIds({ name, id }: Origin, holder: string, db = this.store.db): Promise<string[]> {
@@ -49,7 +54,7 @@ export class GrantsRepository {
       new Set(stored.map(({ record }) => record)),
       new Set(grants.map((grant) => JSON.stringify(grant))),
     ];
-    const removed = parsed(stored.filter(({ record }) => !wanted.has(record)));
+    const removed = stored.filter(({ record }) => !wanted.has(record)).map(parse);
     for (const { holder, connectionId } of removed) {
       await db
         .deleteFrom('grants')

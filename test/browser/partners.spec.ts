@@ -1,5 +1,5 @@
 import { Api, eventually } from '../support/api';
-import { button, expectAccessible, expectText, fill, link, withFreshPage } from '../support/browser';
+import { button, expectAccessible, expectText, fill, link, openConsole, withFreshPage } from '../support/browser';
 import { ENGINE_YARD, signedUrl, startEngineYard } from '../support/partners/engine-yard';
 import { PARTNER_CONNECT, Workspace } from '../support/partners/partner-connect';
 import { removeScratchFolders, scratchFolder } from '../support/scratch-folders';
@@ -74,6 +74,17 @@ it('lets an Engine Yard owner configure the account by adding a connection, and 
   expect(await link(page, 'Back to Engine Yard').getAttribute('href')).toBe(
     'https://cloud.example.org/accounts/1?tab=add-ons',
   );
+});
+
+it("marks accounts' connections for the operator", async () => {
+  await (
+    await (await yard.enable(api)).signOn()
+  ).post('/connections', { type: 'filesystem', name: 'Theirs', configuration: { path: folder } });
+  await openConsole(page, api);
+  const card = (name) => page.getByRole('listitem').filter({ has: link(page, name) });
+  await expectText(card('Theirs'), 'Partner account');
+  expect(await card('Not theirs').textContent()).not.toContain('Partner account');
+  await expectAccessible(page, 'partner-connections');
 });
 
 it('offers a collaborator no change, and no link that is not a web page', async () => {

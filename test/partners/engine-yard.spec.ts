@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Api, eventually } from '../support/api';
 import { FILES, SAMPLE_COUNT, startBackends } from '../support/backends';
-import { sendJson } from '../support/loopback-http';
+import { sendJson, serve } from '../support/loopback-http';
 import { idsIn, openLink } from '../support/partners/console-session';
 import {
   ACCOUNTS,
@@ -26,7 +26,8 @@ let backends;
 beforeAll(async () => {
   [yard, backends] = await Promise.all([startEngineYard(), startBackends()]);
 });
-afterAll(() => Promise.all([yard.stop(), backends.stop()]));
+const onStop = [];
+afterAll(() => Promise.all([yard, backends, ...onStop].map((server) => server.stop())));
 
 const add = (session, type) => session.connect(type, backends.all.find((one) => one.type === type).configuration());
 const minutesOff = (minutes) => new Date(Date.now() + minutes * 60_000);
@@ -165,6 +166,33 @@ describe('an account', () => {
     await expect(response.arrayBuffer()).rejects.toThrow('terminated');
   });
 
+  it('breaks a running download when its key is revoked', async () => {
+    const { account, owner } = await configured();
+    const endless = await serve((request, response) => {
+      response.writeHead(200, { 'content-length': 2 ** 40, etag: '"1"' });
+      if (request.method === 'HEAD') return response.end();
+      const drip = setInterval(() => response.write('x'.repeat(1000)), 20);
+      response.once('close', () => clearInterval(drip));
+    });
+    onStop.push(endless);
+    const id = `${endless.url}/reads.bam`;
+    const path = await owner.connect('https', { urls: id });
+    const { url, app } = await account.provision();
+    const download = await fetch((await app.post(`${path}/blobs/access/https`, { id })).body.accessUrls[0].url);
+    expect(download.status).toBe(200);
+    await askAsEngineYard(api, 'DELETE', url);
+    await expect(download.arrayBuffer()).rejects.toThrow('terminated');
+    await eventually(async () => (await api.get(`${path}/logs?purpose=read-blob`)).body[0]?.status === 403);
+  });
+
+  it('goes on saying that it is configured until Engine Yard takes that', async () => {
+    const account = await yard.enable(api);
+    account.onNext('PUT ', (response) => sendJson(response, 409, {}));
+    await add(await account.signOn(), 'postgres');
+    await eventually(() => account.updates().length > 0);
+    expect(yard.requests.filter((request) => request === `PUT ${account.path}`)).toHaveLength(2);
+  });
+
   it('lets a key and a collaborator read, and change nothing', async () => {
     const { account, database } = await configured();
     const { app, configuration_url } = await account.provision();
@@ -227,8 +255,9 @@ describe('an account', () => {
     const account = await yard.enable(api);
     const owner = await account.signOn();
     const refuse = (response) => sendJson(response, 422, { error_messages: ['Subject is too rude'] });
-    account.onNext('POST messages', refuse, refuse);
     const path = await owner.connect('postgres', { ...backends.postgres.configuration, password: 'wrong' });
+    await account.statusIs('Connections: 1 not used yet.');
+    account.onNext('POST messages', refuse, refuse);
     await owner.post(`${path}/check`);
     await eventually(() => api.service.output().split('Subject is too rude').length > 2);
     await owner.patch(path, setField('/configuration/password', backends.postgres.configuration.password));

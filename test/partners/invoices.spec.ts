@@ -1,6 +1,8 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { type Api, eventually } from '../support/api';
 import { sendJson } from '../support/loopback-http';
-import { ENGINE_YARD, startEngineYard } from '../support/partners/engine-yard';
+import { ENGINE_YARD, md5, startEngineYard } from '../support/partners/engine-yard';
 import { serviceStarter } from '../support/replicas';
 import { removeScratchFolders, scratchFolder } from '../support/scratch-folders';
 import { runCommand } from '../support/service-process';
@@ -23,7 +25,7 @@ let shared: Api;
 beforeAll(async () => {
   [yard, shared] = await Promise.all([startEngineYard(), start(ON)]);
 });
-beforeEach(() => (yard.options.listsInvoices = true));
+beforeEach(() => Object.assign(yard.options, { listsInvoices: true, hashOfNothing: '' }));
 afterAll(async () => {
   await yard.stop();
   removeScratchFolders();
@@ -104,7 +106,16 @@ it('makes no invoice without a price, without use, or of less than a cent', asyn
   await api.service.restart({ CONNECTOR_ENGINE_YARD_CENTS_PER_READ: '' });
   await priced.read(8);
   await priced.cancel();
-  expect(await command(api, 'invoices')).toEqual({ code: 0, stdout: '', stderr: '' });
+  const unmetered = await customer(api, 8);
+  await unmetered.cancel();
+  expect(await Promise.all([idle, light, unmetered].map((account) => ledger(api, account)))).toEqual([[], [], []]);
+
+  // What was metered while there was a price is the operator's to send, or not.
+  const [{ id, state }] = await ledger(api, priced);
+  expect([state, amounts(priced)]).toEqual(['held', []]);
+  await command(api, 'resend', id);
+  await reached(api, priced, 'sent');
+  expect(amounts(priced)).toEqual([4]);
 });
 
 it.each([
@@ -114,11 +125,64 @@ it.each([
   ['keeps it, and answers 500', [keptButThen(answer(500))]],
   ['keeps it behind a gateway that gives up', [keptButThen(answer(504))]],
   ['hangs up, and keeps it a moment later', [(response, accept) => hangUp(response) && setTimeout(accept, 2000)]],
+  [
+    'answers 503, and keeps it a moment later',
+    [(response, accept) => void (answer(503)(response), setTimeout(accept, 2000))],
+  ],
+  ['keeps it, and answers 500 to that and to the list', [keptButThen(answer(500))], [answer(500), answer(503)]],
   ['loses it, and hangs up', [hangUp]],
-])('bills once when Engine Yard %s', async (_name, script) => {
+])('bills once when Engine Yard %s', async (...[, script, listScript = []]) => {
   const account = await customer(shared);
+  account.onNext('GET invoices', ...listScript);
   account.onNext('POST invoices', ...script);
   await account.cancel();
+  await reached(shared, account, 'sent');
+  expect(amounts(account)).toEqual([30]);
+});
+
+it('reads the list of an Engine Yard that signs the hash of nothing', async () => {
+  yard.options.hashOfNothing = md5('');
+  const account = await customer(shared);
+  account.onNext('POST invoices', keptButThen(hangUp));
+  await account.cancel();
+  await reached(shared, account, 'sent');
+  expect(amounts(account)).toEqual([30]);
+});
+
+it('does not bill again from a restored backup', async () => {
+  const api = await start(ON);
+  const [monthly, cancelled] = [await customer(api), await customer(api)];
+  await api.service.restart({ CONNECTOR_EGRESS_DENY: '127.0.0.1' });
+  await cancelled.cancel();
+  await api.service.kill();
+  alterStore(api.service, `UPDATE account_usage SET month = '2020-01'`);
+  const file = join(api.service.dataDir, 'store.db');
+  const backup = readFileSync(file);
+  for (let life = 0; life < 2; life++) {
+    writeFileSync(file, backup);
+    await api.service.restart({ CONNECTOR_EGRESS_DENY: '' });
+    for (const account of [monthly, cancelled]) await reached(api, account, 'sent');
+    await api.service.kill();
+    alterStore(api.service, 'SELECT 1');
+  }
+  expect([amounts(monthly), amounts(cancelled)]).toEqual([[30], [30]]);
+});
+
+it('logs an error for an invoice that has not gone after an hour, and lets the operator end it', async () => {
+  const account = await customer(shared);
+  account.onNext('POST invoices', keptButThen(hangUp));
+  account.onNext('GET invoices', ...Array(99).fill(answer(500)));
+  await account.cancel();
+  const { id } = await reached(shared, account, 'sending');
+  expect((await command(shared, 'resend', id)).stderr).toMatch('may still be on its way');
+  alterStore(
+    shared.service,
+    `UPDATE account_invoices SET record = json_set(record, '$.createdAt', '2020-01-01') WHERE id = '${id}'`,
+  );
+  await eventually(() =>
+    new RegExp(`"level":"error".*${id}.*when asked for its invoices`).test(shared.service.output()),
+  );
+  expect((await command(shared, 'mark-sent', id)).code).toBe(0);
   await reached(shared, account, 'sent');
   expect(amounts(account)).toEqual([30]);
 });
@@ -160,6 +224,7 @@ describe('when Engine Yard does not list invoices', () => {
 
   it.each([
     ['in-doubt', hangUp],
+    ['in-doubt', answer(524)],
     ['refused', answer(422)],
   ])('leaves one that is %s to the operator, who can send it again', async (state, script) => {
     const account = await customer(shared);

@@ -1,8 +1,8 @@
 import { decodeJwt } from 'jose';
 import { SCOPES } from '../../src/core/auth/scopes';
-import type { Api } from '../support/api';
+import { type Api, eventually } from '../support/api';
 import { startGcs } from '../support/gcs-server';
-import { serve } from '../support/loopback-http';
+import { sendJson, serve } from '../support/loopback-http';
 import { idsIn, openLink, sessionOf } from '../support/partners/console-session';
 import { ENGINE_YARD, startEngineYard } from '../support/partners/engine-yard';
 import { PARTNER_CONNECT, Workspace } from '../support/partners/partner-connect';
@@ -115,11 +115,28 @@ describe('one account', () => {
     for (const target of [
       '/audit',
       '/metrics',
+      '/partners/accounts',
       '/api/v1/dataproducts',
       `/api/v1/access/${product.text}`,
       `${path}/blobs`,
     ])
       expect([target, (await session.get(target)).status]).toEqual([target, 403]);
+  });
+
+  it("is not told what the operator's side asked of its connection, nor who asked", async () => {
+    const {
+      path,
+      callers: [session],
+    } = tenants[2];
+    await session.post(`${path}/search`, { query: `SELECT 'own-text'` });
+    await api.post(`${path}/search`, { query: `SELECT 'patient-42' FROM patient_42` });
+    await api.patch(path, setField('/name', 'Renamed'));
+    const seenBy = async (caller) =>
+      (await Promise.all(['', '/logs', '/health'].map((view) => caller.get(path + view)))).map(({ text }) => text);
+    for (const text of await seenBy(api)) expect(text).toMatch('"admin"');
+    for (const text of await seenBy(session)) expect(text).not.toMatch(/admin|patient/);
+    expect((await seenBy(session))[1]).toMatch('own-text');
+    expect((await session.patch(path, [{ op: 'test', path: '/updatedBy', value: 'admin' }])).status).toBe(409);
   });
 
   it("cannot pass a bucket of its own for the operator's in a data product", async () => {
@@ -188,6 +205,9 @@ describe("an account's connection", () => {
       expect((await create(owner, type, configuration)).body.message).toMatch(setting);
       expect((await owner.post(`/connection-types/${type}/check`, { configuration })).body.message).toMatch(setting);
     }
+    const offered = async (caller) =>
+      (await caller.get('/connection-types')).body.some(({ id }) => id === 'filesystem');
+    expect([await offered(api), await offered(owner)]).toEqual([true, false]);
     const path = await owner.connect('gcs', { bucket: 'study', anonymous: true });
     for (const editor of [owner, api])
       expect((await editor.patch(path, setField('/configuration', AMBIENT))).body.message).toMatch(
@@ -258,10 +278,72 @@ describe("an account's connection", () => {
   });
 });
 
+describe('what goes on without a request', () => {
+  const MONITOR = { intervalSeconds: 1 };
+  let api: Api;
+  /** Each listing of a scripted connection first asks this, and waits if its path says so. */
+  let gate;
+  beforeAll(async () => {
+    gate = await serve(({ url }, response) => url.startsWith('/stuck') || response.end());
+    api = await start({ ...BOTH, CONNECTOR_PARTNER_EGRESS_ALLOW: '127.0.0.1', CONNECTOR_CALL_TIMEOUT_SECONDS: '300' });
+  });
+  afterAll(() => gate.stop());
+  const monitored = async (caller, name) =>
+    `/connections/${(await caller.post('/connections', { type: 'scripted', monitor: MONITOR, configuration: { names: ['a'], gate: `${gate.url}/${name}` } })).body.id}`;
+  const scansOf = (name) => gate.requests.filter((request) => request.startsWith(`GET /${name}`)).length;
+  async function afterScansOf(name, count) {
+    const before = scansOf(name);
+    await eventually(() => scansOf(name) >= before + count);
+  }
+
+  it.each(['suspended', 'expired'])('ends when the account is %s: its access URLs and its scans', async (how) => {
+    const workspace = new Workspace(api, LAKE, { domain: 'databricks-test.com' });
+    const session = await sessionOf(api, (await workspace.connected()).redirect_uri);
+    const [scanned, files] = [await monitored(session, how), await session.connect('gcs', bucket())];
+    const [{ url }] = (await session.post(`${files}/blobs/access/https`, { id: 'a.csv' })).body.accessUrls;
+    const clock = await monitored(api, `clock-${how}`);
+    await afterScansOf(how, 1);
+    expect((await fetch(url)).status).toBe(200);
+
+    const suspension = `/partners/accounts/${(await api.get(scanned)).body.accountId}/suspension`;
+    expect((await session.send('PUT', suspension)).status).toBe(403);
+    await (how === 'expired' ? workspace.expire() : api.send('PUT', suspension));
+    expect([(await fetch(url)).status, (await session.get(files)).status]).toEqual([403, 401]);
+    await afterScansOf(`clock-${how}`, 1);
+    const before = scansOf(how);
+    await afterScansOf(`clock-${how}`, 2);
+    expect(scansOf(how)).toBe(before);
+    await api.send('DELETE', clock);
+  });
+
+  it("lets no account's scans hold up the operator's, or one account another's", async () => {
+    const owners = [];
+    for (let made = 0; made < 3; made++) owners.push(await (await yard.enable(api)).signOn());
+    for (let made = 0; made < 5; made++) await monitored(owners[0], 'stuck-first');
+    await monitored(owners[1], 'neighbour');
+    await afterScansOf('neighbour', 2);
+    for (let made = 0; made < 5; made++) await monitored(owners[2], 'stuck-second');
+    await monitored(api, 'operator');
+    await afterScansOf('operator', 3);
+    expect([scansOf('stuck-first'), scansOf('stuck-second')]).toEqual([1, 1]);
+  });
+
+  it('gives up the scan of a list that never ends', async () => {
+    let pages = 0;
+    const endless = await serve((_request, response) =>
+      sendJson(response, 200, { kind: 'storage#objects', nextPageToken: String(++pages) }),
+    );
+    const owner = await (await yard.enable(api)).signOn();
+    const path = await owner.connect('gcs', { bucket: 'study', endpoint: endless.url, anonymous: true });
+    const { code } = await owner.post(`${path}/scan`).finally(() => endless.stop());
+    expect([code, pages]).toEqual(['value-too-large', 1000]);
+  });
+});
+
 it('has no route of an integration that is off, and honours none of its tokens', async () => {
   const api = await start(BOTH);
   const operations = operationsOf(api, (path) => path.startsWith('/partners/'));
-  expect(operations).toHaveLength(15);
+  expect(operations).toHaveLength(19);
   const account = await yard.enable(api);
   const owner = await account.signOn();
   await owner.connect('gcs', { bucket: 'study', anonymous: true });
@@ -286,7 +368,7 @@ it('has no route of an integration that is off, and honours none of its tokens',
 
   await api.service.restart({ CONNECTOR_DATABRICKS_PARTNER_CREDENTIALS: '' });
   expect([await served(), await statuses()]).toEqual([
-    ['engine-yard', 'sign-in'],
+    ['accounts', 'engine-yard', 'sign-in'],
     [401, 200, 200],
   ]);
   expect((await openLink(redirect_uri)).status).toBe(403);
@@ -294,7 +376,7 @@ it('has no route of an integration that is off, and honours none of its tokens',
   expect([await served(), await statuses()]).toEqual([[], [401, 401, 401]]);
   await api.service.restart(PARTNER_CONNECT);
   expect([await served(), await statuses()]).toEqual([
-    ['databricks', 'sign-in'],
+    ['accounts', 'databricks', 'sign-in'],
     [200, 401, 401],
   ]);
 });

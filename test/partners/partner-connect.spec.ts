@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Api } from '../support/api';
+import { Api, eventually } from '../support/api';
 import { idsIn, openLink, sessionOf } from '../support/partners/console-session';
 import {
   askAsDatabricks,
@@ -186,6 +186,43 @@ describe('Connect', () => {
     );
   });
 
+  it('has no demo of a connection that is gone, since no credential comes with it', async () => {
+    expect(refusal(await newWorkspace().connect({ demo: true, established: crypto.randomUUID() }))).toBe(
+      '404 connection_not_found',
+    );
+  });
+
+  it('gives no two connections of a workspace one name', async () => {
+    const workspace = newWorkspace();
+    const { connection_id } = await workspace.connected();
+    await workspace.connected({ token: 'dapi-2' });
+    await workspace.ask('DELETE', 'connection', { connection_id });
+    const session = await sessionOf(api, (await workspace.connected({ token: 'dapi-3' })).redirect_uri);
+    expect((await session.get('/connections')).body.map(({ name }) => name)).toEqual([
+      'Databricks lake (2)',
+      'Databricks lake (3)',
+    ]);
+  });
+
+  it('sends the users of a suspended account to the operator, also in a demo', async () => {
+    const workspace = newWorkspace();
+    const { connection_id: established } = await workspace.connected();
+    const account = (await api.get('/partners/accounts')).body.at(-1);
+    expect(account).toMatchObject({
+      partner: 'databricks',
+      key: `azure/${workspace.names.databricks_organization_id}`,
+      suspended: false,
+      connectionIds: [established],
+    });
+    await api.send('PUT', `/partners/accounts/${account.id}/suspension`);
+    const refused = await workspace.connected({ demo: true, token: 'dapi-new', user: newUser() });
+    expect(outcome(refused)).toBe('contact_admin new active false');
+    expect((await api.get(refused.redirect_uri)).text).toMatch('Your account is suspended');
+    await api.send('DELETE', `/partners/accounts/${account.id}/suspension`);
+    expect(outcome(await workspace.connected({ established }))).toBe('sign_in existing active false');
+    expect((await api.send('PUT', '/partners/accounts/none/suspension')).code).toBe('account-not-found');
+  });
+
   it('sends an expired account to purchase, configures nothing, and ends its sessions', async () => {
     const workspace = newWorkspace({ domain: 'Databricks-Demo.com' });
     const { connection_id, redirect_uri } = await workspace.connected();
@@ -298,6 +335,7 @@ describe('Connect', () => {
     [{ workspace_id: 1.5 }, 'workspace_id must be a 64-bit'],
     [{ cloud_provider: 'other' }, 'cloud_provider must be one of'],
     [{ hostname: 'a.invalid/path' }, 'hostname must be a host name'],
+    [{ port: true }, 'port must be a number'],
     [{ port: 0 }, 'port must be at least 1'],
     [{ catalog_name: 'system' }, 'catalog cannot be system'],
     [{ user_info: null }, 'user_info must be an object'],
@@ -313,7 +351,7 @@ describe('Connect', () => {
 
   it('needs the partner credentials on every route, before it looks at the body', async () => {
     const routes = Object.entries(api.document.paths).flatMap(([path, item]) =>
-      path.startsWith('/partners/databricks/') && !path.endsWith('/purchase')
+      path.startsWith('/partners/databricks/') && !/(purchase|contact)$/.test(path)
         ? Object.keys(item).map((verb) => [verb.toUpperCase(), path])
         : [],
     );
@@ -347,12 +385,17 @@ describe('Connect', () => {
   });
 
   it('has kept every credential and ticket out of its answers, its log and its store', async () => {
-    const { redirect_uri } = await newWorkspace().connected();
+    const { redirect_uri: unused } = await newWorkspace().connected();
+    const { redirect_uri, connection_id } = await newWorkspace().connected();
+    const session = await sessionOf(api, redirect_uri);
+    await rowsOf(session, connection_id);
+    await eventually(() => api.service.output().includes(`${connection_id}/table`));
     alterStore(api.service, 'SELECT 1');
     const kept = api.service.output() + readFileSync(join(api.service.dataDir, 'store.db'), 'latin1');
     for (const secret of [server.configuration.token, PRINCIPAL.clientSecret, 'of-the-partner'])
       expect(kept + api.transcript.join()).not.toContain(secret);
-    expect(kept).not.toContain(new URL(redirect_uri).searchParams.get('ticket'));
+    for (const link of [unused, redirect_uri]) expect(kept).not.toContain(new URL(link).searchParams.get('ticket'));
+    expect(kept).not.toContain(session.token);
   });
 });
 

@@ -88,12 +88,15 @@ export class Workspace {
   /** Among several it does not choose, since each has its own size and bill. */
   private async onlyWarehouse(signal: AbortSignal): Promise<string> {
     const ids: string[] = [];
+    const tokens = new Set<string | undefined>();
     let token: string | undefined;
     do {
       const query = token ? `?page_token=${encodeURIComponent(token)}` : '';
       const page = shapedAnswer('Databricks', warehouseList, await this.ask(`2.0/sql/warehouses${query}`, signal));
       ids.push(...page.warehouses.map(({ id }) => id));
       token = page.next_page_token;
+      if (tokens.has(token)) throw new DriverError('backend-error', "Databricks's list of warehouses repeats itself.");
+      tokens.add(token);
     } while (token && ids.length < 2);
     const [only, other] = ids;
     if (only !== undefined && other === undefined) return only;

@@ -41,8 +41,9 @@ export class ConnectionTypesController {
   constructor(private readonly types: ConnectionTypes) {}
 
   @Route(list)
-  list(@Input() { links }: InputOf<typeof list>): z.output<typeof connectionTypeSchema>[] {
-    return this.types.all().map(({ driver: { type, name, apis }, jsonSchema }) => ({
+  list(@Input() { requester, links }: InputOf<typeof list>): z.output<typeof connectionTypeSchema>[] {
+    const offered = this.types.all().filter((type) => !requester.caller.outsider || type.isForOutsiders);
+    return offered.map(({ driver: { type, name, apis }, jsonSchema }) => ({
       id: type,
       icon: links.to(pathOf(icon, { type })),
       name,

@@ -44,16 +44,16 @@ export class ConnectionsController {
     const base = links.to('');
     const created = await this.connections.create(requester, body);
     exchange.response.set({ ETag: entityTag(created.version), Location: base + connectionPath(created.id) });
-    return this.connections.view(created);
+    return this.connections.view(requester.caller, created);
   }
 
   @Route(getConnection)
-  get(@Input() { connection, exchange }: InputOf<typeof getConnection>, @Res() response: Response): void {
+  get(@Input() { requester, connection, exchange }: InputOf<typeof getConnection>, @Res() response: Response): void {
     response.setHeader('ETag', entityTag(connection.version)).setHeader('Accept-Patch', ACCEPT_PATCH);
     // Express would ignore the condition when it comes with "Cache-Control: no-cache", as fetch() sends it.
     const known = exchange.request.headers['if-none-match'];
     if (known === '*' || versionsIn(known)?.includes(String(connection.version))) response.status(304).end();
-    else sendJsonParts(response, [JSON.stringify(this.connections.view(connection))]);
+    else sendJsonParts(response, [JSON.stringify(this.connections.view(requester.caller, connection))]);
   }
 
   @Route(patchConnection)

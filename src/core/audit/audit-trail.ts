@@ -25,6 +25,8 @@ export const AUDIT_ACTIONS = [
   'grant.policy',
   'account.open',
   'account.sign-in',
+  'account.suspend',
+  'account.resume',
   'account.close',
   'key.create',
   'key.revoke',

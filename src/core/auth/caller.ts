@@ -18,6 +18,10 @@ function actionsIn(claim: unknown): (readonly [resource: string, scopes: unknown
   return Object.entries(claim).flatMap(([resource, scopes]) => (Array.isArray(scopes) ? [[resource, scopes]] : []));
 }
 
+/** The service itself, when it scans on schedule. */
+export const MONITOR = { subject: 'system:monitor' };
+const OPERATOR = 'system:operator';
+
 export interface CallerRules {
   readonly resourceUri: string;
   /** Wallet tokens must say which resources they cover. */
@@ -31,6 +35,8 @@ export interface Outsider {
   /** Whose grants it has. It counts as no user and no group, whatever its name. */
   readonly holder: string;
   readonly connectionIds: ReadonlySet<string>;
+  /** Whether a subject in its connections' records is of its own side, rather than the operator's. */
+  knows(subject: string): boolean;
   /** Within the write that adds a connection, gives it to the account. Throws if the account may not have it. */
   adopt(db: Db, actor: Actor, connectionId: string): Promise<void>;
 }
@@ -70,6 +76,11 @@ export class Caller {
   /** Whether a holder is the caller in person, rather than one of their groups. */
   is(holder: string): boolean {
     return !holder.startsWith('group:') && this.holders.includes(holder);
+  }
+
+  /** An outsider is not told who, on the operator's side, used or edited its connection. */
+  nameFor(subject: string): string {
+    return !this.outsider || subject === MONITOR.subject || this.outsider.knows(subject) ? subject : OPERATOR;
   }
 
   /** Whether a list of connections shows this one. */

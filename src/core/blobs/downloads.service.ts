@@ -3,9 +3,10 @@ import { pipeline } from 'node:stream/promises';
 import { Injectable } from '@nestjs/common';
 import { type BlobInfo, type BlobReadRequest, DriverError } from 'datalake-connector/driver-sdk';
 import { ConnectionsRepository } from '../../store/connections.repository';
+import type { Grant } from '../../store/grants.repository';
 import { AuditTrail } from '../audit/audit-trail';
 import type { Requester } from '../auth/caller';
-import { callerLeft } from '../errors';
+import { callerLeft, ServiceError, storeUnavailable } from '../errors';
 import { Grants } from '../grants/grants';
 import { apiOf, ConnectorRegistry } from '../registry/connector-registry';
 import { blobRoot, confined } from './blob-root';
@@ -27,6 +28,24 @@ async function* exactly(length: number, bytes: Readable): AsyncGenerator<Buffer>
   }
   if (left !== 0) throw new DriverError('backend-error', 'The backend sent another length than the blob has.');
   if (last) yield last;
+}
+
+const ASK_AGAIN_MS = 1000;
+const GRANT_ENDED = 'rests on a grant that has ended';
+
+/** Passes bytes on while `requireAccess` does not throw. It asks again before a chunk, at most once a second. */
+async function* whileAllowed(
+  chunks: AsyncIterable<Buffer>,
+  requireAccess: () => Promise<void>,
+): AsyncGenerator<Buffer> {
+  let askedAt = performance.now();
+  for await (const chunk of chunks) {
+    if (performance.now() - askedAt >= ASK_AGAIN_MS) {
+      await requireAccess();
+      askedAt = performance.now();
+    }
+    yield chunk;
+  }
 }
 
 /** Serves the bytes behind the URLs that the service signs itself. */
@@ -51,12 +70,10 @@ export class DownloadsService {
     const requester = { caller: { subject }, requestId, signal };
     const connection = await this.connections.find(connectionId);
     const hasExpired = Date.now() >= expiresAtMs;
-    const grant = holder === undefined ? undefined : (await this.grants.accessOf([holder], connectionId)).grantOf(id);
+    const grant = holder === undefined ? undefined : await this.grantOf(holder, connectionId, id);
     const isRevoked = holder !== undefined && !grant;
     if (hasExpired || isRevoked || connection?.configurationVersion !== configurationVersion) {
-      const outdated = isRevoked
-        ? 'rests on a grant that has ended'
-        : 'belongs to a connection that has since been changed or deleted';
+      const outdated = isRevoked ? GRANT_ENDED : 'belongs to a connection that has since been changed or deleted';
       const refusal = linkRefused(hasExpired ? 'has expired' : outdated);
       await this.auditTrail.recordDenial(requester, connectionId, { id, reason: refusal.message });
       throw refusal;
@@ -85,8 +102,13 @@ export class DownloadsService {
           const stop = (): void => void bytes.destroy();
           signal.addEventListener('abort', stop);
           try {
-            await pipeline(exactly(range ? range.end - range.start + 1 : blob.size, bytes), begin());
+            const chunks = exactly(range ? range.end - range.start + 1 : blob.size, bytes);
+            await pipeline(
+              holder === undefined ? chunks : whileAllowed(chunks, () => this.requireGrant(holder, connectionId, id)),
+              begin(),
+            );
           } catch (error) {
+            if (error instanceof ServiceError) throw error;
             const failure = broken ?? (error instanceof DriverError ? error : undefined);
             throw failure === undefined ? callerLeft() : session.classify(failure);
           } finally {
@@ -95,5 +117,16 @@ export class DownloadsService {
         });
       },
     );
+  }
+
+  private async grantOf(holder: string, connectionId: string, id: string): Promise<Grant | undefined> {
+    return (await this.grants.accessOf([holder], connectionId)).grantOf(id);
+  }
+
+  private async requireGrant(holder: string, connectionId: string, id: string): Promise<void> {
+    const grant = await this.grantOf(holder, connectionId, id).catch(() => {
+      throw storeUnavailable();
+    });
+    if (!grant) throw linkRefused(GRANT_ENDED);
   }
 }

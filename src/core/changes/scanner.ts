@@ -15,6 +15,9 @@ import { ConnectorRegistry } from '../registry/connector-registry';
 import { changeMessage } from './change-message';
 import { type ScannedItems, scannedItems } from './scanned-items';
 
+/** An outsider's server could list without end, into the operator's store. */
+const MAX_PAGES_OF_ACCOUNT = 1000;
+
 function explain(error: unknown): never {
   if (error instanceof StoreUnavailable) throw storeUnavailable();
   if (!(error instanceof ScanOutdated)) throw error;
@@ -36,10 +39,21 @@ async function isGone(session: BackendSession, items: ScannedItems, name: string
 }
 
 /** Gives whether the listing was whole, which it is not when the driver warned that it left something out. */
-async function seeAll(session: BackendSession, ledger: ScanLedger, items: ScannedItems): Promise<boolean> {
+async function seeAll(
+  session: BackendSession,
+  ledger: ScanLedger,
+  items: ScannedItems,
+  maxPages: number,
+): Promise<boolean> {
+  let pages = 0;
   let isWhole = true;
   let state: JsonValue | undefined;
   do {
+    if (++pages > maxPages)
+      throw new DriverError(
+        'too-large',
+        `A partner account's scan reads at most ${maxPages} pages of a list. Narrow the connection.`,
+      );
     const page = await session.step((source, call) => items.list(source, state, call));
     await ledger.see(items.kind, page.items);
     isWhole &&= page.isWhole;
@@ -86,9 +100,10 @@ export class Scanner {
     };
 
     const kinds = scannedItems(connection).filter(({ api }) => !this.types.lacks(connection, api));
+    const maxPages = connection.accountId === undefined ? Infinity : MAX_PAGES_OF_ACCOUNT;
     const compare = async (session: BackendSession): Promise<void> => {
       const listed = [];
-      for (const items of kinds) listed.push({ items, isWhole: await seeAll(session, ledger, items) });
+      for (const items of kinds) listed.push({ items, isWhole: await seeAll(session, ledger, items, maxPages) });
       for (const { items, isWhole } of listed) await removeUnseen(session, ledger, items, isWhole);
     };
     const requester = { caller: actor.caller, requestId: actor.requestId, signal };

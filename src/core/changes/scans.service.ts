@@ -5,8 +5,10 @@ import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { ChangesRepository, scanOf, type ScanReport } from '../../store/changes.repository';
 import { ConnectionsRepository } from '../../store/connections.repository';
 import { StoreUnavailable } from '../../store/engine';
-import type { Actor } from '../auth/caller';
+import { type Actor, MONITOR } from '../auth/caller';
+import { holderOf } from '../auth/holders';
 import { ServiceError } from '../errors';
+import { Grants } from '../grants/grants';
 import { LOGGER, type Logger } from '../logger';
 import { Periodic } from '../periodic';
 import { type Lease, Leases } from '../replicas/leases';
@@ -14,8 +16,8 @@ import { Scanner } from './scanner';
 
 const TICK_MS = 1000;
 const LEASE_POLL_MS = 200;
-const MAX_SCHEDULED_SCANS = 4;
-const MONITOR = { subject: 'system:monitor' };
+/** Outside accounts have places of their own, one each, so their scans never hold up the operator's. */
+const MAX_SCHEDULED_SCANS = { own: 4, ofAccounts: 2 };
 
 interface Turns {
   running: Promise<ScanReport>;
@@ -33,7 +35,8 @@ const isInterruption = (error: unknown): boolean =>
 @Injectable()
 export class ScansService implements OnModuleInit {
   private readonly turns = new Map<string, Turns>();
-  private readonly scheduled = new Set<Promise<void>>();
+  /** With the account that each is for, if any. */
+  private readonly scheduled = new Map<Promise<void>, string | null>();
   private readonly stopping = new AbortController();
   private readonly schedule: Periodic;
 
@@ -42,10 +45,17 @@ export class ScansService implements OnModuleInit {
     private readonly connections: ConnectionsRepository,
     private readonly changes: ChangesRepository,
     private readonly leases: Leases,
+    private readonly grants: Grants,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {
     setMaxListeners(0, this.stopping.signal);
-    this.schedule = new Periodic('Scheduling scans', () => this.startDue(), logger);
+    this.schedule = new Periodic(
+      'Scheduling scans',
+      async () => {
+        for (const ofAccounts of [false, true]) await this.startDue(ofAccounts);
+      },
+      logger,
+    );
   }
 
   onModuleInit(): void {
@@ -63,7 +73,7 @@ export class ScansService implements OnModuleInit {
     this.stopping.abort();
     await this.schedule.stop();
     await Promise.allSettled([
-      ...this.scheduled,
+      ...this.scheduled.keys(),
       ...[...this.turns.values()].map(({ running, next }) => next ?? running),
     ]);
   }
@@ -116,19 +126,31 @@ export class ScansService implements OnModuleInit {
     return report;
   }
 
-  private async startDue(): Promise<void> {
-    for (const id of await this.changes.due(MAX_SCHEDULED_SCANS + this.turns.size)) {
-      if (this.scheduled.size >= MAX_SCHEDULED_SCANS || this.stopping.signal.aborted) return;
+  private async startDue(ofAccounts: boolean): Promise<void> {
+    const places = MAX_SCHEDULED_SCANS[ofAccounts ? 'ofAccounts' : 'own'];
+    const running = () => [...this.scheduled.values()].filter((accountId) => (accountId !== null) === ofAccounts);
+    const except = running().filter((accountId) => accountId !== null);
+    for (const { id, accountId } of await this.changes.due(places + this.turns.size, { ofAccounts, except })) {
+      if (running().length >= places || this.stopping.signal.aborted) return;
+      if (accountId !== null && (running().includes(accountId) || (await this.putOffIfBarred(id, accountId)))) continue;
       const lease = this.turns.has(id) ? undefined : await this.leases.take(scanOf(id));
       if (!lease) continue;
       // Another replica may have finished this scan since the list was read. If the store fails, the next tick asks again.
       const isDue = await this.changes.isDue(id).catch(() => false);
-      if (isDue && !this.turns.has(id)) this.startScheduled(id, lease);
+      if (isDue && !this.turns.has(id)) this.startScheduled(id, accountId, lease);
       else await lease.release();
     }
   }
 
-  private startScheduled(connectionId: string, lease: Lease): void {
+  /** Nothing is done on behalf of an account whose grants do not count at present. */
+  private async putOffIfBarred(connectionId: string, accountId: string): Promise<boolean> {
+    if ((await this.grants.accessOf([holderOf('account', accountId)], connectionId)).isWhole) return false;
+    const connection = await this.connections.find(connectionId);
+    if (connection) await this.changes.postpone(connection);
+    return true;
+  }
+
+  private startScheduled(connectionId: string, accountId: string | null, lease: Lease): void {
     const done: Promise<void> = this.start({ caller: MONITOR, requestId: randomUUID() }, connectionId, lease)
       .finally(() => this.scheduled.delete(done))
       .then(
@@ -140,6 +162,6 @@ export class ScansService implements OnModuleInit {
             this.logger.error({ err: error, connectionId }, 'A scan failed unexpectedly');
         },
       );
-    this.scheduled.add(done);
+    this.scheduled.set(done, accountId);
   }
 }

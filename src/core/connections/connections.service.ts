@@ -3,7 +3,7 @@ import { Injectable } from '@nestjs/common';
 import { type Connection, type ConnectionQuery, ConnectionsRepository } from '../../store/connections.repository';
 import { type Db, Store } from '../../store/store';
 import { auditEvent } from '../audit/audit-trail';
-import type { Actor, Caller } from '../auth/caller';
+import type { Actor, Caller, Requester } from '../auth/caller';
 import { abbreviate, ServiceError } from '../errors';
 import { PageTokens, type Paged } from '../paging/page-tokens';
 import { ConnectionTypes } from '../registry/connection-types';
@@ -45,8 +45,9 @@ export class ConnectionsService {
     private readonly store: Store,
   ) {}
 
-  view(connection: Connection): ConnectionView {
-    return viewOf(connection, this.types.find(connection.type));
+  view(caller: Caller, connection: Connection): ConnectionView {
+    const view = viewOf(connection, this.types.find(connection.type));
+    return caller.outsider ? { ...view, updatedBy: caller.nameFor(view.updatedBy) } : view;
   }
 
   async get(id: string): Promise<Connection> {
@@ -63,7 +64,7 @@ export class ConnectionsService {
     const visible = await this.where(({ id }) => caller.sees(id), { type, after }, pageSize + 1);
     const last = visible.length > pageSize ? visible[pageSize - 1] : undefined;
     return {
-      connections: visible.slice(0, pageSize).map((connection) => this.view(connection)),
+      connections: visible.slice(0, pageSize).map((connection) => this.view(caller, connection)),
       nextToken: paging.seal(last && { createdAt: last.createdAt, id: last.id }),
     };
   }
@@ -109,7 +110,7 @@ export class ConnectionsService {
 
   /** All or nothing. `versions` are those that the caller accepts; resolves with the version afterwards. */
   async patch(
-    actor: Actor,
+    actor: Requester,
     connection: Connection,
     versions: readonly string[],
     operations: readonly PatchOperation[],
@@ -118,7 +119,7 @@ export class ConnectionsService {
     const type = this.types.find(connection.type);
     if (!type) throw new ServiceError('invalid-patch-result', missingDriver(connection.type));
 
-    const result = new ConnectionPatch(type, connection, this.view(connection)).apply(operations);
+    const result = new ConnectionPatch(type, connection, this.view(actor.caller, connection)).apply(operations);
     if (operations.every(({ op }) => op === 'test')) return connection.version;
 
     const { configuration, secrets } = type.split(result.configuration);

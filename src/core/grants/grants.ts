@@ -17,10 +17,13 @@ const GRANTED_BY: Partial<Record<Scope, (access: GrantedAccess) => boolean>> = {
 
 const EVENTS_AT_ONCE = 500;
 
+/** Lets a feature set all the grants of one of its origins aside for a time. */
+type IsInForce = (originId: string) => Promise<boolean> | boolean;
+
 /** Access beside token claims. It is read from the store for each request, so a revocation binds every replica at once. */
 @Injectable()
 export class Grants {
-  private readonly origins: string[] = [];
+  private readonly origins = new Map<Origin['name'], IsInForce>();
 
   constructor(
     private readonly repository: GrantsRepository,
@@ -28,13 +31,18 @@ export class Grants {
   ) {}
 
   /** Grants count only while the feature that gave them is on, since nothing else could revoke them. */
-  honour(origin: Origin['name']): void {
-    this.origins.push(origin);
+  honour(origin: Origin['name'], isInForce: IsInForce = () => true): void {
+    this.origins.set(origin, isInForce);
   }
 
   async accessOf(holders: readonly string[], connectionId: string): Promise<GrantedAccess> {
-    const held = this.origins.length > 0 ? await this.repository.heldBy(holders, connectionId, this.origins) : [];
-    const inForce = held.filter((grant) => Date.now() < endOf(grant));
+    const names = [...this.origins.keys()];
+    const inForce: Grant[] = [];
+    for (const { origin, grant } of names.length > 0
+      ? await this.repository.heldBy(holders, connectionId, names)
+      : []) {
+      if (Date.now() < endOf(grant) && (await this.origins.get(origin.name)?.(origin.id))) inForce.push(grant);
+    }
     return new GrantedAccess(inForce, () => this.accessOf(holders, connectionId));
   }
 

@@ -28,8 +28,9 @@ export function statusOf(calls: readonly CallRecord[]): Health['status'] {
 /** Names and queries are data too, and so are the messages that quote them. */
 function shownTo(caller: Caller, connection: Connection, record: CallRecord): CallRecord {
   const { scope, isQuery } = PURPOSES[record.purpose as Purpose];
-  if (caller.may(scope, connectionPath(connection.id))) return record;
-  const { target, error, warnings, ...rest } = record;
+  const principal = caller.nameFor(record.principal);
+  if (principal === record.principal && caller.may(scope, connectionPath(connection.id))) return record;
+  const { target, error, warnings, ...rest } = { ...record, principal };
   return isQuery || record.success ? rest : { ...rest, error };
 }
 

@@ -38,6 +38,11 @@ export class ConnectionType {
     this.destinations = new MarkedFields(this.jsonSchema, 'x-destination');
   }
 
+  /** A type that reads the service's own disks is offered to them only when they have been lent a folder. */
+  get isForOutsiders(): boolean {
+    return !this.driver.localFolders || this.reach.outsiders.filesystemRoots.length > 0;
+  }
+
   /** Checks a configuration against the schema and the operator's rules, which are stricter for an outside account. */
   parse(value: unknown, code: ErrorCode, accountId: string | undefined): Configuration {
     const configuration = validate(this.schema, value, { code, at: ['configuration'] });

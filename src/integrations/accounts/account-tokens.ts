@@ -5,7 +5,7 @@ import type { Caller } from '../../core/auth/caller';
 import type { Scope } from '../../core/auth/scopes';
 import { Keyring, type Keys } from '../../store/keyring';
 import { READ_SCOPES, scopesOf, subjectOf, type Visitor } from './account';
-import { Accounts, type Bearer, type Customer, KEY_PREFIX } from './accounts';
+import { Accounts, barOf, type Bearer, type Customer, KEY_PREFIX } from './accounts';
 import { AccountsRepository } from './accounts.repository';
 import { hashOf } from './secret-text';
 
@@ -106,8 +106,8 @@ export class AccountTokens implements TokenSource {
   private async callerIn(partnerId: string, accountId: string, bearer: Bearer): Promise<Caller> {
     const customer = await this.accounts.find(partnerId, accountId);
     if (!customer) throw invalidToken('its account is closed');
-    const suspension = customer.partner.suspension?.(customer.account);
-    if (suspension !== undefined) throw invalidToken(suspension);
+    const bar = barOf(customer);
+    if (bar !== undefined) throw invalidToken(bar);
     return this.accounts.callerOf(customer, bearer);
   }
 }

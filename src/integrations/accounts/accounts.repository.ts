@@ -26,7 +26,6 @@ export class AccountsRepository {
     return row && parse<Details>(row);
   }
 
-  /** `key` is the partner's own name for the account. */
   async findByKey<Details>(partner: Partner<Details>, key: string, db = this.store.db) {
     const row = await accountsOf(db, partner).where('partner_key', '=', indexKey(key)).executeTakeFirst();
     return row && parse<Details>(row);
@@ -38,19 +37,27 @@ export class AccountsRepository {
     );
   }
 
-  async insert(db: Db, partner: Partner, key: string, account: Account): Promise<void> {
-    const row = { id: account.id, partner: partner.id, partner_key: indexKey(key), record: JSON.stringify(account) };
+  async insert(db: Db, partner: Partner, account: Account): Promise<void> {
+    const row = {
+      id: account.id,
+      partner: partner.id,
+      partner_key: indexKey(account.key),
+      record: JSON.stringify(account),
+    };
     await db.insertInto('accounts').values(row).execute();
   }
 
-  async update<Details>(db: Db, account: Account<Details>, changes: Partial<Details>): Promise<Account<Details>> {
-    const updated = { ...account, details: { ...account.details, ...changes } };
+  update<Details>(db: Db, account: Account<Details>, changes: Partial<Details>): Promise<Account<Details>> {
+    return this.save(db, { ...account, details: { ...account.details, ...changes } });
+  }
+
+  async save<Details>(db: Db, account: Account<Details>): Promise<Account<Details>> {
     await db
       .updateTable('accounts')
-      .set({ record: JSON.stringify(updated) })
+      .set({ record: JSON.stringify(account) })
       .where('id', '=', account.id)
       .execute();
-    return updated;
+    return account;
   }
 
   /** The row stays, for the invoices and audit events that name it. The partner's key is free for a new account. */

@@ -11,7 +11,7 @@ import { Grants } from '../../core/grants/grants';
 import { ConnectorRegistry } from '../../core/registry/connector-registry';
 import { appendAuditEvents } from '../../store/audit.repository';
 import { type Db, Store } from '../../store/store';
-import type { Account, Partner } from './account';
+import { type Account, isOf, noAccount, type Partner } from './account';
 import { AccountsRepository } from './accounts.repository';
 import { hashOf, newSecret } from './secret-text';
 
@@ -29,6 +29,11 @@ export interface Bearer {
   readonly scopes: readonly Scope[];
   /** Without it, the caller has the account's own grants. */
   readonly keyId?: string;
+}
+
+/** Why the account's tokens and grants do not count at present, as a clause. */
+export function barOf({ partner, account }: Customer): string | undefined {
+  return account.isSuspended ? "the connector's operator has suspended the account" : partner.bar?.(account);
 }
 
 const originOf = ({ partner, account }: Customer) => ({ name: partner.id, id: account.id });
@@ -53,7 +58,10 @@ export class Accounts {
   /** A partner's accounts count only while its integration is on, since nothing else could close them. */
   serve(partner: Partner): void {
     this.partners.set(partner.id, partner);
-    this.grants.honour(partner.id);
+    this.grants.honour(partner.id, async (accountId) => {
+      const customer = await this.find(partner.id, accountId);
+      return customer !== undefined && barOf(customer) === undefined;
+    });
   }
 
   async find(partnerId: string, accountId: string, within?: Db): Promise<Customer | undefined> {
@@ -62,15 +70,22 @@ export class Accounts {
     return account && { partner, account };
   }
 
-  /** `key` is the partner's own name for the account. */
+  /** Oldest first. */
+  async all(): Promise<Customer[]> {
+    const customers: Customer[] = [];
+    for (const partner of this.partners.values())
+      for (const account of await this.repository.all(partner)) customers.push({ partner, account });
+    return customers.sort((one, other) => one.account.openedAt.localeCompare(other.account.openedAt));
+  }
+
   async open<Details>(
     db: Db,
     actor: Actor,
     partner: Partner<Details>,
-    { key, name, details }: { key: string; name: string; details: Details },
+    { key, name, details }: Pick<Account<Details>, 'key' | 'name' | 'details'>,
   ): Promise<Account<Details>> {
-    const account = { id: randomUUID(), name, openedAt: new Date().toISOString(), details };
-    await this.repository.insert(db, partner, key, account);
+    const account = { id: randomUUID(), key, name, openedAt: new Date().toISOString(), isSuspended: false, details };
+    await this.repository.insert(db, partner, account);
     await this.audit(db, actor, { partner, account }, 'account.open', { key });
     return account;
   }
@@ -96,6 +111,17 @@ export class Accounts {
       return owned;
     });
     for (const connectionId of deleted) this.registry.retire(connectionId);
+  }
+
+  setSuspended(actor: Actor, id: string, isSuspended: boolean): Promise<void> {
+    return this.store.write(async (db) => {
+      let customer: Customer | undefined;
+      for (const partnerId of this.partners.keys()) customer ??= await this.find(partnerId, id, db);
+      if (!customer) throw noAccount(id);
+      if (customer.account.isSuspended === isSuspended) return;
+      await this.repository.save(db, { ...customer.account, isSuspended });
+      await this.audit(db, actor, customer, isSuspended ? 'account.suspend' : 'account.resume');
+    });
   }
 
   connectionIds(customer: Customer, within?: Db): Promise<string[]> {
@@ -124,6 +150,7 @@ export class Accounts {
       accountId: account.id,
       holder,
       connectionIds: new Set(await this.grants.connectionIds(originOf(customer), holder, within)),
+      knows: (other) => isOf(partner, other),
       adopt: (db, actor, connectionId) => this.adopt(db, actor, partner.id, account.id, connectionId),
     };
     const { resourceUri, groupsClaim } = this.settings.auth;

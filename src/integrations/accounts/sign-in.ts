@@ -4,7 +4,7 @@ import { ServiceError } from '../../core/errors';
 import { type Db, Store } from '../../store/store';
 import { subjectOf, type Visitor } from './account';
 import { AccountTokens } from './account-tokens';
-import { Accounts, type Customer } from './accounts';
+import { Accounts, barOf, type Customer } from './accounts';
 import { hashOf, newSecret } from './secret-text';
 
 const TICKET_MINUTES = 5;
@@ -70,8 +70,8 @@ export class SignIn {
   private async admitWithin(db: Db, requestId: string, { partnerId, accountId, visitor }: Ticket): Promise<string> {
     const customer = await this.accounts.find(partnerId, accountId, db);
     if (!customer) throw linkRefused('is for an account that has been closed');
-    const suspension = customer.partner.suspension?.(customer.account);
-    if (suspension !== undefined) throw linkRefused(`no longer works: ${suspension}`);
+    const bar = barOf(customer);
+    if (bar !== undefined) throw linkRefused(`no longer works: ${bar}`);
     const actor = { caller: { subject: subjectOf(customer.partner, visitor.id) }, requestId };
     await this.accounts.audit(db, actor, customer, 'account.sign-in', {
       name: visitor.name,

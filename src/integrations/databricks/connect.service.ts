@@ -19,7 +19,7 @@ const FIRST_VISIT: Welcome = { redirect_value: 'create_trial', user_status: 'new
 
 export interface Connected {
   readonly welcome: Welcome;
-  /** For the sign-in link. An account whose trial has ended gets none. */
+  /** For the sign-in link. An account that is suspended, or whose trial has ended, gets none. */
   readonly ticket?: string;
   /** Set when this request, or the one that it repeats, made a connection. */
   readonly connectionId?: string;
@@ -68,6 +68,8 @@ export class ConnectService {
 
       const account = known ? await this.resume(visit, known) : await this.open(visit, key);
       const user_status = (await this.repository.addUser(db, this.partner, account.id, userId)) ? 'existing' : 'new';
+      if (account.isSuspended)
+        return { welcome: { redirect_value: 'contact_admin', user_status, account_status: 'active' } };
       if (this.partner.hasExpired(account))
         return { welcome: { redirect_value: 'purchase_product', user_status, account_status: 'expired' } };
 
@@ -92,10 +94,10 @@ export class ConnectService {
   private open({ db, requestId, request, visitor }: Visit, key: string): Promise<Account<Workspace>> {
     const actor = { caller: { subject: subjectOf(this.partner, visitor.id) }, requestId };
     const details = {
-      key,
       domain: domainOf(request.user_info.email),
       trialStartedAt: new Date().toISOString(),
       isExpired: false,
+      lastNumber: 0,
       recent: [],
     };
     return this.accounts.open<Workspace>(db, actor, this.partner, { key, name: request.hostname, details });
@@ -126,10 +128,11 @@ export class ConnectService {
 
     const bearer = { subject: subjectOf(this.partner, visitor.id), scopes: scopesOf(visitor) };
     const caller = await this.accounts.callerOf(customer, bearer, db);
+    const lastNumber = owned.length > 0 ? account.details.lastNumber + 1 : 1;
     const { id: connectionId } = await this.connections.createWithin(
       db,
       { caller, requestId },
-      connectionOf(request, owned.length),
+      connectionOf(request, lastNumber),
     );
     const made: RecentConnect = {
       atMs: Date.now(),
@@ -138,7 +141,7 @@ export class ConnectService {
       userId,
       welcome,
     };
-    await this.repository.update(db, account, { recent: [...recent, made] });
+    await this.repository.update(db, account, { lastNumber, recent: [...recent, made] });
     return { welcome, connectionId };
   }
 }

@@ -1,5 +1,4 @@
 import type { z } from 'datalake-connector/driver-sdk';
-import type { Reach } from '../../config/reach';
 import type { ConnectionTypes } from '../../core/registry/connection-types';
 import type { connectorsSchema } from './shapes';
 
@@ -19,11 +18,11 @@ const IDENTIFIERS = {
   postgresql: 'postgres',
 };
 
-/** Only what an account could add: a type that reads the service's own disks needs a folder that it may use. */
-export function connectorsPage(types: ConnectionTypes, reach: Reach, start: number): z.output<typeof connectorsSchema> {
+export function connectorsPage(types: ConnectionTypes, start: number): z.output<typeof connectorsSchema> {
   const all = Object.entries(IDENTIFIERS).flatMap(([identifier, type]) => {
-    const driver = types.find(type)?.driver;
-    if (!driver || (driver.localFolders && reach.filesystemRoots.length === 0)) return [];
+    const found = types.find(type);
+    if (!found?.isForOutsiders) return [];
+    const { driver } = found;
     const description = `Reads ${driver.apis.includes('blobs') ? 'files' : 'tables'} through a connection of the type ${type}.`;
     return { identifier, name: driver.name, type: 'source' as const, description };
   });

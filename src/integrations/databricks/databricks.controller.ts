@@ -31,10 +31,11 @@ export class DatabricksController {
     @Input() { body, links, exchange }: InputOf<typeof routes.connect>,
   ): Promise<z.output<typeof connectedSchema>> {
     // Before the write, since a bad Host header refuses the request.
-    const purchaseUrl = links.to(routes.purchasePage.path);
+    const base = links.to('');
     const { welcome, ticket, connectionId } = await this.connector.connect(exchange.requestId, body);
+    const page = welcome.redirect_value === 'contact_admin' ? routes.contactPage : routes.purchasePage;
     return {
-      redirect_uri: ticket === undefined ? purchaseUrl : signInLink(links, ticket),
+      redirect_uri: ticket === undefined ? base + page.path : signInLink(links, ticket),
       ...welcome,
       configured_resources: connectionId !== undefined,
       connection_id: connectionId,
@@ -43,7 +44,7 @@ export class DatabricksController {
 
   @Route(routes.listConnectors)
   connectors(@Input() { query }: InputOf<typeof routes.listConnectors>): z.output<typeof connectorsSchema> {
-    return connectorsPage(this.types, this.settings.reach.outsiders, Number(query.pagination_token ?? 0));
+    return connectorsPage(this.types, Number(query.pagination_token ?? 0));
   }
 
   @Route(routes.testConnection)
@@ -85,9 +86,18 @@ export class DatabricksController {
 
   @Route(routes.purchasePage)
   purchase(@Res() response: Response): void {
+    this.referToOperator(response, 'Your trial has ended');
+  }
+
+  @Route(routes.contactPage)
+  contact(@Res() response: Response): void {
+    this.referToOperator(response, 'Your account is suspended');
+  }
+
+  private referToOperator(response: Response, title: string): void {
     const { name, contactUrl } = this.settings.service;
     sendNotice(response, 200, {
-      title: 'Your trial has ended',
+      title,
       text: `To go on using ${name} from this workspace, ask those who run it. Your connections are kept.`,
       link: contactUrl === undefined ? undefined : { label: 'Get in touch', url: contactUrl },
     });

@@ -30,13 +30,13 @@ export function credentialOf(request: ConnectRequest): Record<string, string> {
   throw new ServiceError('invalid-field', detail);
 }
 
-/** `others` is how many connections the account has, which tells two of one catalog apart. */
-export function connectionOf(request: ConnectRequest, others: number): NewConnection {
+/** `number` tells two connections to one catalog apart. */
+export function connectionOf(request: ConnectRequest, number: number): NewConnection {
   const { catalog_name: catalog = 'hive_metastore' } = request;
   const warehouseId = warehouseOf(request);
   return {
     type: 'databricks',
-    name: `Databricks ${abbreviate(catalog, 150)}${others > 0 ? ` (${others + 1})` : ''}`,
+    name: `Databricks ${abbreviate(catalog, 150)}${number > 1 ? ` (${number})` : ''}`,
     configuration: { url: urlOf(request), ...(warehouseId && { warehouseId }), catalog, ...credentialOf(request) },
   };
 }

@@ -17,15 +17,15 @@ export interface RecentConnect {
   readonly welcome: Welcome;
 }
 
-/** An account is one workspace, which is all that Databricks isolates by and the only thing that it names. */
+/** An account is one workspace, with a key such as `azure/1234567890`. Databricks names no company, and isolates by workspace. */
 export interface Workspace {
-  /** Such as `azure/1234567890`. */
-  readonly key: string;
   /** Of the email address of the user who opened the account. */
   readonly domain: string;
   readonly trialStartedAt: string;
   /** Set by Databricks's own tests. */
   readonly isExpired: boolean;
+  /** The number in the name of the latest connection. */
+  readonly lastNumber: number;
   readonly recent: readonly RecentConnect[];
 }
 
@@ -37,12 +37,12 @@ export class DatabricksPartner implements Partner<Workspace> {
   constructor(@Inject(DATABRICKS_SETTING) private readonly setting: DatabricksSetting) {}
 
   /** By today's settings, so that a longer trial or a purchase brings an account back. */
-  hasExpired({ details: { key, trialStartedAt, isExpired } }: Account<Workspace>): boolean {
+  hasExpired({ key, details: { trialStartedAt, isExpired } }: Account<Workspace>): boolean {
     const { trialDays = Infinity, purchased } = this.setting;
     return !purchased.includes(key) && (isExpired || Date.now() >= Date.parse(trialStartedAt) + trialDays * DAY_MS);
   }
 
-  suspension(account: Account<Workspace>): string | undefined {
+  bar(account: Account<Workspace>): string | undefined {
     return this.hasExpired(account) ? "the workspace's trial has ended" : undefined;
   }
 }

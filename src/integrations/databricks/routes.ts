@@ -95,12 +95,24 @@ export const expireAccount = defineRoute({
   errors: ['account-not-found'],
 });
 
-export const purchasePage = defineRoute({
-  operationId: 'getPurchasePage',
-  method: 'GET',
-  path: '/partners/databricks/purchase',
-  tag,
-  summary: "Say that a workspace's trial has ended",
-  scope: 'open',
-  answers: [{ status: 200, description: 'The page.', otherMedia: { 'text/html': z.string() } }],
-});
+const page = (operationId: string, path: string, summary: string) =>
+  defineRoute({
+    operationId,
+    method: 'GET',
+    path,
+    tag,
+    summary,
+    scope: 'open',
+    answers: [{ status: 200, description: 'The page.', otherMedia: { 'text/html': z.string() } }],
+  });
+
+export const purchasePage = page(
+  'getPurchasePage',
+  '/partners/databricks/purchase',
+  "Say that a workspace's trial has ended",
+);
+export const contactPage = page(
+  'getContactPage',
+  '/partners/databricks/contact',
+  "Say that a workspace's account is suspended",
+);

@@ -13,7 +13,10 @@ const long = z
   .transform((text) => BigInt(text).toString())
   .meta({ type: 'integer', format: 'int64' });
 
-const port = z.preprocess((value) => Number(digits(value) ?? NaN), z.int().min(1).max(65_535));
+const port = z.preprocess(
+  (value) => (value instanceof ExactNumber ? Number(value.text) : value),
+  z.int().min(1).max(65_535),
+);
 
 /** Databricks's own OpenAPI document spells gcp as gpc. */
 const cloud = z.enum(['aws', 'azure', 'gcp', 'gpc']).transform((name) => (name === 'gpc' ? 'gcp' : name));
@@ -66,7 +69,7 @@ export const connectSchema = z
 export type ConnectRequest = z.output<typeof connectSchema>;
 
 const welcomeSchema = z.object({
-  redirect_value: z.enum(['create_trial', 'sign_in', 'purchase_product']),
+  redirect_value: z.enum(['create_trial', 'sign_in', 'purchase_product', 'contact_admin']),
   user_status: z.enum(['new', 'existing']),
   account_status: z.enum(['new', 'active', 'expired']),
 });

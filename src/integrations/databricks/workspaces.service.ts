@@ -6,10 +6,9 @@ import { abbreviate, ServiceError } from '../../core/errors';
 import { type CheckResult, ChecksService } from '../../core/health/checks.service';
 import { type Connection, ConnectionsRepository } from '../../store/connections.repository';
 import { Store } from '../../store/store';
-import type { Account } from '../accounts/account';
+import { type Account, platformActor } from '../accounts/account';
 import { Accounts } from '../accounts/accounts';
 import { AccountsRepository } from '../accounts/accounts.repository';
-import { platformActor } from '../accounts/platform-actor';
 import { DatabricksPartner, type Workspace } from './partner';
 import { type connectionToTestSchema, type InWorkspace, isTestDomain, workspaceKey } from './shapes';
 
@@ -69,7 +68,7 @@ export class WorkspacesService {
   }: NamedConnection): Promise<Connection> {
     const connection = await this.stored.find(id.toLowerCase());
     const account = connection?.accountId && (await this.repository.find(this.partner, connection.accountId));
-    const [cloud, workspaceId] = account ? account.details.key.split('/') : [];
+    const [cloud, workspaceId] = account ? account.key.split('/') : [];
     if (account && (cloud_provider ?? cloud) === cloud && (databricks_organization_id ?? workspaceId) === workspaceId)
       return connection;
     throw new ServiceError('connection-not-found', `The workspace has no connection ${abbreviate(id)}.`);

@@ -4,10 +4,9 @@ import type { z } from 'datalake-connector/driver-sdk';
 import type { Actor } from '../../core/auth/caller';
 import { abbreviate, ServiceError } from '../../core/errors';
 import { Store } from '../../store/store';
-import type { Account } from '../accounts/account';
+import { type Account, noAccount, platformActor } from '../accounts/account';
 import { Accounts } from '../accounts/accounts';
 import { AccountsRepository } from '../accounts/accounts.repository';
-import { platformActor } from '../accounts/platform-actor';
 import { Billing } from './billing';
 import { discardMessages } from './outgoing';
 import { type AddOn, EngineYardPartner } from './partner';
@@ -24,7 +23,7 @@ export interface Provisioned {
 }
 
 function existing(account: Account<AddOn> | undefined, id: string): Account<AddOn> {
-  if (!account) throw new ServiceError('account-not-found', `There is no open account ${abbreviate(id)}.`);
+  if (!account) throw noAccount(id);
   return account;
 }
 
@@ -41,7 +40,7 @@ export class AddOnService {
 
   enable(request: Request, given: z.output<typeof newAccountSchema>): Promise<Account<AddOn>> {
     const { url, name, messages_url: messagesUrl, invoices_url: invoicesUrl } = given;
-    const details = { url, messagesUrl, invoicesUrl, isConfigured: false, provisions: [], endedProvisionIds: [] };
+    const details = { messagesUrl, invoicesUrl, isConfigured: false, provisions: [], endedProvisionIds: [] };
     return this.store.write(
       async (db) =>
         (await this.repository.findByKey(this.partner, url, db)) ??

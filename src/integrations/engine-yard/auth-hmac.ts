@@ -32,9 +32,12 @@ const md5 = (body: Buffer): Buffer => createHash('md5').update(body).digest();
 const canonical = ({ method, contentType, date, path }: SignedRequest, bodyHash: string): string =>
   [method, contentType, bodyHash, date, path].join('\n');
 
-/** The Authorization header of a request. For an empty body, Engine Yard's library signs an empty hash. */
-export function authorization(credentials: Credentials, request: SignedRequest): string {
-  return signature(credentials, canonical(request, request.body.length > 0 ? md5(request.body).toString('hex') : ''));
+/** The Authorization header of a request. For an empty body, Engine Yard's library signs an empty hash, and older ones do not. */
+export function authorization(credentials: Credentials, request: SignedRequest, { isOlder = false } = {}): string {
+  return signature(
+    credentials,
+    canonical(request, request.body.length > 0 || isOlder ? md5(request.body).toString('hex') : ''),
+  );
 }
 
 /**

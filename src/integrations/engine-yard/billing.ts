@@ -1,16 +1,16 @@
-import { randomUUID } from 'node:crypto';
 import { type BeforeApplicationShutdown, Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import type { EngineYardSetting } from '../../config/partners';
 import { Settings } from '../../config/settings';
+import { ERRORS } from '../../core/errors';
 import { CallLog } from '../../core/health/call-log';
 import { LOGGER, type Logger } from '../../core/logger';
 import { Periodic } from '../../core/periodic';
 import type { Purpose } from '../../core/registry/purposes';
 import { GroupCommit } from '../../store/group-commit';
 import { type Db, Store } from '../../store/store';
-import { type Account, subjectOf } from '../accounts/account';
+import { type Account, isOf } from '../accounts/account';
 import { AccountsRepository } from '../accounts/accounts.repository';
-import { addInvoice, centsOf, describeUsage } from './invoice';
+import { addInvoice, centsOf, describeUsage, type Invoice, logTrouble, nextInvoiceId } from './invoice';
 import { sendInvoice } from './outgoing';
 import { type AddOn, ENGINE_YARD_SETTING, EngineYardPartner } from './partner';
 
@@ -18,6 +18,8 @@ const LOOK_EVERY_MS = 60_000;
 const METERED: readonly string[] = ['read-table', 'search', 'sign-blobs'] satisfies Purpose[];
 
 const thisMonth = (): string => new Date().toISOString().slice(0, 7);
+
+const endOf = (month: string): number => Date.UTC(Number(month.slice(0, 4)), Number(month.slice(5)));
 
 /** Counts an account's own reads, and invoices them. Use leaves its table in the write that invoices it, so it is billed once. */
 @Injectable()
@@ -33,15 +35,17 @@ export class Billing implements OnApplicationBootstrap, BeforeApplicationShutdow
     @Inject(ENGINE_YARD_SETTING) { centsPerRead: price }: EngineYardSetting,
     callLog: CallLog,
     commits: GroupCommit,
-    @Inject(LOGGER) logger: Logger,
+    @Inject(LOGGER) private readonly logger: Logger,
   ) {
     this.price = price;
     this.periodic = new Periodic('Invoicing past months', () => this.invoicePastMonths(), logger);
     if (price === undefined) return;
     const meter = commits.batching<string>((db, accountIds) => this.count(db, accountIds, price));
     callLog.onRecorded(async (_connection, { caller: { outsider, subject } }, { purpose, status }) => {
-      const isOurs = outsider && subject.startsWith(subjectOf(partner, ''));
-      if (isOurs && status === 200 && METERED.includes(purpose)) await meter(outsider.accountId);
+      const isOurs = outsider && isOf(partner, subject);
+      // A call whose caller left is recorded only if the backend had answered, as for a stream that is given up.
+      if (isOurs && (status === 200 || status === ERRORS['caller-left'][0]) && METERED.includes(purpose))
+        await meter(outsider.accountId);
     });
   }
 
@@ -100,20 +104,23 @@ export class Billing implements OnApplicationBootstrap, BeforeApplicationShutdow
       (one, other) => one.month.localeCompare(other.month) || Number(one.price) - Number(other.price),
     );
     const cents = centsOf(usage);
-    if (this.price === undefined || cents === 0) return;
-    const id = randomUUID();
-    const description = `${month ? 'Invoice' : 'Final invoice'} ${id} for ${this.settings.service.name}. ${describeUsage(usage)}.`;
-    const createdAt = new Date().toISOString();
-    await addInvoice(db, {
+    if (cents === 0) return;
+    const id = await nextInvoiceId(db, accountId, month ?? 'final');
+    const invoice: Invoice = {
       id,
       accountId,
       accountName: name,
-      createdAt,
+      createdAt: new Date().toISOString(),
+      dueAtMs: month ? endOf(month) : Date.now(),
       url: details.invoicesUrl,
       cents,
-      description,
-      state: 'waiting',
-    });
-    await sendInvoice(db, id);
+      description: `${month ? 'Invoice' : 'Final invoice'} ${id} for ${this.settings.service.name}. ${describeUsage(usage)}.`,
+      ...(this.price === undefined
+        ? { state: 'held', reason: 'The use was metered, but no price is set now' }
+        : { state: 'waiting' }),
+    };
+    await addInvoice(db, invoice);
+    if (invoice.state === 'held') logTrouble(this.logger, invoice);
+    else await sendInvoice(db, id);
   }
 }

@@ -38,10 +38,15 @@ export class EngineYardClient {
   ) {}
 
   async send(request: ApiRequest, signal: AbortSignal): Promise<ApiAnswer> {
+    const answer = await this.sendOnce(request, signal, false);
+    return answer.status === 401 && !request.body ? this.sendOnce(request, signal, true) : answer;
+  }
+
+  private async sendOnce(request: ApiRequest, signal: AbortSignal, isOlder: boolean): Promise<ApiAnswer> {
     // A link of its own each time: a failure on a kept one would not tell whether the request arrived.
     const network = new Network(this.settings.reach.own.egress, this.settings.timeoutsMs.connect);
     try {
-      const response = await this.open(network, request, signal);
+      const response = await this.open(network, request, signal, isOlder);
       const body = await readJson(response).catch(() => undefined);
       return { status: response.statusCode ?? 0, headers: response.headers, body };
     } finally {
@@ -53,6 +58,7 @@ export class EngineYardClient {
     network: Network,
     { method, url, body: json }: ApiRequest,
     signal: AbortSignal,
+    isOlder: boolean,
   ): Promise<http.IncomingMessage> {
     const target = new URL(url);
     const body = Buffer.from(json ? JSON.stringify(json) : '');
@@ -65,7 +71,7 @@ export class EngineYardClient {
     };
     const headers = {
       Accept: 'application/json',
-      Authorization: authorization(this.credentials, signed),
+      Authorization: authorization(this.credentials, signed, { isOlder }),
       'Content-Type': signed.contentType,
       Date: signed.date,
       'User-Agent': `${PACKAGE.name}/${PACKAGE.version}`,

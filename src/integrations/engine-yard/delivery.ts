@@ -45,9 +45,11 @@ export class Delivery implements OnApplicationBootstrap, BeforeApplicationShutdo
     if ('invoiceId' in outgoing) return this.invoices.deliver(outgoing.invoiceId, signal);
     const answer = await this.client.send(outgoing, signal);
     if (isAccepted(answer)) return;
-    if (!isRefusedForGood(answer)) throw new DeliveryRefused(describeAnswer(answer), answer.headers['retry-after']);
-    // Engine Yard asks that such a request not be repeated, and it would hold up those behind it.
     const { method, url } = outgoing;
+    // Until Engine Yard takes the PUT, the account cannot be provisioned, so that is never given up.
+    if (method === 'PUT' || !isRefusedForGood(answer))
+      throw new DeliveryRefused(describeAnswer(answer), answer.headers['retry-after']);
+    // Engine Yard asks that such a request not be repeated, and it would hold up those behind it.
     this.logger.error(
       { method, path: new URL(url).pathname, reason: describeAnswer(answer) },
       'Engine Yard refused a message',

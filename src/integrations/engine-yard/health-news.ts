@@ -1,10 +1,12 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Health } from '../../core/health/health.service';
 import type { Message } from './shapes';
 
 type Status = Health['status'];
 
-/** A backend that flaps must not fill inboxes. News of the same kind waits this long, and goes if it still holds. */
-const QUIET_MS = 15 * 60_000;
+/** A backend that flaps must not fill inboxes. What exceeds these waits, and goes if it still holds. */
+const WINDOW_MS = 15 * 60_000;
+const IN_A_WINDOW = { statuses: 30, newsOfOneKind: 3, sameNewsOfOneConnection: 1 };
 
 export interface ConnectionHealth {
   readonly id: string;
@@ -13,21 +15,18 @@ export interface ConnectionHealth {
   readonly status?: Status;
 }
 
-interface Told {
-  readonly status: Status;
-  /** When each status was last news. */
-  readonly atMs: Partial<Record<Status, number>>;
-}
-
 export interface Announcement {
   readonly status: Message;
-  readonly connections: Readonly<Record<string, Told>>;
+  /** What the last news of each connection was. */
+  readonly connections: Readonly<Record<string, Status>>;
+  /** When things were last said, by what they were. */
+  readonly saidAtMs: Readonly<Record<string, readonly number[]>>;
 }
 
 export interface News {
   readonly announced: Announcement;
   readonly messages: readonly Message[];
-  /** Some news is being held back. */
+  /** Something is being held back. */
   readonly isPending: boolean;
 }
 
@@ -44,11 +43,13 @@ function statusMessage(connections: readonly ConnectionHealth[]): Message {
 }
 
 /** A backend's error can name hosts and quote data, so it stays in the console. */
-function changeMessage(name: string, status: Status): Message {
+function changeMessage(names: readonly string[], status: Status): Message {
+  const who = names.length > 1 ? `${names.length} connections are` : `The connection "${names.join()}" is`;
+  const advice = status === 'UP' ? [] : ["The call log in the connector's console says why."];
   return {
     message_type: status === 'DOWN' ? 'alert' : 'notification',
-    subject: `The connection "${name}" is ${WORDS[status]}${status === 'UP' ? ' again' : ''}.`,
-    body: status === 'UP' ? undefined : "Its call log in the connector's console says why.",
+    subject: `${who} ${WORDS[status]}${status === 'UP' ? ' again' : ''}.`,
+    body: [...names.toSorted(), ...advice].join('\n'),
   };
 }
 
@@ -58,19 +59,41 @@ export function newsOf(
   before: Announcement | undefined,
   nowMs: number,
 ): News {
-  const told: Record<string, Told> = {};
+  const recent = Object.entries(before?.saidAtMs ?? {}).map(
+    ([what, times]) => [what, times.filter((at) => nowMs - at < WINDOW_MS)] as const,
+  );
+  const saidAtMs = Object.fromEntries(recent.filter(([, times]) => times.length > 0));
+  const maySay = (what: string, most: number): boolean => (saidAtMs[what]?.length ?? 0) < most;
+  const say = (what: string): void => void (saidAtMs[what] = [...(saidAtMs[what] ?? []), nowMs]);
+
+  const told = Object.fromEntries(connections.map(({ id }) => [id, before?.connections[id] ?? 'UP']));
   const messages: Message[] = [];
-  let isPending = false;
-  for (const { id, name, status = 'UP' } of connections) {
-    const last = before?.connections[id] ?? { status: 'UP', atMs: {} };
-    told[id] = last;
-    if (status === last.status) continue;
-    if (nowMs - (last.atMs[status] ?? -Infinity) < QUIET_MS) {
-      isPending = true;
-      continue;
+  for (const kind of ['DOWN', 'INTERMITTENT', 'UP'] as const) {
+    const changed = connections.filter(
+      ({ id, status }) =>
+        status === kind && told[id] !== kind && maySay(`${kind} ${id}`, IN_A_WINDOW.sameNewsOfOneConnection),
+    );
+    if (changed.length === 0 || !maySay(kind, IN_A_WINDOW.newsOfOneKind)) continue;
+    say(kind);
+    for (const { id } of changed) {
+      say(`${kind} ${id}`);
+      told[id] = kind;
     }
-    told[id] = { status, atMs: { ...last.atMs, [status]: nowMs } };
-    messages.push(changeMessage(name, status));
+    messages.push(
+      changeMessage(
+        changed.map(({ name }) => name),
+        kind,
+      ),
+    );
   }
-  return { announced: { status: statusMessage(connections), connections: told }, messages, isPending };
+
+  const present = statusMessage(connections);
+  const isStatusNew = !isDeepStrictEqual(present, before?.status);
+  const isStatusHeld = isStatusNew && !maySay('status', IN_A_WINDOW.statuses);
+  if (isStatusNew && !isStatusHeld) say('status');
+  return {
+    announced: { status: isStatusHeld && before ? before.status : present, connections: told, saidAtMs },
+    messages,
+    isPending: isStatusHeld || connections.some(({ id, status = 'UP' }) => told[id] !== status),
+  };
 }

@@ -43,6 +43,7 @@ export class HealthWatch implements OnApplicationBootstrap, BeforeApplicationShu
     callLog.onRecorded(({ accountId }) => {
       if (accountId) this.due.add(accountId);
     });
+    partner.whenConnectionAdded((db, id) => this.announce(db, id));
     registry.onRetired((connectionId) => this.retired.push(connectionId));
     this.periodic = new Periodic('Telling Engine Yard of health', () => this.lookAtDue(), logger);
   }
@@ -65,31 +66,31 @@ export class HealthWatch implements OnApplicationBootstrap, BeforeApplicationShu
 
     for (const id of [...this.due]) {
       this.due.delete(id);
-      let isPending = true;
-      try {
-        isPending = await this.look(id);
-      } finally {
-        if (isPending) this.due.add(id);
-      }
+      await this.look(id).catch((error: unknown) => {
+        this.due.add(id);
+        throw error;
+      });
     }
   }
 
-  /** Gives whether news is being held back. Most looks find nothing, and take no turn in the lane. */
-  private async look(id: string): Promise<boolean> {
+  /** Most looks find nothing to say, and take no turn in the lane. */
+  private async look(id: string): Promise<void> {
     const seen = await this.read(this.store.db, id);
-    if (!seen) return false;
-    if (isDeepStrictEqual(seen.news.announced, seen.account.details.announced)) return seen.news.isPending;
-    return this.store.write(async (db) => {
-      const found = await this.read(db, id);
-      if (!found) return false;
-      const { account, news } = found;
-      const { announced, messages } = news;
-      await this.repository.update(db, account, { announced });
-      if (!isDeepStrictEqual(announced.status, account.details.announced?.status))
-        await setStatus(db, account, announced.status);
-      for (const message of messages) await tell(db, account, message);
-      return news.isPending;
-    });
+    if (seen && !isDeepStrictEqual(seen.news.announced, seen.account.details.announced))
+      await this.store.write((db) => this.announce(db, id));
+    else if (seen?.news.isPending) this.due.add(id);
+  }
+
+  private async announce(db: Db, id: string): Promise<void> {
+    const found = await this.read(db, id);
+    if (!found) return;
+    const { account, news } = found;
+    const { announced, messages, isPending } = news;
+    await this.repository.update(db, account, { announced });
+    if (!isDeepStrictEqual(announced.status, account.details.announced?.status))
+      await setStatus(db, account, announced.status);
+    for (const message of messages) await tell(db, account, message);
+    if (isPending) this.due.add(id);
   }
 
   private async read(db: Db, id: string): Promise<{ account: Account<AddOn>; news: News } | undefined> {

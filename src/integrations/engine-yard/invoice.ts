@@ -1,3 +1,5 @@
+import { createHash } from 'node:crypto';
+import type { Logger } from '../../core/logger';
 import type { Db } from '../../store/store';
 
 /** Reads of one month at one price, which is in cents, with up to six decimals. */
@@ -12,11 +14,13 @@ export interface Invoice {
   readonly accountId: string;
   readonly accountName: string;
   readonly createdAt: string;
+  /** The end of its month, or the cancellation. */
+  readonly dueAtMs: number;
   readonly url: string;
   readonly cents: number;
   readonly description: string;
   /** `sending` is stored before the request leaves, so one whose answer never came is known for it. */
-  readonly state: 'waiting' | 'sending' | 'sent' | 'refused' | 'in-doubt';
+  readonly state: 'waiting' | 'sending' | 'sent' | 'refused' | 'in-doubt' | 'held';
   readonly triedAtMs?: number;
   readonly reason?: string;
 }
@@ -34,8 +38,15 @@ export function centsOf(usage: readonly Usage[]): number {
 
 export function describeUsage(usage: readonly Usage[]): string {
   return usage
-    .map(({ month, price, reads }) => `${month}: ${reads} ${reads === 1 ? 'read' : 'reads'} at ${price} cents`)
+    .map(
+      ({ month, price, reads }) =>
+        `${month}: ${reads} ${reads === 1 ? 'read' : 'reads'} at ${price} ${Number(price) === 1 ? 'cent' : 'cents'}`,
+    )
     .join('; ');
+}
+
+export function logTrouble(logger: Logger, { id: invoiceId, accountId, state, reason }: Invoice): void {
+  logger.error({ invoiceId, accountId, state, reason }, 'An invoice needs attention: run `engine-yard invoices`');
 }
 
 const parse = ({ record }: { record: string }): Invoice => JSON.parse(record) as Invoice;
@@ -43,6 +54,14 @@ const parse = ({ record }: { record: string }): Invoice => JSON.parse(record) as
 export async function findInvoice(db: Db, id: string): Promise<Invoice | undefined> {
   const row = await db.selectFrom('account_invoices').select('record').where('id', '=', id).executeTakeFirst();
   return row && parse(row);
+}
+
+/** Not random, so that a store that is restored from a backup makes the invoice that Engine Yard already has. */
+export async function nextInvoiceId(db: Db, accountId: string, period: string): Promise<string> {
+  for (let turn = 0; ; turn++) {
+    const id = createHash('sha256').update(`${accountId} ${period} ${turn}`).digest('hex').slice(0, 24);
+    if (!(await findInvoice(db, id))) return id;
+  }
 }
 
 /** Oldest first. */

@@ -20,7 +20,7 @@ const send = (db: Db, stream: string, outgoing: Outgoing): Promise<void> =>
 
 const post = (url: string, message: Message): ApiRequest => ({ method: 'POST', url, body: { message } });
 
-export function sayConfigured(db: Db, { id, details: { url } }: Account<AddOn>): Promise<void> {
+export function sayConfigured(db: Db, { id, key: url }: Account<AddOn>): Promise<void> {
   return send(db, `${id}/account`, {
     method: 'PUT',
     url,

@@ -15,9 +15,8 @@ export interface Provision {
   readonly messagesUrl: string;
 }
 
-/** What Engine Yard calls a service account. */
+/** What Engine Yard calls a service account. The account's key is Engine Yard's URL for it. */
 export interface AddOn {
-  readonly url: string;
   readonly messagesUrl: string;
   readonly invoicesUrl: string;
   readonly isConfigured: boolean;
@@ -33,11 +32,20 @@ export class EngineYardPartner implements Partner<AddOn> {
   readonly id = 'engine-yard';
   readonly name = 'Engine Yard';
 
+  private readonly listeners: ((db: Db, accountId: string) => Promise<void>)[] = [];
+
   constructor(private readonly repository: AccountsRepository) {}
 
+  /** The listener joins the write. */
+  whenConnectionAdded(listener: (db: Db, accountId: string) => Promise<void>): void {
+    this.listeners.push(listener);
+  }
+
   async onConnectionAdded(db: Db, account: Account<AddOn>): Promise<void> {
-    if (account.details.isConfigured) return;
-    await this.repository.update(db, account, { isConfigured: true });
-    await sayConfigured(db, account);
+    if (!account.details.isConfigured) {
+      await this.repository.update(db, account, { isConfigured: true });
+      await sayConfigured(db, account);
+    }
+    for (const listener of this.listeners) await listener(db, account.id);
   }
 }

@@ -41,6 +41,13 @@ it('uses the only warehouse that the account has, and does not choose among seve
   expect(await idsOf(numbers({ source: await open() }))).toEqual(ALL_IDS);
 });
 
+it('does not follow a list of warehouses round in a circle', async () => {
+  for (let page = 0; page < 2; page++)
+    bench.server.lake.editNextAnswer(/^GET .*warehouses/, () => ({ next_page_token: '0' }));
+  const source = await bench.open({ warehouseId: undefined });
+  expect((await source.failureOf(source.check(patientCall))).message).toMatch('repeats itself');
+});
+
 it('signs in as a service principal, with one token for all requests', async () => {
   expect(await idsOf(numbers({ source: await bench.open({ token: undefined, ...PRINCIPAL }) }))).toEqual(ALL_IDS);
   expect(bench.server.requests.filter((request) => request.includes('oidc'))).toHaveLength(1);

@@ -52,13 +52,15 @@ export async function startEngineYard() {
   const accepted = [];
   /** By method and path: what to do with the next such requests, in place of `accept`. */
   const scripts = new Map<string, ((response, accept: () => void) => unknown)[]>();
-  const options = { listsInvoices: true };
+  const options = { listsInvoices: true, hashOfNothing: '' };
   let made = 0;
   const bodiesAt = (path) => accepted.filter((one) => one.path === path).map(({ body }) => body);
 
   const server = await serve(async (request, response) => {
     const [{ method, url: path, headers }, text] = [request, await readText(request)];
-    const expected = sign([method, headers['content-type'], text && md5(text), headers.date, path].join('\n'));
+    const expected = sign(
+      [method, headers['content-type'], text ? md5(text) : options.hashOfNothing, headers.date, path].join('\n'),
+    );
     if (headers.authorization !== expected || !(Math.abs(Date.parse(headers.date) - Date.now()) < 60_000))
       return sendJson(response, 401, { error_messages: ['Bad signature'] });
     const body = JSON.parse(text || '{}');
@@ -99,7 +101,7 @@ export async function startEngineYard() {
       updates: () => bodiesAt(path),
       invoices: () => bodiesAt(`${path}/invoices`).map(({ invoice }) => invoice),
       statusIs: (subject, at?) => eventually(() => messages('status', at).at(-1)?.subject === subject),
-      onNext: (request, ...handlers) => scripts.set(request.replace(' ', ` ${path}/`), handlers),
+      onNext: (request, ...handlers) => scripts.set(request.replace(' ', ` ${path}/`).replace(/\/$/, ''), handlers),
       signOn: (changes?) => sessionOf(api, signedUrl(account.configuration_url, changes)),
       cancel: () => askAsEngineYard(api, 'DELETE', account.url),
       /** Gives the provisioned service, and a client that knows only its variables. */

@@ -29,6 +29,8 @@ const ACTIONS = new Map([
   ['grant.policy', 'Granting changed'],
   ['account.open', 'Account opened'],
   ['account.sign-in', 'Account sign-in'],
+  ['account.suspend', 'Account suspended'],
+  ['account.resume', 'Account resumed'],
   ['account.close', 'Account closed'],
   ['key.create', 'Key issued'],
   ['key.revoke', 'Key revoked'],

@@ -4,7 +4,7 @@ import { useGet } from '../../api/queries';
 import type { Connection } from '../../api/types';
 import { Button } from '../../ui/button';
 import { counted, formatDuration, humanize } from '../../ui/format';
-import { TypeIcon } from '../../ui/marks';
+import { Badge, TypeIcon } from '../../ui/marks';
 import { Empty, Loaded } from '../../ui/states';
 import { connectionHref, href, navigate } from '../location';
 import { PageHead } from '../page';
@@ -14,9 +14,10 @@ import { HealthBadge, RecentCallMarks, useHealth, useTypeName } from './health';
 /** Each card asks for its own health. */
 const CARDS_AT_ONCE = 24;
 
-function ConnectionCard({ connection: { id, name, type, unavailableReason } }: { connection: Connection }) {
+function ConnectionCard({ connection: { id, name, type, accountId, unavailableReason } }: { connection: Connection }) {
   const calls = useHealth(id).data?.recentCallList ?? [];
   const [last] = calls;
+  const isOutsiders = !useSession()?.account && accountId !== undefined;
   const problem = unavailableReason ?? (last?.success === false ? last.error : undefined);
   return (
     <li className="card connection-card">
@@ -26,7 +27,9 @@ function ConnectionCard({ connection: { id, name, type, unavailableReason } }: {
           <h2>
             <a href={connectionHref(id)}>{name}</a>
           </h2>
-          <p className="help">{useTypeName(type)}</p>
+          <p className="help">
+            {useTypeName(type)} {isOutsiders && <Badge tone="warn">Partner account</Badge>}
+          </p>
         </div>
       </div>
       <p className={problem ? 'last-call bad' : 'last-call'}>
