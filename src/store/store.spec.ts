@@ -122,10 +122,11 @@ describe.each(ENGINES)('on %s', (kind) => {
   it('upgrades a store of the first format, and keeps its connections', async () => {
     const oldPlace = await places.create(kind);
     const old = await Store.open(oldPlace.engine(), keyring, migrations.slice(0, 1));
-    const { monitor_seconds, scan_due_at, ...row } = await store.db
+    const { columns } = (await old.db.introspection.getTables()).find(({ name }) => name === 'connections');
+    const row = await store.db
       .selectFrom('connections')
-      .selectAll()
-      .executeTakeFirst();
+      .select(columns.map(({ name }) => name))
+      .executeTakeFirstOrThrow();
     await old.db.insertInto('connections').values(row).execute();
     await old.close();
 
