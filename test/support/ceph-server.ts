@@ -1,11 +1,12 @@
 import { execFile } from 'node:child_process';
 import { randomBytes, randomUUID } from 'node:crypto';
-import { existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { type Started, startProcess } from './child-process';
 import { freePort } from './ports';
+import { onPath } from './programs';
 
 const PACKAGES = ['radosgw', 'ceph-mon', 'ceph-osd'];
 const PROGRAMS = [...PACKAGES, 'ceph', 'monmaptool', 'radosgw-admin'];
@@ -27,8 +28,7 @@ export interface CephServer {
 }
 
 function assertInstalled(): void {
-  const folders = (process.env.PATH ?? '').split(delimiter);
-  const missing = PROGRAMS.filter((program) => !folders.some((folder) => existsSync(join(folder, program))));
+  const missing = PROGRAMS.filter((program) => onPath(program).length === 0);
   if (missing.length === 0) return;
   const command = `apt-get install --no-install-recommends ${PACKAGES.join(' ')}`;
   throw new Error(`This test needs Ceph, and the PATH lacks ${missing.join(', ')}. Run: ${command}`);

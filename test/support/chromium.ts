@@ -1,8 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { delimiter, dirname, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { brotliDecompressSync } from 'node:zlib';
 import { type Browser, chromium } from 'playwright-core';
+import { onPath } from './programs';
 
 const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable'];
 const FLAGS = [
@@ -15,11 +16,6 @@ const FLAGS = [
   // No name resolves, so nothing but loopback can be reached.
   '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
 ];
-
-function onPath(): string | undefined {
-  const folders = (process.env.PATH ?? '').split(delimiter);
-  return NAMES.flatMap((name) => folders.map((folder) => join(folder, name))).find((path) => existsSync(path));
-}
 
 /**
  * Unpacks the Chromium in @sparticuz/chromium, with the libraries and the font that a bare machine lacks. The package's
@@ -50,7 +46,7 @@ function unpacked(): string {
 
 /** A Chromium on the PATH, else the one that npm installed, which runs on Linux x64. */
 export function launchChromium(): Promise<Browser> {
-  const installed = onPath();
+  const [installed] = NAMES.flatMap(onPath);
   if (installed) return chromium.launch({ executablePath: installed, args: FLAGS });
   const folder = unpacked();
   const env = { ...process.env, LD_LIBRARY_PATH: join(folder, 'lib'), FONTCONFIG_FILE: join(folder, 'fonts.conf') };
