@@ -41,14 +41,47 @@ describe('a credential that the API echoes', () => {
     expect(await (await openTable(api, {}, { auth })).rows()).toEqual([{ sent: expect.stringMatching(/^\w+ \*+$/) }]);
   });
 
-  it.each([SECRET, `Token ${SECRET}`, `lang=en; session=${SECRET}`, `Key id="a", secret="${SECRET}"`])(
-    'cannot be read from an echo of the secret header %s, or of its credential alone',
-    async (value) => {
-      const api = await startApi(({ headers }) => [{ whole: headers['x-access'], part: SECRET, lang: 'en' }]);
-      const rows = await (await openTable(api, {}, { secretHeaders: { 'X-Access': value } })).rows();
-      expect(rows).toEqual([{ whole: expect.stringMatching(/^\*+$/), part: stars(SECRET), lang: 'en' }]);
+  it.each([
+    SECRET,
+    `Token ${SECRET}`,
+    `ApiKey someone:${SECRET}`,
+    `lang=en; session=${SECRET}`,
+    `Key id="a", secret="${SECRET}"`,
+  ])('cannot be read from an echo of the secret header %s, or of its credential alone', async (value) => {
+    const api = await startApi(({ headers }) => [{ whole: headers['x-access'], part: SECRET, lang: 'en' }]);
+    const rows = await (await openTable(api, {}, { secretHeaders: { 'X-Access': value } })).rows();
+    expect(rows).toEqual([{ whole: expect.stringMatching(/^\*+$/), part: stars(SECRET), lang: 'en' }]);
+  });
+
+  const TENANT = '0b6f1c1e-7a55-4c0e-9d57-2f0f6a1d3c44';
+  const linked = { resultPath: '/items', pagination: { type: 'link-body', nextPath: '/next' } };
+  const twoPages = (next, row = {}) =>
+    startApi(({ query }) => (query.at ? { items: records(2) } : { items: [{ id: 1, ...row }], next }));
+
+  it("is not taken to be a cookie's user or tenant, which rows and links keep", async () => {
+    const row = { owner: 'someone@example.org', org: TENANT };
+    const next = `/orgs/${TENANT}?org=${TENANT}&at=1`;
+    const api = await twoPages(next, row);
+    const Cookie = `author=${row.owner}; org=${TENANT}; session=${SECRET}`;
+    const [first] = await (await openTable(api, linked, { secretHeaders: { Cookie } })).rows();
+    expect([first, api.seen.at(-1).url]).toEqual([{ id: 1, ...row }, next]);
+  });
+
+  it.each([`?org=${TENANT}&at=1`, `/orgs/${TENANT}?at=1`, `?at=${TENANT}:1`])(
+    'stops the read when it is a secret header, without which %s would be another request',
+    async (next) => {
+      const api = await twoPages(next);
+      const read = async () => (await openTable(api, linked, { secretHeaders: { 'X-Org': TENANT } })).rows();
+      await expect(read()).rejects.toThrow('holds the value of the secret header X-Org');
+      expect(api.seen.map(({ url }) => url)).toEqual(['/']);
     },
   );
+
+  it('is taken out of a next link when it is the Authorization header', async () => {
+    const api = await twoPages(`?token=${encodeURIComponent(SECRET)}&at=1`);
+    const table = await openTable(api, linked, { secretHeaders: { Authorization: `Token ${SECRET}` } });
+    expect([await table.ids(), api.seen.at(-1).url]).toEqual([[1, 2], '/?at=1']);
+  });
 
   it('cannot be sent elsewhere in disguise by an expression', async () => {
     const other = await startApi(() => []);
@@ -60,9 +93,8 @@ describe('a credential that the API echoes', () => {
 
   it('is taken out of a next link, under any name', async () => {
     const next = `?access_token=${encodeURIComponent(SECRET)}&at=1`;
-    const api = await startApi(({ query }) => (query.at ? { items: records(2) } : { items: records(1), next }));
-    const table = { resultPath: '/items', pagination: { type: 'link-body', nextPath: '/next' } };
-    expect(await (await openTable(api, table, { auth: { type: 'bearer', token: SECRET } })).ids()).toEqual([1, 2]);
+    const api = await twoPages(next);
+    expect(await (await openTable(api, linked, { auth: { type: 'bearer', token: SECRET } })).ids()).toEqual([1, 2]);
     expect(api.seen[1]).toMatchObject({ url: '/?at=1', headers: { authorization: `Bearer ${SECRET}` } });
   });
 });

@@ -128,6 +128,13 @@ export class TablePages {
   private async after({ page, trail }: Position, exchange: Exchange, { signal }: Call): Promise<Position | undefined> {
     const { parsed, isEmpty } = exchange;
     const found = await nextTurn(exchange, signal);
+    const header = found && exchange.answer.echoes.headerBlankedIn(JSON.stringify(found));
+    if (header) {
+      throw new DriverError(
+        'misconfigured',
+        `The way on from ${this.nameOf({ ...this.first, page })} holds the value of the secret header ${header}. Give a credential in "auth", and a value that is no secret in "headers".`,
+      );
+    }
     const turn = found?.url === undefined ? found : { ...found, url: this.client.withoutKey(found.url) };
     const request = digestOf(JSON.stringify(exchange.request));
     const nextRequest = turn && digestOf(JSON.stringify(requestFor(this.settings, this.table, turn)));

@@ -28,49 +28,65 @@ function credentialsOf(auth: Auth | undefined): string[] {
   return auth?.type === 'basic' && auth.password ? [basicCredentials(auth.username, auth.password)] : [];
 }
 
-/** A header's value, and each credential within it: after a scheme such as `Token`, or after a cookie's name. */
-const credentialsIn = (value: string): string[] => [
-  value,
-  ...value.split(/[\s;,"]+/).map((part) => part.replace(/^[\w.-]+=(?!=*$)/, '')),
-];
+/** Other cookies and parameters, such as a user or a tenant, may well be in the data. */
+const NAMED_AS_SECRET = /(?:sess|sid|token|jwt|key|secret|pass|sig|auth(?!or\b))[\w.-]{0,40}="?([^\s;,"]+)/gi;
+
+/** A header's value, and the credentials within it: after a scheme such as `Token` and any user, or under a telling name. */
+function credentialsIn(value: string): string[] {
+  const [, afterScheme = '', afterUser = ''] = /^[\w-]+ ((?:[^\s:]+:)?(\S+))$/.exec(value) ?? [];
+  const named = [...value.matchAll(NAMED_AS_SECRET)].map(([, secret = '']) => secret);
+  return [value, afterScheme, afterUser, ...named].filter(({ length }) => length >= SHORTEST_UNMISTAKABLE);
+}
 
 /**
  * Blanks the credentials that an API gives back, as in a link to itself. It works on the bytes, since a path or an
  * expression could otherwise take them apart or disguise them.
  */
 export class Echoes {
-  private readonly patterns: readonly { readonly lead: string; readonly text: string }[];
+  private readonly patterns: readonly { readonly lead: string; readonly text: string; readonly header?: string }[];
+  /** The secret headers whose values were blanked, by the length of the blank. */
+  private readonly headersBlanked = new Map<number, string>();
 
   constructor(
     { auth, secretHeaders = {} }: Pick<Configuration, 'auth' | 'secretHeaders'>,
     accessToken: string | undefined,
   ) {
     const parameter = auth?.type === 'api-key' && auth.in === 'query' ? `${formEncoded(auth.name)}=` : undefined;
-    const inHeaders = Object.values(secretHeaders)
-      .flatMap(credentialsIn)
-      .filter(({ length }) => length >= SHORTEST_UNMISTAKABLE);
-    const secrets = new Set([...credentialsOf(auth), ...(accessToken ? [accessToken] : []), ...inHeaders]);
-    this.patterns = [...secrets].flatMap((secret) => {
+    const ofAuth = [...credentialsOf(auth), ...(accessToken ? [accessToken] : [])].flatMap((secret) => {
       const lead = secret.length >= SHORTEST_UNMISTAKABLE ? '' : parameter;
       return lead === undefined || secret.length < SHORTEST_BLANKED
         ? []
         : spellingsOf(secret).map((text) => ({ lead, text }));
     });
+    const ofHeaders = Object.entries(secretHeaders).flatMap(([name, value]) => {
+      const header = name.toLowerCase() === 'authorization' ? undefined : name;
+      return [...new Set(credentialsIn(value).flatMap(spellingsOf))].map((text) => ({ lead: '', text, header }));
+    });
+    this.patterns = [...ofAuth, ...ofHeaders];
   }
 
   /** In place. Says whether there was any. */
   blank(bytes: Buffer): boolean {
     let wasEchoed = false;
-    for (const { lead, text } of this.patterns) {
+    for (const { lead, text, header } of this.patterns) {
       const sought = lead + text;
       for (let at = bytes.indexOf(sought); at !== -1; at = bytes.indexOf(sought, at + sought.length)) {
-        const end = at + sought.length;
+        const end = at + Buffer.byteLength(sought);
         if (lead && /[\w-]/.test(bytes.toString('latin1', end, end + 1))) continue;
         bytes.fill(STAR, at + lead.length, end);
+        if (header) this.headersBlanked.set(end - at, header);
         wasEchoed = true;
       }
     }
     return wasEchoed;
+  }
+
+  /** The secret header whose value is missing from a text. Unlike a credential, it may have been a filter or a cursor. */
+  headerBlankedIn(text: string): string | undefined {
+    return text
+      .match(/\*+/g)
+      ?.map(({ length }) => this.headersBlanked.get(length))
+      .find((header) => header !== undefined);
   }
 
   blankedHeaders(headers: IncomingHttpHeaders): IncomingHttpHeaders {
