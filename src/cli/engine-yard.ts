@@ -81,7 +81,7 @@ export function resend(id: string): Promise<void> {
   return decide(id, async (db, invoice) => {
     if (invoice.state === 'sending' && Date.now() - (invoice.triedAtMs ?? 0) < ON_ITS_WAY_MS)
       throw new StartupError('The invoice may still be on its way. Look again in ten minutes.');
-    await advanceInvoice(db, invoice, { state: 'waiting', triedAtMs: undefined });
+    await advanceInvoice(db, invoice, { state: 'waiting', triedAtMs: undefined, isOrdered: true });
     await sendInvoice(db, id);
     return 'The service will send the invoice again.';
   });

@@ -1,5 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type Api, eventually } from '../support/api';
 import { sendJson } from '../support/loopback-http';
 import { ENGINE_YARD, md5, startEngineYard } from '../support/partners/engine-yard';
@@ -60,6 +61,13 @@ const keptButThen = (end) => (response, accept) => {
   end(response);
 };
 const hangUp = (response) => response.destroy();
+const breakOff = (response) => response.writeHead(200, { 'content-length': 99 }).write('[{', () => hangUp(response));
+/** Resolves when the last invoice that was put off has been kept. */
+let keptLate;
+const keptAfter = (end) => (response, accept) => {
+  end(response);
+  keptLate = sleep(2000).then(accept);
+};
 
 it("counts the account's own reads that succeed, and nothing else", async () => {
   const account = await customer(shared, 20);
@@ -105,6 +113,7 @@ it('makes no invoice without a price, without use, or of less than a cent', asyn
   alterStore(api.service, `UPDATE account_usage SET month = '2020-01'`);
   await api.service.restart({ CONNECTOR_ENGINE_YARD_CENTS_PER_READ: '' });
   await priced.read(8);
+  await reached(api, priced, 'held');
   await priced.cancel();
   const unmetered = await customer(api, 8);
   await unmetered.cancel();
@@ -124,12 +133,11 @@ it.each([
   ['keeps it, and never answers', [keptButThen(() => undefined)]],
   ['keeps it, and answers 500', [keptButThen(answer(500))]],
   ['keeps it behind a gateway that gives up', [keptButThen(answer(504))]],
-  ['hangs up, and keeps it a moment later', [(response, accept) => hangUp(response) && setTimeout(accept, 2000)]],
-  [
-    'answers 503, and keeps it a moment later',
-    [(response, accept) => void (answer(503)(response), setTimeout(accept, 2000))],
-  ],
+  ['hangs up, and keeps it a moment later', [keptAfter(hangUp)]],
+  ['answers 503, and keeps it a moment later', [keptAfter(answer(503))]],
   ['keeps it, and answers 500 to that and to the list', [keptButThen(answer(500))], [answer(500), answer(503)]],
+  ['keeps it, answers 500, and refuses the list for a time', [keptButThen(answer(500))], [answer(403)]],
+  ['keeps it, answers 500, and breaks the list off', [keptButThen(answer(500))], [breakOff]],
   ['loses it, and hangs up', [hangUp]],
 ])('bills once when Engine Yard %s', async (...[, script, listScript = []]) => {
   const account = await customer(shared);
@@ -137,6 +145,7 @@ it.each([
   account.onNext('POST invoices', ...script);
   await account.cancel();
   await reached(shared, account, 'sent');
+  await keptLate;
   expect(amounts(account)).toEqual([30]);
 });
 
@@ -160,12 +169,57 @@ it('does not bill again from a restored backup', async () => {
   const backup = readFileSync(file);
   for (let life = 0; life < 2; life++) {
     writeFileSync(file, backup);
+    monthly.onNext('GET invoices', answer(503));
     await api.service.restart({ CONNECTOR_EGRESS_DENY: '' });
     for (const account of [monthly, cancelled]) await reached(api, account, 'sent');
     await api.service.kill();
     alterStore(api.service, 'SELECT 1');
   }
   expect([amounts(monthly), amounts(cancelled)]).toEqual([[30], [30]]);
+});
+
+it('does not bill again for an account that was cancelled after the backup', async () => {
+  const api = await start(ON);
+  const [revived, cancelledAgain] = [await customer(api), await customer(api)];
+  await api.service.kill();
+  alterStore(api.service, 'SELECT 1');
+  const file = join(api.service.dataDir, 'store.db');
+  const backup = readFileSync(file);
+  await api.service.restart();
+  for (const account of [revived, cancelledAgain]) {
+    await account.cancel();
+    await reached(api, account, 'sent');
+  }
+  await api.service.kill();
+  alterStore(api.service, 'SELECT 1');
+
+  writeFileSync(file, backup);
+  alterStore(api.service, `UPDATE account_usage SET month = '2020-01' WHERE account_id = '${revived.id}'`);
+  await api.service.restart();
+  await cancelledAgain.cancel();
+  await reached(api, cancelledAgain, 'sent');
+  const { id, reason } = await reached(api, revived, 'held');
+  expect(reason).toMatch(revived.invoices()[0].unique_id);
+  expect([amounts(revived), amounts(cancelledAgain)]).toEqual([[30], [30]]);
+
+  await command(api, 'resend', id);
+  await reached(api, revived, 'sent');
+  expect(amounts(revived)).toEqual([30, 30]);
+});
+
+it('waits for a list that stays refused, until the operator has the invoice sent', async () => {
+  const account = await customer(shared);
+  await shared.service.restart();
+  account.onNext('GET invoices', ...Array(99).fill(answer(403)));
+  await account.cancel();
+  const [{ id }] = await eventually(async () => {
+    const invoices = await ledger(shared, account);
+    return invoices[0].reason?.includes('when asked for its invoices') && invoices;
+  });
+  expect(amounts(account)).toEqual([]);
+  await command(shared, 'resend', id);
+  await reached(shared, account, 'sent');
+  expect(amounts(account)).toEqual([30]);
 });
 
 it('logs an error for an invoice that has not gone after an hour, and lets the operator end it', async () => {

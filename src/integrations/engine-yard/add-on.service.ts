@@ -60,6 +60,8 @@ export class AddOnService {
     return this.store.write(async (db) => {
       const account = existing(await this.repository.find(this.partner, id, db), id);
       const { isConfigured, provisions, announced } = account.details;
+      if (account.isSuspended)
+        throw new ServiceError('forbidden', "The connector's operator has suspended the account.");
       if (!isConfigured)
         throw new ServiceError(
           'account-not-configured',

@@ -19,8 +19,6 @@ const METERED: readonly string[] = ['read-table', 'search', 'sign-blobs'] satisf
 
 const thisMonth = (): string => new Date().toISOString().slice(0, 7);
 
-const endOf = (month: string): number => Date.UTC(Number(month.slice(0, 4)), Number(month.slice(5)));
-
 /** Counts an account's own reads, and invoices them. Use leaves its table in the write that invoices it, so it is billed once. */
 @Injectable()
 export class Billing implements OnApplicationBootstrap, BeforeApplicationShutdown {
@@ -45,12 +43,14 @@ export class Billing implements OnApplicationBootstrap, BeforeApplicationShutdow
       const isOurs = outsider && isOf(partner, subject);
       // A call whose caller left is recorded only if the backend had answered, as for a stream that is given up.
       if (isOurs && (status === 200 || status === ERRORS['caller-left'][0]) && METERED.includes(purpose))
-        await meter(outsider.accountId);
+        await meter(outsider.accountId).catch((error: unknown) =>
+          logger.error({ err: error, accountId: outsider.accountId }, 'A read was served, but not metered'),
+        );
     });
   }
 
   onApplicationBootstrap(): void {
-    if (this.price !== undefined) this.periodic.start(LOOK_EVERY_MS);
+    this.periodic.start(LOOK_EVERY_MS);
   }
 
   beforeApplicationShutdown(): Promise<void> {
@@ -94,7 +94,8 @@ export class Billing implements OnApplicationBootstrap, BeforeApplicationShutdow
   }
 
   /** Without `month`, it is the final invoice. Engine Yard takes none of less than a cent. */
-  private async invoice(db: Db, { id: accountId, name, details }: Account<AddOn>, month?: string): Promise<void> {
+  private async invoice(db: Db, account: Account<AddOn>, month?: string): Promise<void> {
+    const { id: accountId, name, openedAt, details } = account;
     const taken = await db
       .deleteFrom('account_usage')
       .where((eb) => eb.and({ account_id: accountId, ...(month && { month }) }))
@@ -105,13 +106,13 @@ export class Billing implements OnApplicationBootstrap, BeforeApplicationShutdow
     );
     const cents = centsOf(usage);
     if (cents === 0) return;
-    const id = await nextInvoiceId(db, accountId, month ?? 'final');
+    const id = await nextInvoiceId(db, accountId, month);
     const invoice: Invoice = {
       id,
       accountId,
       accountName: name,
       createdAt: new Date().toISOString(),
-      dueAtMs: month ? endOf(month) : Date.now(),
+      sinceMs: Math.max(Date.parse(openedAt), Math.min(...usage.map((one) => Date.parse(one.month)))),
       url: details.invoicesUrl,
       cents,
       description: `${month ? 'Invoice' : 'Final invoice'} ${id} for ${this.settings.service.name}. ${describeUsage(usage)}.`,

@@ -14,6 +14,8 @@ export interface ApiAnswer {
   readonly headers: http.IncomingHttpHeaders;
   /** Undefined unless it is whole JSON. */
   readonly body: unknown;
+  /** The body broke off. */
+  readonly isCut: boolean;
 }
 
 /** The request failed before a byte of it left, so sending it again cannot do anything twice. */
@@ -47,8 +49,11 @@ export class EngineYardClient {
     const network = new Network(this.settings.reach.own.egress, this.settings.timeoutsMs.connect);
     try {
       const response = await this.open(network, request, signal, isOlder);
-      const body = await readJson(response).catch(() => undefined);
-      return { status: response.statusCode ?? 0, headers: response.headers, body };
+      const content = await readJson(response).then(
+        (body) => ({ body, isCut: false }),
+        () => ({ body: undefined, isCut: true }),
+      );
+      return { status: response.statusCode ?? 0, headers: response.headers, ...content };
     } finally {
       network.close();
     }

@@ -1,9 +1,9 @@
-import { messageOf, z } from 'datalake-connector/driver-sdk';
+import { messageOf } from 'datalake-connector/driver-sdk';
 import type { Logger } from '../../core/logger';
 import { DeliveryRefused } from '../../core/outbox/courier';
 import type { Store } from '../../store/store';
 import { describeAnswer, type EngineYardClient, isAccepted, isRefusedForGood, NeverSent } from './client';
-import { advanceInvoice, findInvoice, type Invoice, logTrouble } from './invoice';
+import { advanceInvoice, findInvoice, type Invoice, invoiceId, logTrouble } from './invoice';
 
 /** Engine Yard's own ways to say "try again". Any other 5xx may be a gateway's, which has only lost the answer. */
 const TRY_AGAIN = [401, 403, 408, 429, 500, 503];
@@ -12,8 +12,6 @@ const AFTERMATH_MS = 5000;
 /** At shutdown, an invoice that is on its way gets this long to be answered. */
 const GRACE_MS = 2000;
 const OVERDUE_MS = 3_600_000;
-
-const listSchema = z.array(z.object({ invoice: z.object({ line_item_description: z.string() }) }));
 
 function withGrace(signal: AbortSignal): AbortSignal {
   const later = new AbortController();
@@ -58,31 +56,45 @@ export class InvoiceSender {
     }
   }
 
-  /** One that was due before this process began may have been sent, if the store has since been restored from a backup. */
+  /** Use from before this process began may have been billed, if the store has since been restored from a backup. */
   private async begin(invoice: Invoice, signal: AbortSignal): Promise<void> {
-    const isThere = invoice.dueAtMs < this.startedAtMs && (await this.isListed(invoice, signal).catch(() => false));
-    return isThere ? this.end(invoice, 'sent') : this.send(invoice, signal);
+    if (invoice.sinceMs >= this.startedAtMs) return this.send(invoice, signal);
+    const list = await this.listOf(invoice, signal).catch((error: unknown) => {
+      if (!invoice.isOrdered) throw error;
+    });
+    if (list?.includes(invoice.id)) return this.end(invoice, 'sent');
+    const finalId = invoiceId(invoice.accountId);
+    if (!invoice.isOrdered && list?.includes(finalId) && !(await findInvoice(this.store.db, finalId)))
+      return this.end(
+        invoice,
+        'held',
+        `Engine Yard has the account's final invoice, ${finalId}, which this store lacks`,
+      );
+    return this.send(invoice, signal);
   }
 
   private async resume(invoice: Invoice, triedAtMs: number, signal: AbortSignal): Promise<void> {
     const wasAnswered = invoice.state === 'waiting';
     const waitMs = triedAtMs + (wasAnswered ? AFTERMATH_MS : this.settleMs) - Date.now();
-    const isThere = await this.isListed(invoice, signal);
-    if (isThere) return this.end(invoice, 'sent');
-    if (wasAnswered && isThere === undefined) return this.send(invoice, signal);
+    const list = await this.listOf(invoice, signal);
+    if (list?.includes(invoice.id)) return this.end(invoice, 'sent');
+    if (wasAnswered && list === undefined) return this.send(invoice, signal);
     if (waitMs > 0) throw new DeliveryRefused('Engine Yard may still be working on the last try.');
-    if (isThere === false) return this.send(invoice, signal);
+    if (list !== undefined) return this.send(invoice, signal);
     return this.end(invoice, 'in-doubt', 'It got no answer, and Engine Yard does not list its invoices');
   }
 
-  /** Undefined when Engine Yard has no such list, and throws while it is down. The description holds the invoice's id. */
-  private async isListed({ id, url }: Invoice, signal: AbortSignal): Promise<boolean | undefined> {
+  /**
+   * The account's invoices as text, to look for ids in, since the list's shape is not specified. Undefined when Engine
+   * Yard has no such list. Throws while it cannot be had.
+   */
+  private async listOf({ url }: Invoice, signal: AbortSignal): Promise<string | undefined> {
     const answer = await this.client.send({ method: 'GET', url }, signal);
-    const { status, headers, body } = answer;
-    if (status === 408 || status === 429 || (status >= 500 && status !== 501))
+    const { status, headers, body, isCut } = answer;
+    if (isAccepted(answer) && isCut) throw new DeliveryRefused("Engine Yard's list of invoices broke off.");
+    if (status >= 400 && status !== 501 && !isRefusedForGood(answer))
       throw new DeliveryRefused(`${describeAnswer(answer)}, when asked for its invoices`, headers['retry-after']);
-    const listed = isAccepted(answer) ? listSchema.safeParse(body).data : undefined;
-    return listed?.some(({ invoice }) => invoice.line_item_description.includes(id));
+    return isAccepted(answer) && Array.isArray(body) ? JSON.stringify(body) : undefined;
   }
 
   private async send(before: Invoice, signal: AbortSignal): Promise<void> {

@@ -14,8 +14,8 @@ export interface Invoice {
   readonly accountId: string;
   readonly accountName: string;
   readonly createdAt: string;
-  /** The end of its month, or the cancellation. */
-  readonly dueAtMs: number;
+  /** None of its use is older. */
+  readonly sinceMs: number;
   readonly url: string;
   readonly cents: number;
   readonly description: string;
@@ -23,6 +23,8 @@ export interface Invoice {
   readonly state: 'waiting' | 'sending' | 'sent' | 'refused' | 'in-doubt' | 'held';
   readonly triedAtMs?: number;
   readonly reason?: string;
+  /** The operator has looked at Engine Yard's records, and asked for it to be sent. */
+  readonly isOrdered?: boolean;
 }
 
 const PRICE_DECIMALS = 6;
@@ -45,8 +47,8 @@ export function describeUsage(usage: readonly Usage[]): string {
     .join('; ');
 }
 
-export function logTrouble(logger: Logger, { id: invoiceId, accountId, state, reason }: Invoice): void {
-  logger.error({ invoiceId, accountId, state, reason }, 'An invoice needs attention: run `engine-yard invoices`');
+export function logTrouble(logger: Logger, { id, accountId, state, reason }: Invoice): void {
+  logger.error({ invoiceId: id, accountId, state, reason }, 'An invoice needs attention: run `engine-yard invoices`');
 }
 
 const parse = ({ record }: { record: string }): Invoice => JSON.parse(record) as Invoice;
@@ -56,10 +58,19 @@ export async function findInvoice(db: Db, id: string): Promise<Invoice | undefin
   return row && parse(row);
 }
 
-/** Not random, so that a store that is restored from a backup makes the invoice that Engine Yard already has. */
-export async function nextInvoiceId(db: Db, accountId: string, period: string): Promise<string> {
+/**
+ * Not random, so that a store that is restored from a backup makes the invoice that Engine Yard already has. Without
+ * `month`, it is that of the final invoice.
+ */
+export const invoiceId = (accountId: string, month?: string, turn = 0): string =>
+  createHash('sha256')
+    .update(`${accountId} ${month ?? 'final'} ${turn}`)
+    .digest('hex')
+    .slice(0, 24);
+
+export async function nextInvoiceId(db: Db, accountId: string, month?: string): Promise<string> {
   for (let turn = 0; ; turn++) {
-    const id = createHash('sha256').update(`${accountId} ${period} ${turn}`).digest('hex').slice(0, 24);
+    const id = invoiceId(accountId, month, turn);
     if (!(await findInvoice(db, id))) return id;
   }
 }
@@ -83,7 +94,7 @@ export async function addInvoice(db: Db, invoice: Invoice): Promise<void> {
 export async function advanceInvoice(
   db: Db,
   read: Invoice,
-  changes: Pick<Invoice, 'state' | 'triedAtMs' | 'reason'>,
+  changes: Pick<Invoice, 'state' | 'triedAtMs' | 'reason' | 'isOrdered'>,
 ): Promise<Invoice | undefined> {
   const next = { ...read, reason: undefined, ...changes };
   const { numUpdatedRows } = await db
