@@ -19,6 +19,7 @@ import { DownloadLinks } from './blobs/download-links';
 import { DownloadsService } from './blobs/downloads.service';
 import { ChangeDelivery } from './changes/change-delivery';
 import { ChangesService } from './changes/changes.service';
+import { AccountScans } from './changes/account-scans';
 import { Scanner } from './changes/scanner';
 import { ScansService } from './changes/scans.service';
 import { ConnectionsService } from './connections/connections.service';
@@ -69,6 +70,7 @@ const internal = [
   SourcePool,
   OpenQueries,
   DownloadLinks,
+  AccountScans,
   Scanner,
   ChangeDelivery,
   Retention,

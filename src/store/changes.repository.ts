@@ -123,6 +123,16 @@ export class ChangesRepository {
       .execute();
   }
 
+  /** Puts off all of an account's scans that are due. */
+  async postponeAccount(accountId: string, byMs: number): Promise<void> {
+    await this.store.db
+      .updateTable('connections')
+      .set({ scan_due_at: new Date(Date.now() + byMs).toISOString() })
+      .where('account_id', '=', accountId)
+      .where('scan_due_at', '<=', new Date().toISOString())
+      .execute();
+  }
+
   private overdue() {
     return this.store.db.selectFrom('connections').select('id').where('scan_due_at', '<=', new Date().toISOString());
   }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { decodeJwt } from 'jose';
 import { SCOPES } from '../../src/core/auth/scopes';
 import { type Api, eventually } from '../support/api';
@@ -130,6 +131,7 @@ describe('one account', () => {
     } = tenants[2];
     await session.post(`${path}/search`, { query: `SELECT 'own-text'` });
     await api.post(`${path}/search`, { query: `SELECT 'patient-42' FROM patient_42` });
+    expect((await api.get(`${path}/table/patient_42/data`)).body.message).toMatch('patient_42');
     await api.patch(path, setField('/name', 'Renamed'));
     const seenBy = async (caller) =>
       (await Promise.all(['', '/logs', '/health'].map((view) => caller.get(path + view)))).map(({ text }) => text);
@@ -316,6 +318,18 @@ describe('what goes on without a request', () => {
     await api.send('DELETE', clock);
   });
 
+  it("is not held up by a suspended account's scans, which are all put off at once", async () => {
+    const account = await yard.enable(api);
+    const owner = await account.signOn();
+    for (let made = 0; made < 60; made++) await monitored(owner, 'many');
+    await api.send('PUT', `/partners/accounts/${account.id}/suspension`);
+    await expect(account.provision()).rejects.toThrow('has suspended the account');
+    const live = await monitored(await (await yard.enable(api)).signOn(), 'live');
+    await afterScansOf('live', 4);
+    await api.send('DELETE', live);
+    await account.cancel();
+  });
+
   it("lets no account's scans hold up the operator's, or one account another's", async () => {
     const owners = [];
     for (let made = 0; made < 3; made++) owners.push(await (await yard.enable(api)).signOn());
@@ -328,15 +342,37 @@ describe('what goes on without a request', () => {
     expect([scansOf('stuck-first'), scansOf('stuck-second')]).toEqual([1, 1]);
   });
 
-  it('gives up the scan of a list that never ends', async () => {
+  /** An account's scan of a list that never ends. */
+  async function scanEndless(service: Api, beforePage?) {
+    const account = await yard.enable(service);
     let pages = 0;
-    const endless = await serve((_request, response) =>
-      sendJson(response, 200, { kind: 'storage#objects', nextPageToken: String(++pages) }),
-    );
-    const owner = await (await yard.enable(api)).signOn();
+    const endless = await serve(async (_request, response) => {
+      const page = ++pages;
+      await beforePage?.(page, account);
+      sendJson(response, 200, { kind: 'storage#objects', nextPageToken: String(page) });
+    });
+    const owner = await account.signOn();
     const path = await owner.connect('gcs', { bucket: 'study', endpoint: endless.url, anonymous: true });
-    const { code } = await owner.post(`${path}/scan`).finally(() => endless.stop());
-    expect([code, pages]).toEqual(['value-too-large', 1000]);
+    const { code, body } = await owner.post(`${path}/scan`).finally(() => endless.stop());
+    return { code, message: body.message, pages };
+  }
+
+  it('gives up the scan of a list that never ends', async () => {
+    expect(await scanEndless(api)).toMatchObject({ code: 'value-too-large', pages: 1000 });
+  });
+
+  it('ends a running scan when its account is suspended', async () => {
+    const suspend = (page, { id }) => page === 3 && api.send('PUT', `/partners/accounts/${id}/suspension`);
+    expect(await scanEndless(api, suspend)).toMatchObject({ code: 'scan-interrupted', pages: 3 });
+  });
+
+  it('gives up a scan whose pages each come just in time', async () => {
+    const hasty = await start({
+      ...BOTH,
+      CONNECTOR_PARTNER_EGRESS_ALLOW: '127.0.0.1',
+      CONNECTOR_CALL_TIMEOUT_SECONDS: '1',
+    });
+    expect((await scanEndless(hasty, () => sleep(100))).message).toMatch('takes at most 20 seconds');
   });
 });
 

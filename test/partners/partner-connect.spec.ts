@@ -223,6 +223,20 @@ describe('Connect', () => {
     expect((await api.send('PUT', '/partners/accounts/none/suspension')).code).toBe('account-not-found');
   });
 
+  it("neither tests a suspended account's connection, nor restarts its trial", async () => {
+    const workspace = newWorkspace(TEST_DOMAIN);
+    const { connection_id } = await workspace.connected();
+    const suspension = `/partners/accounts/${(await api.get(`/connections/${connection_id}`)).body.accountId}/suspension`;
+    await workspace.expire();
+    await api.send('PUT', suspension);
+    await workspace.connected({ demo: true });
+    expect((await workspace.ask('POST', 'test-connection', { connection_id })).body.test_results).toEqual([
+      { test_name: 'Permissions', status: 'FAILED', message: expect.stringContaining('suspended') },
+    ]);
+    await api.send('DELETE', suspension);
+    expect((await workspace.connected({ established: connection_id })).account_status).toBe('expired');
+  });
+
   it('sends an expired account to purchase, configures nothing, and ends its sessions', async () => {
     const workspace = newWorkspace({ domain: 'Databricks-Demo.com' });
     const { connection_id, redirect_uri } = await workspace.connected();

@@ -12,11 +12,9 @@ import { ERRORS, ServiceError, storeUnavailable } from '../errors';
 import type { BackendSession } from '../registry/backend-session';
 import { ConnectionTypes } from '../registry/connection-types';
 import { ConnectorRegistry } from '../registry/connector-registry';
+import { AccountScans, type ScanLimit } from './account-scans';
 import { changeMessage } from './change-message';
 import { type ScannedItems, scannedItems } from './scanned-items';
-
-/** An outsider's server could list without end, into the operator's store. */
-const MAX_PAGES_OF_ACCOUNT = 1000;
 
 function explain(error: unknown): never {
   if (error instanceof StoreUnavailable) throw storeUnavailable();
@@ -43,17 +41,13 @@ async function seeAll(
   session: BackendSession,
   ledger: ScanLedger,
   items: ScannedItems,
-  maxPages: number,
+  limit: ScanLimit,
 ): Promise<boolean> {
   let pages = 0;
   let isWhole = true;
   let state: JsonValue | undefined;
   do {
-    if (++pages > maxPages)
-      throw new DriverError(
-        'too-large',
-        `A partner account's scan reads at most ${maxPages} pages of a list. Narrow the connection.`,
-      );
+    await limit(++pages);
     const page = await session.step((source, call) => items.list(source, state, call));
     await ledger.see(items.kind, page.items);
     isWhole &&= page.isWhole;
@@ -68,10 +62,14 @@ async function removeUnseen(
   ledger: ScanLedger,
   items: ScannedItems,
   isWhole: boolean,
+  limit: ScanLimit,
 ): Promise<void> {
   for await (const names of ledger.unseen(items.kind)) {
     const gone = [];
-    for (const name of names) if (isWhole || (await isGone(session, items, name))) gone.push(name);
+    for (const name of names) {
+      if (!isWhole) await limit();
+      if (isWhole || (await isGone(session, items, name))) gone.push(name);
+    }
     await ledger.remove(items.kind, gone);
     await nextTurn();
   }
@@ -84,6 +82,7 @@ export class Scanner {
     private readonly store: Store,
     private readonly types: ConnectionTypes,
     private readonly registry: ConnectorRegistry,
+    private readonly accountScans: AccountScans,
     private readonly settings: Settings,
   ) {}
 
@@ -100,11 +99,11 @@ export class Scanner {
     };
 
     const kinds = scannedItems(connection).filter(({ api }) => !this.types.lacks(connection, api));
-    const maxPages = connection.accountId === undefined ? Infinity : MAX_PAGES_OF_ACCOUNT;
+    const limit = this.accountScans.limitOf(actor, connection);
     const compare = async (session: BackendSession): Promise<void> => {
       const listed = [];
-      for (const items of kinds) listed.push({ items, isWhole: await seeAll(session, ledger, items, maxPages) });
-      for (const { items, isWhole } of listed) await removeUnseen(session, ledger, items, isWhole);
+      for (const items of kinds) listed.push({ items, isWhole: await seeAll(session, ledger, items, limit) });
+      for (const { items, isWhole } of listed) await removeUnseen(session, ledger, items, isWhole, limit);
     };
     const requester = { caller: actor.caller, requestId: actor.requestId, signal };
     try {

@@ -6,16 +6,16 @@ import { ChangesRepository, scanOf, type ScanReport } from '../../store/changes.
 import { ConnectionsRepository } from '../../store/connections.repository';
 import { StoreUnavailable } from '../../store/engine';
 import { type Actor, MONITOR } from '../auth/caller';
-import { holderOf } from '../auth/holders';
 import { ServiceError } from '../errors';
-import { Grants } from '../grants/grants';
 import { LOGGER, type Logger } from '../logger';
 import { Periodic } from '../periodic';
 import { type Lease, Leases } from '../replicas/leases';
+import { AccountScans } from './account-scans';
 import { Scanner } from './scanner';
 
 const TICK_MS = 1000;
 const LEASE_POLL_MS = 200;
+const BARRED_WAIT_MS = 60_000;
 /** Outside accounts have places of their own, one each, so their scans never hold up the operator's. */
 const MAX_SCHEDULED_SCANS = { own: 4, ofAccounts: 2 };
 
@@ -45,7 +45,7 @@ export class ScansService implements OnModuleInit {
     private readonly connections: ConnectionsRepository,
     private readonly changes: ChangesRepository,
     private readonly leases: Leases,
-    private readonly grants: Grants,
+    private readonly accountScans: AccountScans,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {
     setMaxListeners(0, this.stopping.signal);
@@ -132,7 +132,12 @@ export class ScansService implements OnModuleInit {
     const except = running().filter((accountId) => accountId !== null);
     for (const { id, accountId } of await this.changes.due(places + this.turns.size, { ofAccounts, except })) {
       if (running().length >= places || this.stopping.signal.aborted) return;
-      if (accountId !== null && (running().includes(accountId) || (await this.putOffIfBarred(id, accountId)))) continue;
+      if (accountId !== null && running().includes(accountId)) continue;
+      if (accountId !== null && (await this.accountScans.isBarred(accountId, id))) {
+        await this.changes.postponeAccount(accountId, BARRED_WAIT_MS);
+        // It may have filled the list.
+        return this.startDue(ofAccounts);
+      }
       const lease = this.turns.has(id) ? undefined : await this.leases.take(scanOf(id));
       if (!lease) continue;
       // Another replica may have finished this scan since the list was read. If the store fails, the next tick asks again.
@@ -140,14 +145,6 @@ export class ScansService implements OnModuleInit {
       if (isDue && !this.turns.has(id)) this.startScheduled(id, accountId, lease);
       else await lease.release();
     }
-  }
-
-  /** Nothing is done on behalf of an account whose grants do not count at present. */
-  private async putOffIfBarred(connectionId: string, accountId: string): Promise<boolean> {
-    if ((await this.grants.accessOf([holderOf('account', accountId)], connectionId)).isWhole) return false;
-    const connection = await this.connections.find(connectionId);
-    if (connection) await this.changes.postpone(connection);
-    return true;
   }
 
   private startScheduled(connectionId: string, accountId: string | null, lease: Lease): void {

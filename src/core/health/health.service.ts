@@ -29,9 +29,10 @@ export function statusOf(calls: readonly CallRecord[]): Health['status'] {
 function shownTo(caller: Caller, connection: Connection, record: CallRecord): CallRecord {
   const { scope, isQuery } = PURPOSES[record.purpose as Purpose];
   const principal = caller.nameFor(record.principal);
-  if (principal === record.principal && caller.may(scope, connectionPath(connection.id))) return record;
+  const isMasked = principal !== record.principal;
+  if (!isMasked && caller.may(scope, connectionPath(connection.id))) return record;
   const { target, error, warnings, ...rest } = { ...record, principal };
-  return isQuery || record.success ? rest : { ...rest, error };
+  return isMasked || isQuery || record.success ? rest : { ...rest, error };
 }
 
 @Injectable()

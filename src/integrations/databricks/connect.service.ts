@@ -105,7 +105,7 @@ export class ConnectService {
 
   /** A demo starts the trial afresh. It deletes nothing. */
   private async resume({ db, request }: Visit, account: Account<Workspace>): Promise<Account<Workspace>> {
-    if (!request.demo) return account;
+    if (!request.demo || account.isSuspended) return account;
     return this.repository.update(db, account, { trialStartedAt: new Date().toISOString(), isExpired: false });
   }
 

@@ -7,7 +7,7 @@ import { type CheckResult, ChecksService } from '../../core/health/checks.servic
 import { type Connection, ConnectionsRepository } from '../../store/connections.repository';
 import { Store } from '../../store/store';
 import { type Account, platformActor } from '../accounts/account';
-import { Accounts } from '../accounts/accounts';
+import { Accounts, barOf } from '../accounts/accounts';
 import { AccountsRepository } from '../accounts/accounts.repository';
 import { DatabricksPartner, type Workspace } from './partner';
 import { type connectionToTestSchema, type InWorkspace, isTestDomain, workspaceKey } from './shapes';
@@ -38,11 +38,15 @@ export class WorkspacesService {
 
   async testConnection(exchange: Exchange, named: NamedConnection): Promise<CheckResult> {
     const requester = { ...platformActor(this.partner, exchange), signal: exchange.signal };
-    return this.checks.checkSaved(requester, await this.connection(named));
+    const { connection, account } = await this.find(named);
+    const bar = barOf({ partner: this.partner, account });
+    if (bar === undefined) return this.checks.checkSaved(requester, connection);
+    return { success: false, steps: [{ name: 'read', success: false, message: `It was not tried: ${bar}.` }] };
   }
 
   async deleteConnection(exchange: Exchange, named: NamedConnection): Promise<void> {
-    await this.connections.delete(platformActor(this.partner, exchange), await this.connection(named));
+    const { connection } = await this.find(named);
+    await this.connections.delete(platformActor(this.partner, exchange), connection);
   }
 
   /** An account that is not there is as good as deleted. */
@@ -61,16 +65,16 @@ export class WorkspacesService {
   }
 
   /** One of the operator's, or of another workspace, is as unknown as one that never was. */
-  private async connection({
+  private async find({
     connection_id: id,
     cloud_provider,
     databricks_organization_id,
-  }: NamedConnection): Promise<Connection> {
+  }: NamedConnection): Promise<{ connection: Connection; account: Account<Workspace> }> {
     const connection = await this.stored.find(id.toLowerCase());
     const account = connection?.accountId && (await this.repository.find(this.partner, connection.accountId));
     const [cloud, workspaceId] = account ? account.key.split('/') : [];
     if (account && (cloud_provider ?? cloud) === cloud && (databricks_organization_id ?? workspaceId) === workspaceId)
-      return connection;
+      return { connection, account };
     throw new ServiceError('connection-not-found', `The workspace has no connection ${abbreviate(id)}.`);
   }
 }

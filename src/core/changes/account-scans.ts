@@ -1,0 +1,46 @@
+import { Injectable } from '@nestjs/common';
+import { DriverError } from 'datalake-connector/driver-sdk';
+import { Settings } from '../../config/settings';
+import type { Connection } from '../../store/connections.repository';
+import { type Actor, MONITOR } from '../auth/caller';
+import { holderOf } from '../auth/holders';
+import { ServiceError } from '../errors';
+import { Grants } from '../grants/grants';
+
+/** An outsider's server could list without end, into the operator's store. */
+const MAX_PAGES = 1000;
+/** It could also answer each page just in time, and keep its place from other accounts. */
+const MAX_CALL_TIMEOUTS = 20;
+
+/** Throws when a scan may not ask its backend once more. `page` counts within a list, from 1. */
+export type ScanLimit = (page?: number) => Promise<void>;
+
+/** What binds the scans of outside accounts' connections, and not the operator's. */
+@Injectable()
+export class AccountScans {
+  constructor(
+    private readonly grants: Grants,
+    private readonly settings: Settings,
+  ) {}
+
+  /** Nothing is done on behalf of an account whose grants do not count at present. */
+  async isBarred(accountId: string, connectionId: string): Promise<boolean> {
+    return !(await this.grants.accessOf([holderOf('account', accountId)], connectionId)).isWhole;
+  }
+
+  /** For a scan that begins now. */
+  limitOf({ caller }: Actor, { id, accountId }: Connection): ScanLimit {
+    if (accountId === undefined) return () => Promise.resolve();
+    const isOnItsBehalf = caller.outsider !== undefined || caller.subject === MONITOR.subject;
+    const maxMs = MAX_CALL_TIMEOUTS * this.settings.timeoutsMs.call;
+    const startedAt = performance.now();
+    const tooLarge = (limit: string) =>
+      new DriverError('too-large', `A partner account's scan ${limit}. Narrow the connection.`);
+    return async (page = 1) => {
+      if (page > MAX_PAGES) throw tooLarge(`reads at most ${MAX_PAGES} pages of a list`);
+      if (performance.now() - startedAt > maxMs) throw tooLarge(`takes at most ${maxMs / 1000} seconds`);
+      if (isOnItsBehalf && (await this.isBarred(accountId, id)))
+        throw new ServiceError('scan-interrupted', "The account's access ended during the scan.");
+    };
+  }
+}
