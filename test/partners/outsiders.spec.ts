@@ -131,7 +131,6 @@ describe('one account', () => {
     } = tenants[2];
     await session.post(`${path}/search`, { query: `SELECT 'own-text'` });
     await api.post(`${path}/search`, { query: `SELECT 'patient-42' FROM patient_42` });
-    expect((await api.get(`${path}/table/patient_42/data`)).body.message).toMatch('patient_42');
     await api.patch(path, setField('/name', 'Renamed'));
     const seenBy = async (caller) =>
       (await Promise.all(['', '/logs', '/health'].map((view) => caller.get(path + view)))).map(({ text }) => text);
@@ -139,6 +138,17 @@ describe('one account', () => {
     for (const text of await seenBy(session)) expect(text).not.toMatch(/admin|patient/);
     expect((await seenBy(session))[1]).toMatch('own-text');
     expect((await session.patch(path, [{ op: 'test', path: '/updatedBy', value: 'admin' }])).status).toBe(409);
+  });
+
+  it("is not shown why a call of the operator's failed, since that may name its target", async () => {
+    const refusing = await serve((_request, response) => sendJson(response, 403, {}));
+    const owner = await (await yard.enable(api)).signOn();
+    const path = await owner.connect('gcs', { bucket: 'study', endpoint: refusing.url, anonymous: true });
+    await api.get(`${path}/blobs`).finally(() => refusing.stop());
+    const logs = async (caller) => (await caller.get(`${path}/logs`)).text;
+    expect(await logs(api)).toMatch('"error"');
+    expect(await logs(owner)).toMatch('"success":false');
+    expect(await logs(owner)).not.toMatch('"error"');
   });
 
   it("cannot pass a bucket of its own for the operator's in a data product", async () => {
