@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { mapConcurrently } from '../libs/driver-sdk/concurrency';
+import { mapConcurrently } from '../libs/driver-sdk/async/concurrency';
 import { startAzurite } from '../test/support/azurite-server';
 import type { Keep } from '../test/support/run-with-servers';
 import { Client } from './client';

@@ -4,7 +4,7 @@ import { z } from 'datalake-connector/driver-sdk';
 import { tableDefinitions } from 'datalake-connector/file-tables';
 import { format, resolveConfig } from 'prettier';
 import { builtInDrivers } from '../src/built-in-drivers';
-import type { JsonSchema } from '../src/core/connections/marked-fields';
+import type { JsonSchema } from '../src/core/registry/marked-fields';
 import { Settings } from '../src/config/settings';
 import { ConnectionType } from '../src/core/registry/connection-type';
 

@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import type { Task } from './async/shares';
 import type { BlobApi } from './blobs';
 import type { DriverError } from './errors';
 import type { LogIn } from './log-in';
@@ -78,6 +79,13 @@ export interface Call {
   readonly within?: string;
   /** Takes news of a long query, for the empty pages that the caller gets meanwhile. */
   readonly onProgress?: (progress: Progress) => void;
+  /** Whose call this is. Pass the call to a `Semaphore` to share out a resource of the driver's own fairly. */
+  readonly task?: Task;
+  /**
+   * Waits until the service's memory budget has room for `bytes` more, or throws `busy`. The bytes count until the
+   * call settles, or until the result is called. `MemoryMeter` does this for something that grows.
+   */
+  readonly reserveMemory?: (bytes: number) => Promise<() => void>;
 }
 
 /** How far a query is, by the backend's own account. */

@@ -1,5 +1,9 @@
 /** All that a driver imports. Each name here is a promise to outside drivers, so they are listed one by one. */
 export { z } from 'zod';
+export { mapConcurrently } from './async/concurrency';
+export { MemoryMeter } from './async/memory';
+export { type Claimant, type Release, Semaphore, type SemaphoreOptions } from './async/semaphore';
+export type { Task } from './async/shares';
 export {
   assertUsableKey,
   blobSource,
@@ -15,7 +19,6 @@ export {
 } from './blobs';
 export type { BlobApi, BlobInfo, BlobListRequest, BlobPage, BlobReadRequest, Checksum, SignedUrl } from './blobs';
 export { distinctNames } from './column-names';
-export { mapConcurrently } from './concurrency';
 export {
   certificates,
   destination,

@@ -1,4 +1,5 @@
 /** What only the service, the testkit and the built-in drivers need of the SDK. The package does not export it. */
+export { UNMETERED_BYTES } from './async/memory';
 export { toDriverError } from './classify';
 export { DIGESTS } from './digests';
 export { APIS } from './driver';

@@ -120,6 +120,8 @@ export interface RowPage extends CursorPage {
 }
 
 export interface Cursor {
+  /** The memory that the cursor keeps until its next page, such as rows read ahead. It counts against the budget. */
+  readonly heldBytes?: number;
   /** Never called twice at once, and never retried. */
   next(limits: PageLimits, call: Call): Promise<CursorPage>;
   /** Stops the query on the backend. Safe to call twice, and after the last page or a failure. */

@@ -17,10 +17,10 @@ afterEach(async () => {
 });
 
 const hold = (key, bytes) =>
-  cache.hold(key, async (room) => {
+  cache.hold(key, async (space) => {
     fills.push(key);
-    await room.resize(bytes);
-    return room.folder;
+    await space.resize(bytes);
+    return space.folder;
   });
 
 async function use(key, bytes) {

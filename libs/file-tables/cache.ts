@@ -6,7 +6,7 @@ import { DriverError } from 'datalake-connector/driver-sdk';
 import { inGigabytes } from './limits';
 
 /** An entry's own folder, and its share of the cache. */
-export interface Room {
+export interface CacheSpace {
   readonly folder: string;
   /** Sets how many bytes the folder may hold. Call it before writing them. */
   resize(bytes: number): Promise<void>;
@@ -65,7 +65,7 @@ export class DiskCache {
   }
 
   /** Calls that want one key at once share one `fill`. A failure is not kept. */
-  async hold<Value>(key: string, fill: (room: Room) => Promise<Value>): Promise<Held<Value>> {
+  async hold<Value>(key: string, fill: (space: CacheSpace) => Promise<Value>): Promise<Held<Value>> {
     const entry = this.entries.get(key) ?? this.create(key, fill);
     this.entries.delete(key);
     this.entries.set(key, entry);
@@ -101,10 +101,10 @@ export class DiskCache {
     ownFolders.delete(this.folder);
   }
 
-  private create<Value>(key: string, fill: (room: Room) => Promise<Value>): Entry {
+  private create<Value>(key: string, fill: (space: CacheSpace) => Promise<Value>): Entry {
     const folder = join(this.folder, String(++this.count));
-    const room: Room = { folder, resize: (bytes) => this.resize(entry, bytes) };
-    const filled = mkdir(folder, { recursive: true, mode: 0o700 }).then(() => fill(room));
+    const space: CacheSpace = { folder, resize: (bytes) => this.resize(entry, bytes) };
+    const filled = mkdir(folder, { recursive: true, mode: 0o700 }).then(() => fill(space));
     const entry: Entry = { key, folder, filled, bytes: 0, holders: 0 };
     return entry;
   }

@@ -16,7 +16,7 @@ import { whyNothingIsFound } from './discovery/catalog';
 import { Discovery, discoveryPosition } from './discovery/discovery';
 import type { TableNames } from './discovery/origins';
 import { Outlines } from './discovery/outlines';
-import type { Workshop } from './file-loader';
+import type { Runtime } from './file-loader';
 import { FileMatcher, type FileTable } from './matching';
 import { noSuchTable, sqlSearch } from './search';
 import { type Files, selectionOf } from './selection';
@@ -83,24 +83,24 @@ export class ConnectionTables {
   readonly search: SearchApi;
 
   constructor(
-    private readonly workshop: Workshop,
+    private readonly runtime: Runtime,
     private readonly source: TableSource,
     signal: AbortSignal,
   ) {
     const { files, settings, names, owner } = source;
-    const transfer = { files, signal, stallMs: workshop.limits.timeoutsMs.call };
-    const loader = new TableLoader(workshop, transfer, owner);
-    const matcher = new FileMatcher(files, new DeltaLogs(workshop, transfer, owner), workshop.limits.tableBytes);
-    const outlines = new Outlines(workshop, transfer, loader.files);
+    const transfer = { files, signal, stallMs: runtime.limits.timeoutsMs.call };
+    const loader = new TableLoader(runtime, transfer, owner);
+    const matcher = new FileMatcher(files, new DeltaLogs(runtime, transfer, owner), runtime.limits.tableBytes);
+    const outlines = new Outlines(runtime, transfer, loader.files);
     this.declared = settings.tables.map((definition) => ({
       definition,
       match: async (call, maxPages) => matcher.match(definition, await selectionOf(definition.pattern), call, maxPages),
     }));
     if (settings.discoverTables && names)
       this.discovery = new Discovery(files, matcher, outlines, names, settings.tables);
-    this.describer = new TableDescriber(workshop.engines, loader, outlines);
-    this.reader = new TableReader(workshop, loader);
-    this.search = sqlSearch(workshop.engines, (wanted, call) => {
+    this.describer = new TableDescriber(runtime.engines, loader, outlines);
+    this.reader = new TableReader(runtime, loader);
+    this.search = sqlSearch(runtime.engines, (wanted, call) => {
       const until = this.deadline('query');
       // All are listed before any is loaded, so that one too large is refused at once.
       return mapConcurrently(wanted, TABLES_AT_ONCE, call, async (name, each) => {
@@ -177,7 +177,7 @@ export class ConnectionTables {
   }
 
   private deadline(kind: 'call' | 'query'): number {
-    return performance.now() + this.workshop.limits.timeoutsMs[kind] * PATIENCE;
+    return performance.now() + this.runtime.limits.timeoutsMs[kind] * PATIENCE;
   }
 
   private async find(wanted: string, call: Call): Promise<FileTable> {

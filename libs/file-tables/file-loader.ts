@@ -1,7 +1,7 @@
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type BlobInfo, DriverError } from 'datalake-connector/driver-sdk';
-import type { DiskCache, Held, Room } from './cache';
+import type { DiskCache, Held, CacheSpace } from './cache';
 import type { Reading, TableDefinition } from './definition';
 import type { DeltaFile } from './delta/delta-logs';
 import { vectorRange } from './delta/deletion-vectors';
@@ -13,7 +13,7 @@ import type { FileTableLimits } from './limits';
 import type { MatchedFile } from './matching';
 
 /** What all connections' tables share. */
-export interface Workshop {
+export interface Runtime {
   readonly cache: DiskCache;
   readonly engines: EnginePool;
   readonly limits: FileTableLimits;
@@ -24,10 +24,10 @@ const FOOTER_ONLY_FROM_BYTES = 2 ** 16;
 const PARQUET_END_BYTES = 8;
 const PARQUET_START_BYTES = 4;
 
-/** Turns the text file at `staging.path`, of `size` bytes, into pieces in its room. */
-export async function stageInRoom(
-  { engines }: Workshop,
-  room: Room,
+/** Turns the text file at `staging.path`, of `size` bytes, into pieces in the cache. */
+export async function stageInCache(
+  { engines }: Runtime,
+  space: CacheSpace,
   staging: Staging,
   size: number,
   signal: AbortSignal,
@@ -35,11 +35,11 @@ export async function stageInRoom(
   return engines.prepare(signal, async (engine) => {
     let step = await engine.ask('stage', staging, signal);
     while (!step.contents) {
-      await room.resize(size + step.bytes);
+      await space.resize(size + step.bytes);
       step = await engine.ask('stage', undefined, signal);
     }
     await rm(staging.path);
-    await room.resize(step.bytes);
+    await space.resize(step.bytes);
     return step.contents;
   });
 }
@@ -64,7 +64,7 @@ export function readingOf(table: TableDefinition, blob: MatchedFile): { format: 
 /** Brings one connection's files into the cache, each version once. */
 export class FileLoader {
   constructor(
-    private readonly workshop: Workshop,
+    private readonly runtime: Runtime,
     private readonly transfer: Transfer,
     private readonly owner: string,
   ) {}
@@ -73,15 +73,15 @@ export class FileLoader {
   load(table: TableDefinition, blob: MatchedFile, isShapeEnough: boolean): Promise<Held<FileContents>> {
     const { format, reading } = readingOf(table, blob);
     const isFooterEnough = format === 'parquet' && isShapeEnough && blob.size >= FOOTER_ONLY_FROM_BYTES;
-    const { engines, limits } = this.workshop;
+    const { engines, limits } = this.runtime;
     const { signal } = this.transfer;
-    return this.hold(table, blob, format === 'parquet' ? isFooterEnough : [format, reading], async (room, inEngine) => {
-      const path = join(room.folder, 'file');
-      await this.fetch(blob, room, path, isFooterEnough);
+    return this.hold(table, blob, format === 'parquet' ? isFooterEnough : [format, reading], async (space, inEngine) => {
+      const path = join(space.folder, 'file');
+      await this.fetch(blob, space, path, isFooterEnough);
       return inEngine(
         format === 'parquet'
           ? engines.inspect(signal, (engine) => engine.ask('inspectParquet', path, signal))
-          : stageInRoom(this.workshop, room, { path, format, reading, maxBytes: limits.tableBytes }, blob.size, signal),
+          : stageInCache(this.runtime, space, { path, format, reading, maxBytes: limits.tableBytes }, blob.size, signal),
       );
     });
   }
@@ -94,14 +94,14 @@ export class FileLoader {
     rowCount: number,
   ): Promise<Held<string>> {
     const [{ vector, blob }, { signal }] = [deleted, this.transfer];
-    return this.hold(table, file, [vector, blob?.version], async (room, inEngine) => {
-      const [path, range] = [join(room.folder, 'mask'), vectorRange(vector)];
-      await room.resize(rowCount / 8 + 1);
+    return this.hold(table, file, [vector, blob?.version], async (space, inEngine) => {
+      const [path, range] = [join(space.folder, 'mask'), vectorRange(vector)];
+      await space.resize(rowCount / 8 + 1);
       // A vector that lies outside its file, or is larger than its rows could make it, is refused as damaged.
       const isSound = range.end < (blob?.size ?? 0) && vector.sizeInBytes <= rowCount * 4 + 2 ** 16;
       const stored = blob && (isSound ? await readRange(this.transfer, blob, range) : Buffer.alloc(0));
       await inEngine(
-        this.workshop.engines.inspect(signal, (engine) =>
+        this.runtime.engines.inspect(signal, (engine) =>
           engine.ask('writeMask', { path, vector, stored, rowCount }, signal),
         ),
       );
@@ -114,20 +114,20 @@ export class FileLoader {
     table: TableDefinition,
     blob: BlobInfo,
     use: unknown,
-    fill: (room: Room, inEngine: <Result>(work: Promise<Result>) => Promise<Result>) => Promise<Value>,
+    fill: (space: CacheSpace, inEngine: <Result>(work: Promise<Result>) => Promise<Result>) => Promise<Value>,
   ): Promise<Held<Value>> {
-    const { cache } = this.workshop;
+    const { cache } = this.runtime;
     const key = cacheKey(this.owner, blob, use);
-    const held = await cache.hold<Value | DriverError>(key, async (room) => {
+    const held = await cache.hold<Value | DriverError>(key, async (space) => {
       let fault: DriverError | undefined;
       const noted = (error: unknown): never => {
         if (isFaultOfFile(error)) fault = error;
         throw error;
       };
-      return fill(room, (work) => work.catch(noted)).catch(async (error: unknown) => {
+      return fill(space, (work) => work.catch(noted)).catch(async (error: unknown) => {
         if (!fault) throw error;
-        await rm(room.folder, { recursive: true, force: true });
-        await room.resize(0);
+        await rm(space.folder, { recursive: true, force: true });
+        await space.resize(0);
         return fault;
       });
     });
@@ -137,7 +137,7 @@ export class FileLoader {
     throw blameFile(table, blob, held.value);
   }
 
-  private async fetch(blob: BlobInfo, room: Room, path: string, isFooterEnough: boolean): Promise<void> {
+  private async fetch(blob: BlobInfo, space: CacheSpace, path: string, isFooterEnough: boolean): Promise<void> {
     const end = blob.size - 1;
     let bytes = blob.size;
     if (isFooterEnough) {
@@ -145,7 +145,7 @@ export class FileLoader {
       const footerBytes = tail.toString('latin1', 4) === 'PAR1' ? tail.readUInt32LE() : 0;
       bytes = Math.min(blob.size, PARQUET_START_BYTES + footerBytes + PARQUET_END_BYTES);
     }
-    await room.resize(bytes);
+    await space.resize(bytes);
     await download(this.transfer, blob, path, bytes < blob.size ? { start: blob.size - bytes, end } : undefined);
   }
 }

@@ -3,13 +3,13 @@ import type { SearchApi, Source, TableApi } from 'datalake-connector/driver-sdk'
 import { DiskCache } from './cache';
 import type { TableSource } from './connection-tables';
 import { EnginePool } from './engine/engine-pool';
-import type { Workshop } from './file-loader';
+import type { Runtime } from './file-loader';
 import type { FileTableLimits } from './limits';
 import { searchOverCopies } from './table-copies';
 
 /** The cache and the engines of one service. Nothing is made or started until a table is used. */
 export class FileTables {
-  private made?: Workshop;
+  private made?: Runtime;
 
   constructor(private readonly limits: FileTableLimits) {}
 
@@ -19,7 +19,7 @@ export class FileTables {
     const { ConnectionTables } = await import('./connection-tables.js');
     const closing = new AbortController();
     setMaxListeners(0, closing.signal);
-    const own = new ConnectionTables(this.workshop, tables, closing.signal);
+    const own = new ConnectionTables(this.runtime, tables, closing.signal);
     return {
       blobs: source.blobs,
       tables: own.tables,
@@ -38,7 +38,7 @@ export class FileTables {
 
   searchOver(tables: TableApi, owner: string): SearchApi {
     let search: SearchApi | undefined;
-    return { run: (request, call) => (search ??= searchOverCopies(this.workshop, tables, owner)).run(request, call) };
+    return { run: (request, call) => (search ??= searchOverCopies(this.runtime, tables, owner)).run(request, call) };
   }
 
   /** Removes from the cache all that belongs to the owners whose names start with this, but for one. */
@@ -51,7 +51,7 @@ export class FileTables {
     await this.made?.cache.close();
   }
 
-  private get workshop(): Workshop {
+  private get runtime(): Runtime {
     if (this.made) return this.made;
     const { limits } = this;
     const cache = new DiskCache(limits.cacheFolder, limits.cacheBytes);

@@ -13,8 +13,8 @@ import {
   type Warning,
 } from 'datalake-connector/driver-sdk';
 import { type CellType, FormatError } from 'datalake-connector/formats';
-import type { Room } from './cache';
-import { stageInRoom, type Workshop } from './file-loader';
+import type { CacheSpace } from './cache';
+import { stageInCache, type Runtime } from './file-loader';
 import { inGigabytes, USE_A_WAREHOUSE } from './limits';
 import { noSuchTable, sqlSearch } from './search';
 import { foldCase, identifier } from './sql';
@@ -69,16 +69,16 @@ async function* allPages(tables: TableApi, table: string, call: Call): AsyncGene
 }
 
 async function copy(
-  workshop: Workshop,
+  runtime: Runtime,
   tables: TableApi,
   table: string,
-  room: Room,
+  space: CacheSpace,
   call: Call,
 ): Promise<Omit<LoadedTable, 'release'>> {
-  const path = join(room.folder, 'rows');
+  const path = join(space.folder, 'rows');
   const columns = new Map<string, CellType>();
   const warnings: Warning[] = [];
-  const { copyBytes } = workshop.limits;
+  const { copyBytes } = runtime.limits;
   let size = 0;
   await appendFile(path, '', { mode: 0o600 });
   for await (const page of allPages(tables, table, call)) {
@@ -87,7 +87,7 @@ async function copy(
       const limit = `Table ${table} is over the limit of ${inGigabytes(copyBytes)} for a search.`;
       throw new DriverError('too-large', `${limit} Its rows can still be read. ${USE_A_WAREHOUSE}`);
     }
-    await room.resize(size);
+    await space.resize(size);
     await appendFile(path, page.rows.ndjson);
     for (const column of page.columns) columns.set(column.name, cellTypeOf(column));
     warnings.push(...(page.warnings ?? []));
@@ -95,7 +95,7 @@ async function copy(
   const reading = { encoding: 'utf-8', columnTypes: Object.fromEntries(columns) };
   const staging = { path, format: 'jsonl', reading, maxBytes: copyBytes, firstColumns: [...columns.keys()] } as const;
   try {
-    const contents = await stageInRoom(workshop, room, staging, size, call.signal);
+    const contents = await stageInCache(runtime, space, staging, size, call.signal);
     return {
       plan: { ...planTable([{ ...contents, key: table }], {}), hasFileColumn: false },
       warnings: fewOf(warnings),
@@ -107,24 +107,24 @@ async function copy(
 }
 
 /** Search for a backend without SQL, over copies of the tables that a query names. */
-export function searchOverCopies(workshop: Workshop, tables: TableApi, owner: string): SearchApi {
+export function searchOverCopies(runtime: Runtime, tables: TableApi, owner: string): SearchApi {
   const keyPrefix = `${owner}copy ${crypto.randomUUID()} `;
   const load = async (table: string, call: Call): Promise<LoadedTable> => {
     const key = keyPrefix + identifier(table);
-    const held = await workshop.cache.hold(key, async (room) => {
-      const copied = await copy(workshop, tables, table, room, call).catch((error: unknown) => {
+    const held = await runtime.cache.hold(key, async (space) => {
+      const copied = await copy(runtime, tables, table, space, call).catch((error: unknown) => {
         // Other searches may be waiting for this copy. They start their own.
         throw call.signal.aborted
           ? new DriverError('cancelled', 'The query was cancelled.', { retryable: true, local: true })
           : error;
       });
-      setTimeout(() => workshop.cache.drop(key), COPY_LIFE_MS).unref();
+      setTimeout(() => runtime.cache.drop(key), COPY_LIFE_MS).unref();
       return copied;
     });
     return { ...held.value, release: () => held.release() };
   };
 
-  return sqlSearch(workshop.engines, async (names, call) => {
+  return sqlSearch(runtime.engines, async (names, call) => {
     const listed = names.length > 0 ? await allTables(tables, call) : [];
     return names.map((wanted) => {
       const spellings = (table: TableInfo): string[] => [table.name, table.flatName];

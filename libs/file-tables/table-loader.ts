@@ -5,7 +5,7 @@ import type { Held } from './cache';
 import type { TableDefinition } from './definition';
 import { deltaColumns } from './delta/schema';
 import type { Transfer } from './download';
-import { FileLoader, type Workshop } from './file-loader';
+import { FileLoader, type Runtime } from './file-loader';
 import type { MatchedFile, Matches } from './matching';
 import type { TableFile } from './merged-columns';
 import { planTable, type TablePlan } from './table-plan';
@@ -21,7 +21,7 @@ export interface LoadedTable {
   release(): void;
 }
 
-export interface Wish {
+export interface LoadOptions {
   readonly isShapeEnough?: boolean;
   /** When to tell the caller to come back, by `performance.now()`. */
   readonly until: number;
@@ -50,17 +50,17 @@ export class TableLoader {
   /** The tables that are loading with no caller. One such load of each is enough. */
   private readonly unattended = new Set<string>();
 
-  constructor(workshop: Workshop, transfer: Transfer, owner: string) {
-    this.files = new FileLoader(workshop, transfer, owner);
+  constructor(runtime: Runtime, transfer: Transfer, owner: string) {
+    this.files = new FileLoader(runtime, transfer, owner);
   }
 
-  async load(table: TableDefinition, matches: Matches, wish: Wish, { signal }: Call): Promise<LoadedTable> {
+  async load(table: TableDefinition, matches: Matches, options: LoadOptions, { signal }: Call): Promise<LoadedTable> {
     const stop = new AbortController();
-    const loading = this.loadAll(table, matches, wish.isShapeEnough ?? false, stop.signal);
+    const loading = this.loadAll(table, matches, options.isShapeEnough ?? false, stop.signal);
     let [timer, leave] = [undefined as NodeJS.Timeout | undefined, (): void => undefined];
     const givenUp = new Promise<undefined>((resolve) => {
       leave = () => resolve(undefined);
-      timer = setTimeout(leave, signal.aborted ? 0 : Math.max(wish.until - performance.now(), 50));
+      timer = setTimeout(leave, signal.aborted ? 0 : Math.max(options.until - performance.now(), 50));
     });
     signal.addEventListener('abort', leave);
     const loaded = await Promise.race([loading, givenUp]).finally(() => {
@@ -69,7 +69,7 @@ export class TableLoader {
     });
     if (loaded) return loaded;
 
-    const job = JSON.stringify([table.name, wish.isShapeEnough]);
+    const job = JSON.stringify([table.name, options.isShapeEnough]);
     const ended = loading.then(
       (late) => late.release(),
       () => undefined,

@@ -8,7 +8,7 @@ import {
   z,
 } from 'datalake-connector/driver-sdk';
 import { LRUCache } from 'lru-cache';
-import type { Workshop } from './file-loader';
+import type { Runtime } from './file-loader';
 import type { FileTable, Matches } from './matching';
 import { pageQuery, skipsRows } from './page-query';
 import { fingerprintOf, type LoadedTable, type TableLoader } from './table-loader';
@@ -24,7 +24,7 @@ export class TableReader {
   private readonly listings = new LRUCache<string, Matches>({ max: 20, ttl: RELIST_AFTER_MS });
 
   constructor(
-    private readonly workshop: Workshop,
+    private readonly runtime: Runtime,
     private readonly loader: TableLoader,
   ) {}
 
@@ -86,7 +86,7 @@ export class TableReader {
     const maxRows = Math.min(request.maxRows, request.limit ?? Infinity);
     // One row more shows whether a filter lets any further row pass.
     const { query, end } = pageQuery(plan, request, from, maxRows + Number(skipsRows(plan, request)));
-    return this.workshop.engines.use(signal, async (engine) => {
+    return this.runtime.engines.use(signal, async (engine) => {
       const columns = await engine.ask('startQuery', query, signal);
       const {
         rows,

@@ -28,3 +28,14 @@ export function valueAt(document: unknown, path: Path): unknown {
     return exists ? value[key] : undefined;
   }, document);
 }
+
+/** Equality as RFC 6902 defines it: member order does not count, and 0 equals -0. */
+export function jsonEquals(a: unknown, b: unknown): boolean {
+  if (!isContainer(a) || !isContainer(b)) return a === b;
+  const keys = Object.keys(a);
+  return (
+    Array.isArray(a) === Array.isArray(b) &&
+    keys.length === Object.keys(b).length &&
+    keys.every((key) => Object.hasOwn(b, key) && jsonEquals(a[key], b[key]))
+  );
+}

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { type Db, Store } from './store';
 import { indexKey } from './stored-text';
 
-export interface NameWish {
+export interface NameRequest {
   /** Tells the table from every other. */
   readonly key: string;
   /** What the table is made of. It is stored with a new name, and never changed. */
@@ -28,14 +28,14 @@ export class TableNamesRepository {
     return ofConnection.select(['name', 'origin']).where('flat_name', '=', indexKey(flatName)).executeTakeFirst();
   }
 
-  /** For each wish: the name that its key has, or else the first that is free. Earlier wishes come first. */
-  async claim(connectionId: string, wishes: readonly NameWish[]): Promise<(StoredName | undefined)[]> {
+  /** For each request: the name that its key has, or else the first that is free. Earlier requests come first. */
+  async claim(connectionId: string, requests: readonly NameRequest[]): Promise<(StoredName | undefined)[]> {
     const names: (StoredName | undefined)[] = [];
-    for (let at = 0; at < wishes.length; at += WISHES_A_WRITE) {
-      const some = wishes.slice(at, at + WISHES_A_WRITE);
+    for (let at = 0; at < requests.length; at += WISHES_A_WRITE) {
+      const some = requests.slice(at, at + WISHES_A_WRITE);
       const known = await this.namesOf(this.store.db, connectionId, some);
       names.push(
-        ...(some.some((wish, place) => !known[place] && wish.names.length > 0)
+        ...(some.some((request, place) => !known[place] && request.names.length > 0)
           ? await this.store.write((db) => this.add(db, connectionId, some))
           : known),
       );
@@ -46,27 +46,27 @@ export class TableNamesRepository {
   private async namesOf(
     db: Db,
     connectionId: string,
-    wishes: readonly NameWish[],
+    requests: readonly NameRequest[],
   ): Promise<(StoredName | undefined)[]> {
-    const keys = wishes.map(({ key }) => indexKey(key));
+    const keys = requests.map(({ key }) => indexKey(key));
     const ofConnection = db.selectFrom('table_names').where('connection_id', '=', connectionId);
     const rows = await ofConnection.select(['origin_key', 'name', 'origin']).where('origin_key', 'in', keys).execute();
     const names = new Map(rows.map((row) => [row.origin_key, row]));
     return keys.map((key) => names.get(key));
   }
 
-  private async add(db: Db, connectionId: string, wishes: readonly NameWish[]): Promise<(StoredName | undefined)[]> {
+  private async add(db: Db, connectionId: string, requests: readonly NameRequest[]): Promise<(StoredName | undefined)[]> {
     if (!(await db.selectFrom('connections').select('id').where('id', '=', connectionId).executeTakeFirst()))
-      return wishes.map(() => undefined);
-    const known = await this.namesOf(db, connectionId, wishes);
-    const wanted = wishes.flatMap(({ names }) => names.map(({ flatName }) => indexKey(flatName)));
+      return requests.map(() => undefined);
+    const known = await this.namesOf(db, connectionId, requests);
+    const wanted = requests.flatMap(({ names }) => names.map(({ flatName }) => indexKey(flatName)));
     const ofConnection = db.selectFrom('table_names').where('connection_id', '=', connectionId);
     const stored = await ofConnection
       .select('flat_name')
       .where('flat_name', 'in', ['', ...wanted])
       .execute();
     const taken = new Set(stored.map((row) => row.flat_name));
-    const rows = wishes.flatMap(({ key, origin, names }, at) => {
+    const rows = requests.flatMap(({ key, origin, names }, at) => {
       const free = known[at] === undefined && names.find(({ flatName }) => !taken.has(indexKey(flatName)));
       if (!free) return [];
       taken.add(indexKey(free.flatName));

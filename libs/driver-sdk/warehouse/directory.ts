@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
-import { mapConcurrently } from '../concurrency';
+import { mapConcurrently } from '../async/concurrency';
 import type { Call, Warning } from '../driver';
 import { DriverError, type DriverErrorKind, isFaultOfOneTable } from '../errors';
 import { flatTableName } from '../table-names';

@@ -9,7 +9,7 @@ import {
 import type { FieldDef } from 'pg';
 import { changedMeanwhile, cursorClosed, settingsChanged, withoutResending } from './errors';
 import { type Field, PageEncoder } from './values/page-encoder';
-import type { Statement } from './wire/exchange';
+import type { Statement } from './wire/pipeline';
 import type { RowSink } from './wire/message-stream';
 import type { Transaction } from './wire/transaction';
 

@@ -3,7 +3,7 @@ import { join, posix } from 'node:path';
 import { type BlobInfo, type Call, DriverError, mapConcurrently } from 'datalake-connector/driver-sdk';
 import { FormatError } from 'datalake-connector/formats';
 import { cacheKey, download, type Transfer } from '../download';
-import type { Workshop } from '../file-loader';
+import type { Runtime } from '../file-loader';
 import { decodedPath } from '../file-names';
 import { USE_A_WAREHOUSE } from '../limits';
 import type { MatchedFile } from '../matching';
@@ -58,7 +58,7 @@ function requireFeatures({ minReaderVersion, readerFeatures }: NonNullable<Actio
 /** Reads the logs of one connection's Delta tables. See PROTOCOL.md of delta-io/delta. */
 export class DeltaLogs {
   constructor(
-    private readonly workshop: Workshop,
+    private readonly runtime: Runtime,
     private readonly transfer: Transfer,
     private readonly owner: string,
   ) {}
@@ -146,13 +146,13 @@ export class DeltaLogs {
   private async actionsOf(blob: BlobInfo): Promise<readonly Action[]> {
     if (blob.size > MAX_LOG_FILE_BYTES)
       throw new DriverError('too-large', `${blob.key} is over 256 MB. ${USE_A_WAREHOUSE}`);
-    const { cache, engines } = this.workshop;
+    const { cache, engines } = this.runtime;
     const { signal } = this.transfer;
     const key = cacheKey(this.owner, blob, 'log');
     const held = await cache
-      .hold(key, async (room) => {
-        const path = join(room.folder, 'file');
-        await room.resize(blob.size);
+      .hold(key, async (space) => {
+        const path = join(space.folder, 'file');
+        await space.resize(blob.size);
         await download(this.transfer, blob, path);
         const input = { path, isParquet: blob.key.endsWith('.parquet') };
         const actions = await engines.inspect(signal, (engine) => engine.ask('readDeltaLog', input, signal));

@@ -35,7 +35,7 @@ export interface TableName {
 export interface TableNames {
   /** For each key: the name that it has, or else the first of `names` that is free, which is stored with `origin`. */
   claim(
-    wishes: readonly { readonly key: string; readonly origin: string; readonly names: readonly TableName[] }[],
+    requests: readonly { readonly key: string; readonly origin: string; readonly names: readonly TableName[] }[],
   ): Promise<(StoredName | undefined)[]>;
   originOf(flatName: string): Promise<StoredName | undefined>;
 }

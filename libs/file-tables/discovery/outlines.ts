@@ -5,7 +5,7 @@ import { LRUCache } from 'lru-cache';
 import type { TableDefinition } from '../definition';
 import { cacheKey, readRange, type Transfer } from '../download';
 import type { FileHead, Outline } from '../engine/protocol';
-import { blameFile, type FileLoader, isFaultOfFile, readingOf, type Workshop } from '../file-loader';
+import { blameFile, type FileLoader, isFaultOfFile, readingOf, type Runtime } from '../file-loader';
 
 const HEAD_BYTES = 2 ** 16;
 const MAX_REMEMBERED_COLUMNS = 100_000;
@@ -19,7 +19,7 @@ export class Outlines {
   private readonly sheets = new LRUCache<string, Workbook['sheets']>({ max: 10_000 });
 
   constructor(
-    private readonly workshop: Workshop,
+    private readonly runtime: Runtime,
     private readonly transfer: Transfer,
     private readonly loader: FileLoader,
   ) {}
@@ -81,7 +81,7 @@ export class Outlines {
     const { signal } = this.transfer;
     const bytes = await readRange(this.transfer, blob, { start: 0, end: Math.min(blob.size, HEAD_BYTES) - 1 });
     try {
-      return await this.workshop.engines.inspect(signal, (engine) => engine.ask('outline', { ...head, bytes }, signal));
+      return await this.runtime.engines.inspect(signal, (engine) => engine.ask('outline', { ...head, bytes }, signal));
     } catch (error) {
       if (isFaultOfFile(error)) return error;
       throw error;

@@ -4,7 +4,7 @@ import type { Request, Response } from 'express';
 import type { Settings } from '../../config/settings';
 import type { AccessUrl } from '../../core/blobs/blobs.service';
 import { DownloadsService } from '../../core/blobs/downloads.service';
-import { compressionOf } from '../../core/blobs/sound-blob';
+import { compressionOf } from '../../core/registry/blobs/sound-blob';
 import { ServiceError } from '../../core/errors';
 import { BACKEND_CALL_ERRORS } from '../../core/registry/backend-errors';
 import { Input, type InputOf } from '../http/input';

@@ -2,7 +2,7 @@ import { Controller, Res } from '@nestjs/common';
 import type { Response } from 'express';
 import { Input, type InputOf } from '../http/input';
 import { Route } from '../http/route';
-import { SPI_SPELLING } from '../tables/table-shapes';
+import { SPI_STYLE } from '../tables/table-shapes';
 import { TablesResponder } from '../tables/tables.responder';
 import { cancelSearch, getSearchPage, search } from './search.routes';
 
@@ -12,12 +12,12 @@ export class SearchController {
 
   @Route(search)
   search(@Input() input: InputOf<typeof search>, @Res() response: Response): Promise<void> {
-    return this.responder.search(input, response, SPI_SPELLING);
+    return this.responder.search(input, response, SPI_STYLE);
   }
 
   @Route(getSearchPage)
   nextPage(@Input() input: InputOf<typeof getSearchPage>, @Res() response: Response): Promise<void> {
-    return this.responder.searchPage(input, response, SPI_SPELLING);
+    return this.responder.searchPage(input, response, SPI_STYLE);
   }
 
   @Route(cancelSearch)

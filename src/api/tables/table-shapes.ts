@@ -76,7 +76,7 @@ export function errorsOf(table: TableInfo): z.output<typeof tableSchema>['errors
 }
 
 /** How one standard writes the answers of the table routes. */
-export interface Spelling {
+export interface ResponseStyle {
   readonly dataModel: string;
   /** A table's members, before its model. */
   table(table: TableInfo): object;
@@ -86,7 +86,7 @@ export interface Spelling {
   readonly needsEarlyModel: boolean;
 }
 
-export const SPI_SPELLING: Spelling = {
+export const SPI_STYLE: ResponseStyle = {
   dataModel: 'dataModel',
   table: (table) => ({
     name: table.name,

@@ -12,7 +12,7 @@ import type { InputOf } from '../http/input';
 import { linkNextPage, presentWarnings } from '../http/paging';
 import { pacedSink, sendJsonParts } from '../http/send';
 import type { cancelSearch, getSearchPage, search } from '../search/search.routes';
-import { dataModelJson, type Spelling } from './table-shapes';
+import { dataModelJson, type ResponseStyle } from './table-shapes';
 import { type cancelTableData, type getTableData, type getTableInfo, type listTables, NDJSON } from './tables.routes';
 import { WARNINGS_HEADER, warningsHeader } from './warnings-header';
 
@@ -28,25 +28,25 @@ function asListItems({ ndjson }: Rows): Buffer {
   return ndjson.subarray(0, Math.max(0, ndjson.length - 1));
 }
 
-function tableJson(table: TableInfo, spelling: Spelling): string {
-  return `${JSON.stringify(spelling.table(table)).slice(0, -1)},"${spelling.dataModel}":${dataModelJson(table.columns)}}`;
+function tableJson(table: TableInfo, style: ResponseStyle): string {
+  return `${JSON.stringify(style.table(table)).slice(0, -1)},"${style.dataModel}":${dataModelJson(table.columns)}}`;
 }
 
 /** Closes a page's list, and adds what follows it. */
 function pageEndJson(
   input: PageInput,
   page: Partial<Awaited<ReturnType<RowPager['page']>>>,
-  spelling: Spelling,
+  style: ResponseStyle,
 ): string {
   const end = {
     pagination: linkNextPage(input, page.nextToken),
     warnings: presentWarnings(warningsFor(input.exchange.granted, page.warnings)),
     progress: page.progress,
   };
-  return `],${JSON.stringify(spelling.pageEnd(end)).slice(1)}`;
+  return `],${JSON.stringify(style.pageEnd(end)).slice(1)}`;
 }
 
-/** Answers the table and search routes, in the spelling of the SPI or of another standard. */
+/** Answers the table and search routes, in the style of the SPI or of another standard. */
 @Injectable()
 export class TablesResponder {
   constructor(
@@ -56,22 +56,22 @@ export class TablesResponder {
     private readonly settings: Settings,
   ) {}
 
-  async list(input: InputOf<typeof listTables>, response: Response, spelling: Spelling): Promise<void> {
+  async list(input: InputOf<typeof listTables>, response: Response, style: ResponseStyle): Promise<void> {
     const page = await this.tables.list(input.requester, input.connection, input.query);
-    const tables = page.tables.map((table) => tableJson(table, spelling));
-    sendJsonParts(response, ['{"tables":[', tables.join(','), pageEndJson(input, page, spelling)]);
+    const tables = page.tables.map((table) => tableJson(table, style));
+    sendJsonParts(response, ['{"tables":[', tables.join(','), pageEndJson(input, page, style)]);
   }
 
   async info(
     { requester, connection, params }: InputOf<typeof getTableInfo>,
     response: Response,
-    spelling: Spelling,
+    style: ResponseStyle,
   ): Promise<void> {
-    sendJsonParts(response, [tableJson(await this.tables.describe(requester, connection, params.tableName), spelling)]);
+    sendJsonParts(response, [tableJson(await this.tables.describe(requester, connection, params.tableName), style)]);
   }
 
-  data(input: InputOf<typeof getTableData>, response: Response, spelling: Spelling): Promise<void> {
-    return this.rows(input, response, this.tableRead(input), spelling);
+  data(input: InputOf<typeof getTableData>, response: Response, style: ResponseStyle): Promise<void> {
+    return this.rows(input, response, this.tableRead(input), style);
   }
 
   cancelData(input: InputOf<typeof cancelTableData>): Promise<void> {
@@ -81,15 +81,15 @@ export class TablesResponder {
   search(
     input: InputOf<typeof search>,
     response: Response,
-    spelling: Spelling,
+    style: ResponseStyle,
     dialect?: SearchRequest['dialect'],
   ): Promise<void> {
     const request = { query: input.body.query, parameters: (input.body.parameters ?? []) as ExactJson[], dialect };
-    return this.rows(input, response, this.tables.searchRead(input.requester, input.connection, request), spelling);
+    return this.rows(input, response, this.tables.searchRead(input.requester, input.connection, request), style);
   }
 
-  searchPage(input: InputOf<typeof getSearchPage>, response: Response, spelling: Spelling): Promise<void> {
-    return this.rows(input, response, this.tables.searchRead(input.requester, input.connection), spelling);
+  searchPage(input: InputOf<typeof getSearchPage>, response: Response, style: ResponseStyle): Promise<void> {
+    return this.rows(input, response, this.tables.searchRead(input.requester, input.connection), style);
   }
 
   cancelSearch({ requester, connection, query }: InputOf<typeof cancelSearch>): Promise<void> {
@@ -106,15 +106,15 @@ export class TablesResponder {
     return this.tables.tableRead(requester, connection, params.tableName, { columns, filters, limit });
   }
 
-  private async rows(input: PageInput, response: Response, read: PagedRead, spelling: Spelling): Promise<void> {
+  private async rows(input: PageInput, response: Response, read: PagedRead, style: ResponseStyle): Promise<void> {
     if (input.exchange.request.accepts('application/json', NDJSON) === NDJSON)
       return this.stream(input, response, read);
 
     const page = await this.pager.page(read, input.query);
     if (page.pending) response.setHeader('Retry-After', '1');
-    const hasModel = !page.pending || page.columns.length > 0 || spelling.needsEarlyModel;
-    const model = hasModel ? `"${spelling.dataModel}":${dataModelJson(page.columns)},` : '';
-    sendJsonParts(response, [`{${model}"data":[`, asListItems(page.rows), pageEndJson(input, page, spelling)]);
+    const hasModel = !page.pending || page.columns.length > 0 || style.needsEarlyModel;
+    const model = hasModel ? `"${style.dataModel}":${dataModelJson(page.columns)},` : '';
+    sendJsonParts(response, [`{${model}"data":[`, asListItems(page.rows), pageEndJson(input, page, style)]);
   }
 
   private async stream(

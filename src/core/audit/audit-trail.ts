@@ -34,7 +34,7 @@ export const AUDIT_ACTIONS = [
 ] as const;
 
 /** What was done. The details name things, and never hold a secret, a filter's value or a parameter's. */
-export interface Deed {
+export interface Activity {
   readonly action: (typeof AUDIT_ACTIONS)[number];
   readonly details: object;
 }
@@ -42,7 +42,7 @@ export interface Deed {
 export function auditEvent(
   actor: Actor,
   connectionId: string | undefined,
-  { action, details }: Deed,
+  { action, details }: Activity,
   status: number,
 ): NewAuditEvent {
   const { caller, requestId } = actor;
@@ -66,10 +66,10 @@ export class AuditTrail {
   ) {}
 
   /** Resolves once the event is durable. If it cannot be stored this throws, and the data must not be sent. */
-  async record(actor: Actor, connectionId: string | undefined, deed: Deed, status: number): Promise<void> {
-    await this.repository.append(auditEvent(actor, connectionId, deed, status)).catch((error: unknown) => {
+  async record(actor: Actor, connectionId: string | undefined, activity: Activity, status: number): Promise<void> {
+    await this.repository.append(auditEvent(actor, connectionId, activity, status)).catch((error: unknown) => {
       this.logger.error(
-        { err: error, requestId: actor.requestId, ...actor.trace, action: deed.action },
+        { err: error, requestId: actor.requestId, ...actor.trace, action: activity.action },
         'Cannot store an audit event',
       );
       throw new ServiceError('audit-unavailable', 'The audit trail cannot be written, so no data is sent.', {

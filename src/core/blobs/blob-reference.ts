@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { BlobInfo } from 'datalake-connector/driver-sdk';
 import type { Connection } from '../../store/connections.repository';
-import { blobRoot } from './blob-root';
+import { blobRoot } from '../registry/blobs/blob-root';
 
 const ID_BYTES = 16;
 const DIGEST_BYTES = 12;

@@ -17,12 +17,12 @@ import { endOf, warningsFor } from '../grants/granted-access';
 import { type Paged, type PageRequest, PageTokens } from '../paging/page-tokens';
 import { ConnectionTypes } from '../registry/connection-types';
 import { apiOf, ConnectorRegistry } from '../registry/connector-registry';
-import { refuseArchived } from './blob-failures';
+import { refuseArchived } from '../registry/blobs/blob-failures';
 import { blobReference } from './blob-reference';
-import { blobRoot, confined, listWithinRoot } from './blob-root';
+import { blobRoot, confined, listWithinRoot } from '../registry/blobs/blob-root';
 import { type DownloadLink, DownloadLinks } from './download-links';
 import { listingWithin, type ListPosition } from './granted-listing';
-import { compressionOf } from './sound-blob';
+import { compressionOf } from '../registry/blobs/sound-blob';
 
 const DEFAULT_URL_SECONDS = 900;
 const SIGNING_CONCURRENCY = 16;
@@ -149,8 +149,8 @@ export class BlobsService {
     };
     const ids = wanted.map(({ id }) => id);
     const target = ids.length > 1 ? `${String(ids[0])} and ${ids.length - 1} more` : ids[0];
-    const deed = { action: 'blob.sign', details: { ids, expiresAt } } as const;
-    return this.registry.call(connection, { purpose: 'sign-blobs', target, requester, deed }, (source, call) =>
+    const activity = { action: 'blob.sign', details: { ids, expiresAt } } as const;
+    return this.registry.call(connection, { purpose: 'sign-blobs', target, requester, activity }, (source, call) =>
       mapConcurrently(wanted, SIGNING_CONCURRENCY, call, (one, each) => signOne(source, one, each)),
     );
   }

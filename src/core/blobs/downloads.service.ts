@@ -9,8 +9,8 @@ import type { Requester } from '../auth/caller';
 import { callerLeft, ServiceError, storeUnavailable } from '../errors';
 import { Grants } from '../grants/grants';
 import { apiOf, ConnectorRegistry } from '../registry/connector-registry';
-import { refuseArchived } from './blob-failures';
-import { blobRoot, confined } from './blob-root';
+import { refuseArchived } from '../registry/blobs/blob-failures';
+import { blobRoot, confined } from '../registry/blobs/blob-root';
 import { type DownloadLink, DownloadLinks, linkRefused } from './download-links';
 import { exactBytes } from './exact-bytes';
 
@@ -67,10 +67,10 @@ export class DownloadsService {
     }
 
     const key = blobRoot(connection.configuration) + id;
-    const deed = { action: 'blob.download', details: { id, holder } } as const;
+    const activity = { action: 'blob.download', details: { id, holder } } as const;
     await this.registry.session(
       connection,
-      { purpose: 'read-blob', target: id, requester, deed },
+      { purpose: 'read-blob', target: id, requester, activity },
       async (session, audit) => {
         const blob = await session.step((source, call) =>
           apiOf(source, 'blobs').stat(key, confined(call, connection, grant)),

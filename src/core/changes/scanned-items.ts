@@ -3,7 +3,7 @@ import type { Api, Call, JsonValue, Source, TableInfo } from 'datalake-connector
 import type { ItemKind } from '../../store/changes.repository';
 import type { Connection } from '../../store/connections.repository';
 import type { SeenItem } from '../../store/scan-ledger';
-import { blobRoot, listWithinRoot } from '../blobs/blob-root';
+import { blobRoot, listWithinRoot } from '../registry/blobs/blob-root';
 import { apiOf } from '../registry/connector-registry';
 import { failureOf } from '../tables/table-failures';
 

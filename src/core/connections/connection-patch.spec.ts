@@ -3,7 +3,7 @@ import { Settings } from '../../config/settings';
 import { ConnectionType } from '../registry/connection-type';
 import { ConnectionPatch } from './connection-patch';
 import { viewOf } from './connection-view';
-import { redact } from './secrets';
+import { redact } from '../registry/secrets';
 
 /** Secrets in every place that a schema can put them. */
 const configuration = z.strictObject({

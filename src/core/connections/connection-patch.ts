@@ -2,12 +2,12 @@ import { randomUUID } from 'node:crypto';
 import { z } from 'datalake-connector/driver-sdk';
 import type { Configuration, Connection, Secrets } from '../../store/connections.repository';
 import { ServiceError } from '../errors';
-import { isContainer, isWithin, type Path, toPath, toPointer, valueAt } from '../json-pointer';
+import { isContainer, isWithin, jsonEquals, type Path, toPath, toPointer, valueAt } from '../json-pointer';
 import type { ConnectionType } from '../registry/connection-type';
 import { validate } from '../validation';
 import { connectionName, type ConnectionView, inConnection, monitorSchema } from './connection-view';
-import { jsonEquals, PatchedDocument, type PatchOperation } from './json-patch';
-import { withSecrets } from './secrets';
+import { PatchedDocument, type PatchOperation } from './json-patch';
+import { withSecrets } from '../registry/secrets';
 
 const editable = z.strictObject({
   name: connectionName.optional(),

@@ -1,6 +1,7 @@
 import { z } from 'datalake-connector/driver-sdk';
 import { APIS } from 'datalake-connector/driver-sdk/internal';
 import type { Connection } from '../../store/connections.repository';
+import { missingDriver } from '../registry/connection-types';
 import type { ConnectionType } from '../registry/connection-type';
 
 export const connectionName = z.string().trim().min(1).max(200);
@@ -40,10 +41,6 @@ export type ConnectionView = z.output<typeof connectionViewSchema>;
 
 /** Turns a pointer into the configuration into one into the connection. */
 export const inConnection = (pointer: string): string => `/configuration${pointer}`;
-
-export function missingDriver(type: string): string {
-  return `No driver for the type "${type}" is installed, so this connection can only be read and deleted.`;
-}
 
 export function viewOf(connection: Connection, type: ConnectionType | undefined): ConnectionView {
   return {

@@ -6,10 +6,10 @@ import { auditEvent } from '../audit/audit-trail';
 import type { Actor, Caller, Requester } from '../auth/caller';
 import { abbreviate, ServiceError } from '../errors';
 import { PageTokens, type Paged } from '../paging/page-tokens';
-import { ConnectionTypes } from '../registry/connection-types';
+import { ConnectionTypes, missingDriver } from '../registry/connection-types';
 import { ConnectorRegistry } from '../registry/connector-registry';
 import { ConnectionPatch } from './connection-patch';
-import { type ConnectionView, missingDriver, viewOf } from './connection-view';
+import { type ConnectionView, viewOf } from './connection-view';
 import { editedFields } from './edited-fields';
 import type { PatchOperation } from './json-patch';
 
@@ -138,7 +138,7 @@ export class ConnectionsService {
       updatedAt: new Date().toISOString(),
       updatedBy: actor.caller.subject,
     };
-    const deed = {
+    const activity = {
       action: 'connection.update',
       details: { version: String(fields.version), fields: changed },
     } as const;
@@ -146,7 +146,7 @@ export class ConnectionsService {
       connection.version,
       fields,
       secrets,
-      auditEvent(actor, connection.id, deed, 204),
+      auditEvent(actor, connection.id, activity, 204),
     );
     // If the version is still the same, only a secret was rotated: the edit applies, and must keep the new value.
     if (!replaced) return this.patch(actor, await this.get(connection.id), [String(connection.version)], operations);
@@ -185,11 +185,11 @@ export class ConnectionsService {
       updatedBy: actor.caller.subject,
     };
     const given = editedFields({ configuration: {}, monitor: null }, fields, Object.keys(secrets));
-    const deed = {
+    const activity = {
       action: 'connection.create',
       details: { type: fields.type, name: fields.name, fields: given },
     } as const;
-    const created = await this.repository.insert(fields, secrets, auditEvent(actor, id, deed, 200), within);
+    const created = await this.repository.insert(fields, secrets, auditEvent(actor, id, activity, 200), within);
     if (!created) throw new ServiceError('id-in-use', [{ detail: `The id ${id} is or was in use.`, pointer: '/id' }]);
     return created;
   }

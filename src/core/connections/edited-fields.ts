@@ -1,7 +1,6 @@
 import type { ConnectionFields } from '../../store/connections.repository';
-import { isContainer, toPointer, valueAt } from '../json-pointer';
+import { isContainer, jsonEquals, toPointer, valueAt } from '../json-pointer';
 import { inConnection } from './connection-view';
-import { jsonEquals } from './json-patch';
 
 const isObject = (value: unknown): value is Record<string, unknown> => isContainer(value) && !Array.isArray(value);
 

@@ -1,6 +1,7 @@
 import { compare } from 'fast-json-patch';
 import fc from 'fast-check';
-import { jsonEquals, jsonPatchSchema, PatchedDocument } from './json-patch';
+import { jsonEquals } from '../json-pointer';
+import { jsonPatchSchema, PatchedDocument } from './json-patch';
 
 function patched(original, operations) {
   const document = new PatchedDocument(original);

@@ -1,7 +1,7 @@
 import { z } from 'datalake-connector/driver-sdk';
 import { applyOperation, type Operation } from 'fast-json-patch';
 import { abbreviate, type ErrorCode, ServiceError } from '../errors';
-import { ARRAY_INDEX, isContainer, isWithin, toPath, valueAt } from '../json-pointer';
+import { ARRAY_INDEX, isContainer, isWithin, jsonEquals, toPath, valueAt } from '../json-pointer';
 
 const MAX_OPERATIONS = 1000;
 /** Each `copy` can double a document, so a few dozen would fill the memory. */
@@ -108,15 +108,4 @@ export class PatchedDocument {
     const detail = `Operation ${this.index} failed: ${reason}. Nothing was changed.`;
     return new ServiceError(code, [{ detail, pointer: `/${this.index}/${member}` }]);
   }
-}
-
-/** Equality as RFC 6902 defines it: member order does not count, and 0 equals -0. */
-export function jsonEquals(a: unknown, b: unknown): boolean {
-  if (!isContainer(a) || !isContainer(b)) return a === b;
-  const keys = Object.keys(a);
-  return (
-    Array.isArray(a) === Array.isArray(b) &&
-    keys.length === Object.keys(b).length &&
-    keys.every((key) => Object.hasOwn(b, key) && jsonEquals(a[key], b[key]))
-  );
 }

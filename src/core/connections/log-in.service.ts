@@ -10,7 +10,7 @@ import { BackendError } from '../registry/backend-errors';
 import { ConnectionTypes } from '../registry/connection-types';
 import { validate } from '../validation';
 import { inConnection } from './connection-view';
-import { redact } from './secrets';
+import { redact } from '../registry/secrets';
 
 const TICKET_LIFE_MS = 15 * 60_000;
 

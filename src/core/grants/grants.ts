@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { appendAuditEvents } from '../../store/audit.repository';
 import { type Grant, GrantsRepository, type Origin } from '../../store/grants.repository';
 import { type Db, Store } from '../../store/store';
-import { auditEvent, type Deed } from '../audit/audit-trail';
+import { auditEvent, type Activity } from '../audit/audit-trail';
 import type { Actor } from '../auth/caller';
 import type { Scope } from '../auth/scopes';
 import { endOf, GrantedAccess } from './granted-access';
@@ -66,7 +66,7 @@ export class Grants {
   async replace(db: Db, actor: Actor, origin: Origin, grants: readonly Grant[]): Promise<void> {
     const { added, removed } = await this.repository.replace(db, origin, grants);
     const eventOf =
-      (action: Deed['action']) =>
+      (action: Activity['action']) =>
       ({ connectionId, table, ...grant }: Grant) => {
         const details = { origin: `${origin.name}/${origin.id}`, ...grant, table: table?.name };
         return auditEvent(actor, connectionId, { action, details }, 200);

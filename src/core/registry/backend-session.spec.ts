@@ -2,7 +2,7 @@ import { defineDriver, DriverError, secret, z } from 'datalake-connector/driver-
 import { Settings } from '../../config/settings';
 import { BackendSession } from './backend-session';
 import { ConnectionType } from './connection-type';
-import { OpenSource } from './open-source';
+import { ManagedSource } from './managed-source';
 
 const configuration = z.strictObject({ password: secret(z.string()) });
 const type = new ConnectionType(
@@ -15,7 +15,7 @@ beforeEach(() => {
   jest.useFakeTimers();
   const connection = { type: 't', configuration: {}, revealSecrets: () => ({ '/password': 'hunter2' }) };
   session = new BackendSession(
-    new OpenSource(type, connection, new Settings({}), undefined),
+    new ManagedSource(type, connection, new Settings({}), undefined),
     new AbortController().signal,
     1000,
   );

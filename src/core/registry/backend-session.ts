@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Call, DriverError, type Source, type Warning } from 'datalake-connector/driver-sdk';
 import { callerLeft, ServiceError } from '../errors';
-import type { OpenSource } from './open-source';
+import type { ManagedSource } from './managed-source';
 
 const MAX_KEPT_WARNINGS = 20;
 const RETRY_DELAYS_MS = [100, 400];
@@ -27,7 +27,7 @@ export class BackendSession {
   private warningCount = 0;
 
   constructor(
-    private readonly source: OpenSource,
+    private readonly source: ManagedSource,
     private readonly callerSignal: AbortSignal,
     private readonly deadlineMs: number,
   ) {}

@@ -2,9 +2,9 @@ import { type Api, type Driver, unsafeKeyReason, z } from 'datalake-connector/dr
 import { discoverTables, tableDefinitions, type TableSettings } from 'datalake-connector/file-tables';
 import type { Reaches } from '../../config/reach';
 import type { Configuration, Secrets } from '../../store/connections.repository';
-import { jsonEquals } from '../connections/json-patch';
-import { type JsonSchema, MarkedFields } from '../connections/marked-fields';
-import { withoutSecrets } from '../connections/secrets';
+import { jsonEquals } from '../json-pointer';
+import { type JsonSchema, MarkedFields } from './marked-fields';
+import { withoutSecrets } from './secrets';
 import { type ErrorCode, ServiceError } from '../errors';
 import { validate } from '../validation';
 import { operatorRefusal } from './operator-rules';

@@ -5,6 +5,10 @@ import type { Connection } from '../../store/connections.repository';
 import { abbreviate, ServiceError } from '../errors';
 import { ConnectionType } from './connection-type';
 
+export function missingDriver(type: string): string {
+  return `No driver for the type "${type}" is installed, so this connection can only be read and deleted.`;
+}
+
 /** The installed drivers, by type. */
 export class ConnectionTypes {
   private readonly byId = new Map<string, ConnectionType>();

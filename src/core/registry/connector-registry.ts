@@ -4,16 +4,16 @@ import { Injectable } from '@nestjs/common';
 import { DriverError, type Source } from 'datalake-connector/driver-sdk';
 import { Settings } from '../../config/settings';
 import type { Connection } from '../../store/connections.repository';
-import { AuditTrail, type Deed } from '../audit/audit-trail';
+import { AuditTrail, type Activity } from '../audit/audit-trail';
 import type { Actor } from '../auth/caller';
 import { abbreviate, ServiceError } from '../errors';
-import { CallLog } from '../health/call-log';
+import { CallLog } from './call-log';
 import { Metrics } from '../metrics/metrics';
 import { BackendError, isCallersFault } from './backend-errors';
 import { BackendSession, type Work } from './backend-session';
-import type { SourceSettings } from './open-source';
+import type { SourceSettings } from './managed-source';
 import { type Purpose, PURPOSES } from './purposes';
-import { type Lease, SourcePool } from './source-pool';
+import { type SourceHandle, SourcePool } from './source-pool';
 
 export interface CallSpec {
   readonly purpose: Purpose;
@@ -23,7 +23,7 @@ export interface CallSpec {
   readonly table?: string;
   readonly requester: Actor & { readonly signal: AbortSignal };
   /** For a call that reaches data: what the audit trail says of it. */
-  readonly deed?: Deed;
+  readonly activity?: Activity;
 }
 
 /** `audit` stores the call's audit event at once. Await it before sending anything from inside the operation. */
@@ -69,20 +69,20 @@ export class ConnectorRegistry {
 
   /** For settings that are not saved, and so have no record to keep. */
   async callUnsaved<Result extends object>(settings: SourceSettings, spec: CallSpec, work: Work<Result>) {
-    const lease = this.pool.leaseOnce(settings);
+    const handle = this.pool.openOnce(settings);
     try {
-      return await this.begin(lease, spec).step(work);
+      return await this.begin(handle, spec).step(work);
     } catch (error) {
       throw error instanceof DriverError ? new BackendError(error, spec.purpose, undefined) : error;
     } finally {
-      lease.release();
+      handle.release();
     }
   }
 
   /** Keeps a connection's source open between calls, for a cursor. Call the result once to let go. */
   hold(connection: Connection): () => void {
-    const lease = this.pool.lease(connection);
-    return () => lease.release();
+    const handle = this.pool.open(connection);
+    return () => handle.release();
   }
 
   /**
@@ -101,14 +101,14 @@ export class ConnectorRegistry {
   }
 
   private async runSession<Result>(connection: Connection, spec: CallSpec, run: Operation<Result>): Promise<Result> {
-    const lease = this.pool.lease(connection);
-    const session = this.begin(lease, spec);
+    const handle = this.pool.open(connection);
+    const session = this.begin(handle, spec);
     const startedAt = performance.now();
     let failure: unknown;
     let audited: Promise<void> | undefined;
     const audit = async (): Promise<void> => {
       await (audited ??=
-        spec.deed && this.auditTrail.record(spec.requester, connection.id, spec.deed, statusOf(failure)));
+        spec.activity && this.auditTrail.record(spec.requester, connection.id, spec.activity, statusOf(failure)));
     };
     try {
       return await run(session, audit);
@@ -117,13 +117,13 @@ export class ConnectorRegistry {
         error instanceof DriverError ? new BackendError(error, spec.purpose, spec.table ?? connection.id) : error;
       throw failure;
     } finally {
-      lease.release();
+      handle.release();
       // A failure is audited too, since a backend's error can quote data.
       await Promise.all([this.record(connection, spec, session, performance.now() - startedAt, failure), audit()]);
     }
   }
 
-  private begin({ source }: Lease, { purpose, requester }: CallSpec): BackendSession {
+  private begin({ source }: SourceHandle, { purpose, requester }: CallSpec): BackendSession {
     const { query, call } = this.settings.timeoutsMs;
     return new BackendSession(source, requester.signal, PURPOSES[purpose].isQuery ? query : call);
   }

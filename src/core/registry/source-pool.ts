@@ -3,21 +3,21 @@ import { FileTables } from 'datalake-connector/file-tables';
 import { Settings } from '../../config/settings';
 import type { Connection } from '../../store/connections.repository';
 import { TableNamesRepository } from '../../store/table-names.repository';
-import { SecretRotation } from '../connections/secret-rotation';
+import { SecretRotation } from './secret-rotation';
 import { connectionBusy } from '../errors';
 import { LOGGER, type Logger } from '../logger';
 import { ConnectionTypes } from './connection-types';
-import { OpenSource, type SourceSettings } from './open-source';
+import { ManagedSource, type SourceSettings } from './managed-source';
 import { storedTableNames } from './table-names';
 
-export interface Lease {
-  readonly source: OpenSource;
+export interface SourceHandle {
+  readonly source: ManagedSource;
   /** Call it once. */
   release(): void;
 }
 
 interface Entry {
-  readonly source: OpenSource;
+  readonly source: ManagedSource;
   readonly configurationVersion: number;
   users: number;
   idleTimer?: NodeJS.Timeout;
@@ -43,11 +43,11 @@ export class SourcePool {
     return this.current.size;
   }
 
-  lease(connection: Connection): Lease {
+  open(connection: Connection): SourceHandle {
     const { id, configurationVersion } = connection;
     const known = this.current.get(id);
     // A request that read the connection just before an edit must not displace the newer source.
-    if (known && known.configurationVersion > configurationVersion) return this.leaseOnce(this.saved(connection));
+    if (known && known.configurationVersion > configurationVersion) return this.openOnce(this.saved(connection));
     if (known && known.configurationVersion < configurationVersion) this.retire(id);
     if (!this.current.has(id)) this.makeRoom();
 
@@ -71,7 +71,7 @@ export class SourcePool {
   }
 
   /** A source that nobody else shares. */
-  leaseOnce(connection: SourceSettings): Lease {
+  openOnce(connection: SourceSettings): SourceHandle {
     const source = this.create(connection);
     return { source, release: () => this.close(source) };
   }
@@ -115,11 +115,11 @@ export class SourcePool {
     return { ...connection, rotation: this.rotation.of(connection), tableNames };
   }
 
-  private create(connection: SourceSettings): OpenSource {
-    return new OpenSource(this.types.find(connection.type), connection, this.settings, this.fileTables);
+  private create(connection: SourceSettings): ManagedSource {
+    return new ManagedSource(this.types.find(connection.type), connection, this.settings, this.fileTables);
   }
 
-  private close(source: OpenSource): void {
+  private close(source: ManagedSource): void {
     const closed = source
       .close()
       .catch((error: unknown) => this.logger.warn({ err: source.classify(error) }, 'A source did not close cleanly'))

@@ -11,7 +11,7 @@ function fail(error: unknown): never {
 
 export function storedTableNames(repository: TableNamesRepository, connectionId: string): TableNames {
   return {
-    claim: (wishes) => repository.claim(connectionId, wishes).catch(fail),
+    claim: (requests) => repository.claim(connectionId, requests).catch(fail),
     originOf: (flatName) => repository.find(connectionId, flatName).catch(fail),
   };
 }

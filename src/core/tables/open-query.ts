@@ -25,7 +25,7 @@ export class OpenQuery {
     readonly id: string,
     readonly connection: Pick<Connection, 'id' | 'configurationVersion'>,
     /** For the records of later pages: a search's next URL does not repeat its text. */
-    readonly subject: Pick<CallSpec, 'target' | 'deed'>,
+    readonly subject: Pick<CallSpec, 'target' | 'activity'>,
   ) {}
 
   /** Aborts when the query is closed. */

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Column, Cursor, PageLimits, Progress, RowPage, Rows, Warning } from 'datalake-connector/driver-sdk';
 import { Settings } from '../../config/settings';
-import { AuditTrail, type Deed } from '../audit/audit-trail';
+import { AuditTrail, type Activity } from '../audit/audit-trail';
 import { abbreviate, callerLeft, ServiceError } from '../errors';
 import { MAX_PAGE_BYTES, type Paged, type PageRequest, PageTokens, type Paging } from '../paging/page-tokens';
 import type { StepOptions, Work } from '../registry/backend-session';
@@ -33,7 +33,7 @@ export interface PagedRead extends RowRead {
 }
 
 /** A later page's event repeats only the start of a long query; the first page's has all of it. */
-function continued({ action, details }: Deed): Deed {
+function continued({ action, details }: Activity): Activity {
   const query = 'query' in details && typeof details.query === 'string' ? abbreviate(details.query, 2000) : undefined;
   return { action, details: { ...details, query, continued: true } };
 }
@@ -95,8 +95,8 @@ export class RowPager {
   }
 
   private start(read: RowRead, from: Bookmark | undefined, limits: PageLimits, onSlot: (release: () => void) => void) {
-    const { target, deed } = read.spec;
-    const later = { target, deed: deed && continued(deed) };
+    const { target, activity } = read.spec;
+    const later = { target, activity: activity && continued(activity) };
     const query = new OpenQuery(this.queries.newId(), read.connection, later);
     this.fetch(
       from ? { ...read, spec: { ...read.spec, ...later } } : read,
@@ -140,7 +140,7 @@ export class RowPager {
     const spec = {
       ...read.spec,
       target: subject.target,
-      deed: subject.deed,
+      activity: subject.activity,
       requester: { caller, requestId, signal: query.signal },
     };
     let auditNow = (): Promise<void> => Promise.resolve();
@@ -167,11 +167,11 @@ export class RowPager {
   /** A page that another request fetched makes no call, and so needs an event of its own. */
   private async audited(
     { connection, spec }: RowRead,
-    { subject: { deed } }: OpenQuery,
+    { subject: { activity } }: OpenQuery,
     waiting: Promise<RowPage | undefined>,
   ) {
     const record = async (status: number): Promise<void> => {
-      if (deed) await this.auditTrail.record(spec.requester, connection.id, deed, status);
+      if (activity) await this.auditTrail.record(spec.requester, connection.id, activity, status);
     };
     const page = await waiting.catch(async (error: unknown) => {
       await record(error instanceof ServiceError ? error.status : 500);

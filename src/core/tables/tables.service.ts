@@ -85,7 +85,7 @@ export class TablesService {
     const details = { table, columns, filters: filters.map(({ column, operator }) => ({ column, operator })), limit };
     return {
       connection,
-      spec: { purpose: 'read-table', target: table, table, requester, deed: { action: 'table.read', details } },
+      spec: { purpose: 'read-table', target: table, table, requester, activity: { action: 'table.read', details } },
       request: ['data', asked, columns, filters, limit],
       requireGrant: (granted) => granted.requireTable(table),
       fetch: (source, limits, from, call) => {
@@ -107,7 +107,7 @@ export class TablesService {
     const details = { query: search?.query, parameterCount: search?.parameters.length, dialect: search?.dialect };
     return {
       connection,
-      spec: { purpose: 'search', target: search?.query, requester, deed: { action: 'search', details } },
+      spec: { purpose: 'search', target: search?.query, requester, activity: { action: 'search', details } },
       request: 'search',
       requireGrant: (granted) => granted.requireSearch(),
       fetch: (source, limits, _from, call) => {

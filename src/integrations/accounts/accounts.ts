@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { Settings } from '../../config/settings';
-import { auditEvent, type Deed } from '../../core/audit/audit-trail';
+import { auditEvent, type Activity } from '../../core/audit/audit-trail';
 import { type Actor, Caller, type Outsider } from '../../core/auth/caller';
 import { holderOf } from '../../core/auth/holders';
 import type { Scope } from '../../core/auth/scopes';
@@ -158,7 +158,7 @@ export class Accounts {
     return new Caller(claims, { resourceUri, groupsClaim, needsActions: false }, outsider);
   }
 
-  async audit(db: Db, actor: Actor, { partner, account }: Customer, action: Deed['action'], more: object = {}) {
+  async audit(db: Db, actor: Actor, { partner, account }: Customer, action: Activity['action'], more: object = {}) {
     const details = { partner: partner.id, accountId: account.id, accountName: account.name, ...more };
     await appendAuditEvents(this.store, db, [auditEvent(actor, undefined, { action, details }, 200)]);
   }

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Requester } from '../../core/auth/caller';
 import { connectionPath } from '../../core/auth/scopes';
-import { blobRoot } from '../../core/blobs/blob-root';
+import { blobRoot } from '../../core/registry/blobs/blob-root';
 import { ConnectionsService } from '../../core/connections/connections.service';
 import { ServiceError } from '../../core/errors';
 import { ConnectionTypes } from '../../core/registry/connection-types';

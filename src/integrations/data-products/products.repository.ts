@@ -108,11 +108,11 @@ export class ProductsRepository {
       return;
     }
     if (product.isSelfService !== (before?.isSelfService ?? false)) {
-      const deed = {
+      const activity = {
         action: 'grant.policy',
         details: { origin: `${ORIGIN}/${id}`, selfService: product.isSelfService },
       } as const;
-      await appendAuditEvents(this.store, db, [auditEvent(actor, product.datastore?.target.connectionId, deed, 200)]);
+      await appendAuditEvents(this.store, db, [auditEvent(actor, product.datastore?.target.connectionId, activity, 200)]);
     }
     const columns = { verify_at: nextVerification(product), record: JSON.stringify(product) };
     await db

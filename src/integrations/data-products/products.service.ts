@@ -21,9 +21,9 @@ function existing(product: Product | undefined, id: string): Product {
 
 const owns = ({ holders }: Caller, product: Product): boolean => holders.includes(teamHolder(product));
 
-function requireOwner(caller: Caller, product: Product, deed: string): Product {
+function requireOwner(caller: Caller, product: Product, activity: string): Product {
   if (!owns(caller, product))
-    throw new ServiceError('forbidden', `Only members of the team ${product.team} may ${deed}.`);
+    throw new ServiceError('forbidden', `Only members of the team ${product.team} may ${activity}.`);
   return product;
 }
 

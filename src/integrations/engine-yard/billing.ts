@@ -2,7 +2,7 @@ import { type BeforeApplicationShutdown, Inject, Injectable, type OnApplicationB
 import type { EngineYardSetting } from '../../config/partners';
 import { Settings } from '../../config/settings';
 import { ERRORS } from '../../core/errors';
-import { CallLog } from '../../core/health/call-log';
+import { CallLog } from '../../core/registry/call-log';
 import { LOGGER, type Logger } from '../../core/logger';
 import { Periodic } from '../../core/periodic';
 import type { Purpose } from '../../core/registry/purposes';

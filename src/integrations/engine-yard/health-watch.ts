@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type BeforeApplicationShutdown, Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
-import { CallLog } from '../../core/health/call-log';
+import { CallLog } from '../../core/registry/call-log';
 import { statusOf } from '../../core/health/health.service';
 import { LOGGER, type Logger } from '../../core/logger';
 import { Periodic } from '../../core/periodic';

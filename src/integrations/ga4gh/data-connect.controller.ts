@@ -10,13 +10,13 @@ import { cancelTableData, getTableData, getTableInfo, listTables } from '../../a
 import { Settings } from '../../config/settings';
 import {
   DATA_CONNECT_ERRORS,
-  DATA_CONNECT_SPELLING,
+  DATA_CONNECT_STYLE,
   tableDataSchema,
   tableListSchema,
   tableSchema,
 } from './data-connect.shapes';
 
-/** An SPI route as Data Connect has it: the same input and scope, at another path and in another spelling. */
+/** An SPI route as Data Connect has it: the same input and scope, at another path and in another style. */
 function inDataConnect(route: RouteSpec, schema?: z.ZodType): RouteSpec {
   const [usual] = route.answers;
   return {
@@ -58,17 +58,17 @@ export class DataConnectController {
 
   @Route(inDataConnect(listTables, tableListSchema))
   tables(@Input() input: InputOf<typeof listTables>, @Res() response: Response): Promise<void> {
-    return this.responder.list(input, response, DATA_CONNECT_SPELLING);
+    return this.responder.list(input, response, DATA_CONNECT_STYLE);
   }
 
   @Route(inDataConnect(getTableInfo, tableSchema))
   tableInfo(@Input() input: InputOf<typeof getTableInfo>, @Res() response: Response): Promise<void> {
-    return this.responder.info(input, response, DATA_CONNECT_SPELLING);
+    return this.responder.info(input, response, DATA_CONNECT_STYLE);
   }
 
   @Route(inDataConnect(getTableData, tableDataSchema))
   tableData(@Input() input: InputOf<typeof getTableData>, @Res() response: Response): Promise<void> {
-    return this.responder.data(input, response, DATA_CONNECT_SPELLING);
+    return this.responder.data(input, response, DATA_CONNECT_STYLE);
   }
 
   @Route(inDataConnect(cancelTableData))
@@ -78,12 +78,12 @@ export class DataConnectController {
 
   @Route(inDataConnect(search, tableDataSchema))
   search(@Input() input: InputOf<typeof search>, @Res() response: Response): Promise<void> {
-    return this.responder.search(input, response, DATA_CONNECT_SPELLING, 'data-connect');
+    return this.responder.search(input, response, DATA_CONNECT_STYLE, 'data-connect');
   }
 
   @Route(inDataConnect(getSearchPage, tableDataSchema))
   searchPage(@Input() input: InputOf<typeof getSearchPage>, @Res() response: Response): Promise<void> {
-    return this.responder.searchPage(input, response, DATA_CONNECT_SPELLING);
+    return this.responder.searchPage(input, response, DATA_CONNECT_STYLE);
   }
 
   @Route(inDataConnect(cancelSearch))

@@ -6,7 +6,7 @@ import {
   dataModelSchema,
   errorsOf,
   progressSchema,
-  type Spelling,
+  type ResponseStyle,
   TABLE_ERRORS,
   tableNotesOf,
   tableNotesShape,
@@ -38,7 +38,7 @@ export const tableDataSchema = z
   })
   .meta({ id: 'DataConnectTableData' });
 
-export const DATA_CONNECT_SPELLING: Spelling = {
+export const DATA_CONNECT_STYLE: ResponseStyle = {
   dataModel: 'data_model',
   table: (table) => ({
     name: table.name,

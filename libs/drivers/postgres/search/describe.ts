@@ -2,7 +2,7 @@ import { type ExactJson, ExactNumber } from 'datalake-connector/driver-sdk';
 import { DatabaseError } from 'pg';
 import { SqlState } from '../errors';
 import { Oid } from '../values/types';
-import type { Outcome } from '../wire/exchange';
+import type { Outcome } from '../wire/pipeline';
 import type { Transaction } from '../wire/transaction';
 
 const INFERRED = 0;

@@ -2,7 +2,7 @@ import { type Comparison, DriverError, type Filter } from 'datalake-connector/dr
 import { escapeIdentifier } from 'pg';
 import { filterInput } from '../values/from-json';
 import { Oid } from '../values/types';
-import type { Statement } from '../wire/exchange';
+import type { Statement } from '../wire/pipeline';
 import type { Key, KeyPart } from './keys';
 import type { Relation, TableColumn } from './relations';
 

@@ -5,7 +5,7 @@ import { DriverError } from 'datalake-connector/driver-sdk';
 import { Client, DatabaseError } from 'pg';
 import type { Configuration } from '../configuration';
 import { linkBroke, noAnswer } from '../errors';
-import { Exchange, type Outcome, type Statement } from './exchange';
+import { Pipeline, type Outcome, type Statement } from './pipeline';
 import { MessageStream } from './message-stream';
 import { signWithRawPassword } from './scram';
 
@@ -45,7 +45,7 @@ class IsolatedClient extends Client {
   }
 }
 
-/** One signed-in link, which runs one exchange at a time. */
+/** One signed-in link, which runs one pipeline at a time. */
 export class Session {
   private running: Promise<Outcome> | undefined;
   private stopping: Promise<boolean> | undefined;
@@ -82,7 +82,7 @@ export class Session {
 
   run(statements: readonly Statement[]): Promise<Outcome> {
     if (this.stream.destroyed) return Promise.reject(this.stream.errored ?? linkBroke());
-    const { result } = this.client.query(new Exchange(statements, this.stream));
+    const { result } = this.client.query(new Pipeline(statements, this.stream));
     this.running = result;
     return result.finally(() => (this.running = undefined));
   }

@@ -3,7 +3,7 @@ import { DatabaseError } from 'pg';
 import { catalogError, cursorClosed, isEncodingError, settingsChanged } from '../errors';
 import { arrayLiteral } from '../values/literals';
 import { Oid } from '../values/types';
-import type { Outcome, Statement } from './exchange';
+import type { Outcome, Statement } from './pipeline';
 import type { Pool } from './pool';
 import type { Session } from './session';
 import { APPLY_SETTINGS, CATALOG_PATH, factsIn, LIFT_TIMEOUTS, type ServerFacts, SETTINGS_HOLD } from './settings';
@@ -11,7 +11,7 @@ import { decodeMarking, hasStrayBytes } from './stray-bytes';
 
 // Under REPEATABLE READ, a table that was rewritten after the catalog was read would look empty.
 const BEGIN: Statement[] = [{ text: 'BEGIN ISOLATION LEVEL READ COMMITTED READ ONLY' }, { text: APPLY_SETTINGS }];
-// One exchange, so that PgBouncer runs both on the same server. A view or function may have taken a session's lock.
+// One pipeline, so that PgBouncer runs both on the same server. A view or function may have taken a session's lock.
 const END: Statement[] = [{ text: 'ROLLBACK' }, { text: 'SELECT pg_catalog.pg_advisory_unlock_all()' }];
 
 /** The driver's statements must not meet a user's operators or functions; a caller's need the role's own path. */

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { RotatingSecrets } from 'datalake-connector/driver-sdk';
 import { type Connection, ConnectionsRepository } from '../../store/connections.repository';
-import { ConnectionTypes } from '../registry/connection-types';
+import { ConnectionTypes } from './connection-types';
 
 /** Keeps the secrets that a backend replaces by itself in the store, where every replica finds them. */
 @Injectable()

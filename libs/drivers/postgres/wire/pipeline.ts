@@ -7,7 +7,7 @@ export interface Statement {
   readonly values?: readonly (string | null)[];
   /** The parameters' type OIDs. The server infers those that are 0 or missing. */
   readonly types?: readonly number[];
-  /** Asks for its parameters and fields without running it. Only for the last statement of an exchange. */
+  /** Asks for its parameters and fields without running it. Only for the last statement of a pipeline. */
   readonly describeOnly?: boolean;
   /** Takes the rows, which then are not in the outcome. */
   readonly sink?: RowSink;
@@ -27,7 +27,7 @@ const emptyOutcome = (): Outcome => ({ fields: [], parameterTypes: [], rows: [] 
  * Statements sent in one round trip. They are unnamed, which PgBouncer needs, and use the extended protocol, in which
  * the server refuses text that holds a second statement. pg calls the `handle` methods.
  */
-export class Exchange implements Submittable {
+export class Pipeline implements Submittable {
   /** The outcome of the last statement. */
   readonly result: Promise<Outcome>;
   private resolve!: (outcome: Outcome) => void;

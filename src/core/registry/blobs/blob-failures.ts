@@ -1,5 +1,5 @@
 import { type BlobInfo, DriverError } from 'datalake-connector/driver-sdk';
-import { abbreviate } from '../errors';
+import { abbreviate } from '../../errors';
 
 export type Classify = (error: unknown) => DriverError;
 

@@ -3,12 +3,12 @@ import { MemorySecrets, Network, toDriverError } from 'datalake-connector/driver
 import type { FileTables, TableNames } from 'datalake-connector/file-tables';
 import type { Settings } from '../../config/settings';
 import type { Configuration, Secrets } from '../../store/connections.repository';
-import { blobRoot, filesWithinRoot } from '../blobs/blob-root';
-import { guardedSource } from '../blobs/guarded-source';
-import { missingDriver } from '../connections/connection-view';
-import { redact, withSecrets } from '../connections/secrets';
+import { blobRoot, filesWithinRoot } from './blobs/blob-root';
+import { guardedSource } from './blobs/guarded-source';
+import { redact, withSecrets } from './secrets';
 import { ServiceError } from '../errors';
 import type { ConnectionType } from './connection-type';
+import { missingDriver } from './connection-types';
 import { Slots } from './slots';
 
 export interface SourceSettings {
@@ -27,7 +27,7 @@ export interface SourceSettings {
 }
 
 /** One configuration of one connection, opened on first use, with its own sockets and its own limit on calls. */
-export class OpenSource {
+export class ManagedSource {
   readonly slots: Slots;
   private readonly network: Network;
   private opening?: Promise<Source>;

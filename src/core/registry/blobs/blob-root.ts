@@ -7,8 +7,8 @@ import {
   unsafeKeyReason,
 } from 'datalake-connector/driver-sdk';
 import type { Files } from 'datalake-connector/file-tables';
-import type { Configuration, Connection } from '../../store/connections.repository';
-import type { Grant } from '../../store/grants.repository';
+import type { Configuration, Connection } from '../../../store/connections.repository';
+import type { Grant } from '../../../store/grants.repository';
 
 /** The folder that a connection is confined to: empty, or ending in `/`. */
 export function blobRoot({ prefix }: Configuration): string {

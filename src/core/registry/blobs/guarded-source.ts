@@ -9,7 +9,7 @@ import {
   unsafeKeyReason,
   type Warning,
 } from 'datalake-connector/driver-sdk';
-import { abbreviate } from '../errors';
+import { abbreviate } from '../../errors';
 import { checkBlobs } from './blob-check';
 import { type Classify, isFaultOfOneBlob } from './blob-failures';
 import { hasKey, soundBlob } from './sound-blob';

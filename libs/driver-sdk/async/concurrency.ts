@@ -1,4 +1,4 @@
-import type { Call } from './driver';
+import type { Call } from '../driver';
 
 /**
  * Maps items in order, with at most `limit` running at once. After a failure no more are started, and the first

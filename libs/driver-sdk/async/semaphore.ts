@@ -1,0 +1,162 @@
+import { Shares, type Task } from './shares';
+
+/** Safe to call twice. */
+export type Release = () => void;
+
+/** A driver's `Call` is one. */
+export interface Claimant {
+  readonly task?: Task;
+  /** Ends the wait, with the signal's reason. */
+  readonly signal?: AbortSignal;
+}
+
+export interface SemaphoreOptions {
+  readonly size: number;
+  /** How long a claim waits, and the error that it then gets. Without it, a claim waits until its signal aborts. */
+  readonly patience?: { readonly ms: number; readonly refusal: () => Error };
+  /** Lets a claim pass the queue, and `size` too. */
+  readonly isExempt?: (shares: Shares, task: Task, amount: number) => boolean;
+}
+
+interface Claim {
+  readonly task: Task;
+  readonly amount: number;
+  readonly since: number;
+  settle(outcome: Release | Error): void;
+}
+
+const NOBODY: Task = { caller: '', connection: '' };
+const REVIEW_MS = 50;
+/** A reader who pauses for less than this between two pages is not idle. */
+const GRACE_MS = 1000;
+
+/**
+ * Shares out a limited resource: places, processes or bytes. While nobody else waits, one caller may take it all.
+ * Once it runs out, whoever holds least is served first, and the greediest caller's longest-idle task gives way.
+ */
+export class Semaphore {
+  readonly shares = new Shares();
+  private claims: Claim[] = [];
+  private readonly leaving = new WeakSet<Task>();
+  private review?: NodeJS.Timeout;
+
+  constructor(private readonly options: SemaphoreOptions) {}
+
+  get waiting(): number {
+    return this.claims.length;
+  }
+
+  async acquire({ task = NOBODY, signal }: Claimant, amount = 1): Promise<Release> {
+    signal?.throwIfAborted();
+    if (this.claims.length === 0 && this.fits(task, amount, 0)) return this.charge(task, amount);
+    return new Promise((resolve, reject) => {
+      const abort = (): void => {
+        claim.settle(signal?.reason as Error);
+        this.admit();
+      };
+      const claim: Claim = {
+        task,
+        amount,
+        since: performance.now(),
+        settle: (outcome) => {
+          this.claims = this.claims.filter((other) => other !== claim);
+          signal?.removeEventListener('abort', abort);
+          if (typeof outcome === 'function') resolve(outcome);
+          else reject(outcome);
+        },
+      };
+      signal?.addEventListener('abort', abort);
+      this.claims.push(claim);
+      this.admit();
+      if (!this.review) this.reviewClaims();
+    });
+  }
+
+  async use<Result>(claimant: Claimant, work: () => Promise<Result>): Promise<Result> {
+    const release = await this.acquire(claimant);
+    try {
+      return await work();
+    } finally {
+      release();
+    }
+  }
+
+  /** Counts what is already in use, even beyond `size`. Later claims then wait. */
+  charge(task: Task, amount: number): Release {
+    this.shares.add(task, amount);
+    let held = amount;
+    return () => {
+      if (held === 0) return;
+      this.shares.add(task, -held);
+      held = 0;
+      this.admit();
+    };
+  }
+
+  private fits(task: Task, amount: number, promised: number): boolean {
+    const { size, isExempt } = this.options;
+    return this.shares.total + promised + amount <= size || (isExempt?.(this.shares, task, amount) ?? false);
+  }
+
+  private admit(): void {
+    const { shares } = this;
+    // Among equals, the task that is furthest along goes first, since it frees the most by finishing.
+    this.claims.sort((a, b) => shares.lead(a.task, b.task) || shares.ofTask(b.task) - shares.ofTask(a.task));
+    let promised = 0;
+    for (const claim of this.claims) {
+      if (this.fits(claim.task, claim.amount, promised)) claim.settle(this.charge(claim.task, claim.amount));
+      else promised += claim.amount;
+    }
+  }
+
+  /** Runs on a timer while claims wait, since tasks become idle without notice. */
+  private reviewClaims(): void {
+    const now = performance.now();
+    const { patience } = this.options;
+    if (patience) {
+      const hopeless = this.claims.filter(({ since }) => now - since >= patience.ms);
+      for (const claim of hopeless.length > 0 ? hopeless : this.deadlocked()) claim.settle(patience.refusal());
+      this.admit();
+    }
+    this.review = this.claims.length > 0 ? setTimeout(() => this.reviewClaims(), REVIEW_MS) : undefined;
+    this.makeRoom(now);
+  }
+
+  /** When the tasks that wait for more hold so much that the first can never be served, the last of them must leave. */
+  private deadlocked(): Claim[] {
+    const [first, ...others] = this.claims;
+    const holders = others.filter(({ task }) => task !== first?.task && task !== NOBODY && this.shares.ofTask(task) > 0);
+    const tasks = new Set([first, ...holders].flatMap((claim) => claim?.task ?? []));
+    const held = [...tasks].reduce((sum, task) => sum + this.shares.ofTask(task), 0);
+    return held + (first?.amount ?? 0) > this.options.size ? holders.slice(-1) : [];
+  }
+
+  private makeRoom(now: number): void {
+    const { shares, leaving } = this;
+    const holders = shares.tasks;
+    let free = holders.reduce((sum, task) => sum + (leaving.has(task) ? shares.ofTask(task) : 0), 0);
+    free += this.options.size - shares.total;
+    const idleMs = ({ idleSince = now }: Task): number => now - idleSince;
+    const candidates = holders.filter((task) => task.giveWay).sort((a, b) => shares.lead(b, a) || idleMs(b) - idleMs(a));
+    for (const claim of this.claims) {
+      for (const task of candidates) {
+        if (free >= claim.amount) break;
+        if (leaving.has(task) || !this.mustGiveWay(task, idleMs(task), claim, now - claim.since)) continue;
+        leaving.add(task);
+        free += shares.ofTask(task);
+        task.giveWay?.();
+      }
+      if (free < claim.amount) return;
+      free -= claim.amount;
+    }
+  }
+
+  private mustGiveWay(holder: Task, idleMs: number, { task, amount }: Claim, waitedMs: number): boolean {
+    if (holder === task) return false;
+    const graceMs = Math.min(GRACE_MS, (this.options.patience?.ms ?? Infinity) / 4);
+    const lead = this.shares.lead(holder, task);
+    if (idleMs >= graceMs && (holder.caller === task.caller || lead > 0)) return true;
+    // Otherwise a caller could keep everything by staying busy. Work in progress is the last to go.
+    return lead > amount && waitedMs >= (holder.idleSince === undefined ? 3 : 1) * graceMs;
+  }
+}
