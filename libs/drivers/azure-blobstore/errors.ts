@@ -1,6 +1,6 @@
 import { RestError } from '@azure/storage-blob';
 import { DriverError } from 'datalake-connector/driver-sdk';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 
 const BAD_NAME_CODES = new Set(['InvalidUri', 'InvalidResourceName', 'OutOfRangeInput', 'InvalidQueryParameterValue']);
 

@@ -9,7 +9,7 @@ import {
 import { CLOCK_SKEW_MS, DriverError, leased, type Network, requestAccessToken } from 'datalake-connector/driver-sdk';
 import { parseConnectionString } from './connection-string';
 import { explainDelegationFailure } from './errors';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 import { guardedHttpClient, type TokenSource } from './transport';
 
 const SCOPE = 'https://storage.azure.com/.default';

@@ -29,7 +29,7 @@ import {
   withoutFolderMarkers,
 } from 'datalake-connector/driver-sdk';
 import { classifyError, noSuchBlob, senselessAnswer } from './errors';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 import { nextMarker } from './list-xml';
 import { type Account, signIn } from './sign-in';
 

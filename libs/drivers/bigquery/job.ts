@@ -10,7 +10,7 @@ import {
 } from 'datalake-connector/driver-sdk/warehouse';
 import { MAX_PARAMETERS, queryParameter } from './dialect';
 import { blamed, errorProto, failureOf, reasonOf } from './errors';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 import type { Project } from './transport';
 import { batchSize, exactTimestamps, parseRows } from './types';
 

@@ -3,7 +3,7 @@ import { warehouseSource } from 'datalake-connector/driver-sdk/warehouse';
 import { BigQueryCatalog } from './catalog';
 import { dialect } from './dialect';
 import { dryRun, vetSearch } from './dry-run';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 import { QueryJob } from './job';
 import { TableScan } from './scan';
 import { GuardedBigQuery, type Project } from './transport';

@@ -9,7 +9,7 @@ import {
 } from 'datalake-connector/driver-sdk';
 import { isResource } from 'datalake-connector/driver-sdk/warehouse';
 import { failureOfAnswer } from './errors';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 
 type SdkRequest = Parameters<BigQuery['request']>;
 type Query = Readonly<Record<string, string | undefined>>;

@@ -2,7 +2,7 @@ import { type Call, type Network, type Source, type Warning, z } from 'datalake-
 import { allRows, shapedAnswer, type Statement, warehouseSource } from 'datalake-connector/driver-sdk/warehouse';
 import { dialect } from './dialect';
 import { HiveMetastore } from './hive-metastore';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 import { DatabricksStatement } from './statement';
 import { UnityCatalog } from './unity-catalog';
 import { Workspace } from './workspace';

@@ -11,7 +11,7 @@ import {
   z,
 } from 'datalake-connector/driver-sdk';
 import { BusyError, isResource, shapedAnswer } from 'datalake-connector/driver-sdk/warehouse';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 
 const errorAnswer = z.object({ error_code: z.coerce.string().default(''), message: z.string() });
 

@@ -15,7 +15,7 @@ import {
 import { Disk, type Opened } from './disk';
 import { classifyError } from './errors';
 import { FileStream } from './file-stream';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 import { PageWalk } from './page-walk';
 import { asFolder, toRaw } from './raw-names';
 import { Tree } from './tree';

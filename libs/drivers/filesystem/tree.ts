@@ -1,7 +1,7 @@
 import { DriverError } from 'datalake-connector/driver-sdk';
 import type { Disk, Opened } from './disk';
 import { DiskFailure, isAbsent, isForbidden, noSuchBlob } from './errors';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 import { asFolder, isPlainName, type Raw, toRaw } from './raw-names';
 
 /** A connection's folder as one call finds it. Only this class turns keys into paths, and none leads out. */

@@ -12,7 +12,7 @@ import {
   z,
 } from 'datalake-connector/driver-sdk';
 import { signBlobFailure } from './errors';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 
 const SCOPE = 'https://www.googleapis.com/auth/devstorage.read_only';
 /** Google rotates the keys behind `signBlob`, and promises each signature for only this long. */

@@ -21,7 +21,7 @@ import {
   type Source,
 } from 'datalake-connector/driver-sdk';
 import { ApiFailure, classifyError, senselessAnswer } from './errors';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 import { LIST_FIELDS, parseObject, parseObjectList } from './objects';
 import { type GoogleServices, signIn } from './sign-in';
 import { GuardedStorage, type Link } from './transport';

@@ -19,7 +19,7 @@ import { type Catalog, loadCatalog } from './catalog';
 import { CatalogCache } from './catalog-cache';
 import { download } from './download';
 import { sourceFailure, unknownSize } from './errors';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 import { CONCURRENT_REQUESTS, type TimeLimits, timeLimits } from './limits';
 import { describeUrl } from './metadata';
 import { type Finding, findLiveUrl, sampleOf, survey, withSecondLook } from './survey';

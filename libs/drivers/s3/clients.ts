@@ -1,7 +1,7 @@
 import { S3Client } from '@aws-sdk/client-s3';
 import { STSClient } from '@aws-sdk/client-sts';
 import type { Network } from 'datalake-connector/driver-sdk';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 import { guardedHandler } from './transport';
 
 // The SDK has no option for this. Its notice about Node versions would break the JSON log.

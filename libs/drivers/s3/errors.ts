@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { DriverError } from 'datalake-connector/driver-sdk';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 
 /** An answer other than success. Its text quotes keys and signatures, so only the code and the region are kept. */
 export class Refusal extends Error {

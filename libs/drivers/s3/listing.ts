@@ -2,7 +2,7 @@ import { ListObjectsV2Command, type ListObjectsV2CommandInput, type S3Client } f
 import { type BlobListRequest, type BlobPage, listMarker, z } from 'datalake-connector/driver-sdk';
 import { bucketParameters, isDirectoryBucket } from './clients';
 import { Refusal, senselessAnswer } from './errors';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 import { parseObjectList } from './objects';
 
 const MAX_PAGE_SIZE = 1_000;

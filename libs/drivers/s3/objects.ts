@@ -7,7 +7,7 @@ import {
   withoutFolderMarkers,
 } from 'datalake-connector/driver-sdk';
 import { senselessAnswer } from './errors';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 import { trueToken } from './sdk-quirks';
 
 /** Stores differ in whether a list quotes an ETag as its header does. */

@@ -22,7 +22,7 @@ import {
 } from 'datalake-connector/driver-sdk';
 import { bucketParameters, isDirectoryBucket, type Link } from './clients';
 import { changedBlob, classifyError, missingBlob, Refusal, senselessAnswer } from './errors';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 import { listObjects } from './listing';
 import { parseObject, versionOf } from './objects';
 import { type Session, signIn } from './sign-in';

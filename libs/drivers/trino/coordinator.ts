@@ -1,6 +1,6 @@
 import { DriverError, type HttpRequest, type Network, readText, sendRequest } from 'datalake-connector/driver-sdk';
 import { BusyError } from 'datalake-connector/driver-sdk/warehouse';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 import { parseWithNumbersAsText } from './json';
 
 /** Trino reads a password as Latin-1, which is how its own clients send it. A gateway before it may want UTF-8. */

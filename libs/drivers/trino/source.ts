@@ -3,7 +3,7 @@ import { allRows, type Statement, warehouseSource } from 'datalake-connector/dri
 import { TrinoCatalog } from './catalog';
 import { Coordinator } from './coordinator';
 import { dialect } from './dialect';
-import type { Configuration } from './index';
+import type { Configuration } from './configuration';
 import { TrinoQuery } from './query';
 
 export function openTrino(configuration: Configuration, network: Network): Source {
