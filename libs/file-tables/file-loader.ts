@@ -75,15 +75,26 @@ export class FileLoader {
     const isFooterEnough = format === 'parquet' && isShapeEnough && blob.size >= FOOTER_ONLY_FROM_BYTES;
     const { engines, limits } = this.runtime;
     const { signal } = this.transfer;
-    return this.hold(table, blob, format === 'parquet' ? isFooterEnough : [format, reading], async (space, inEngine) => {
-      const path = join(space.folder, 'file');
-      await this.fetch(blob, space, path, isFooterEnough);
-      return inEngine(
-        format === 'parquet'
-          ? engines.inspect(signal, (engine) => engine.ask('inspectParquet', path, signal))
-          : stageInCache(this.runtime, space, { path, format, reading, maxBytes: limits.tableBytes }, blob.size, signal),
-      );
-    });
+    return this.hold(
+      table,
+      blob,
+      format === 'parquet' ? isFooterEnough : [format, reading],
+      async (space, inEngine) => {
+        const path = join(space.folder, 'file');
+        await this.fetch(blob, space, path, isFooterEnough);
+        return inEngine(
+          format === 'parquet'
+            ? engines.inspect(signal, (engine) => engine.ask('inspectParquet', path, signal))
+            : stageInCache(
+                this.runtime,
+                space,
+                { path, format, reading, maxBytes: limits.tableBytes },
+                blob.size,
+                signal,
+              ),
+        );
+      },
+    );
   }
 
   /** Gives the path of the mask that hides the deleted rows of a Delta table's file. */

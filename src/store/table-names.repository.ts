@@ -55,7 +55,11 @@ export class TableNamesRepository {
     return keys.map((key) => names.get(key));
   }
 
-  private async add(db: Db, connectionId: string, requests: readonly NameRequest[]): Promise<(StoredName | undefined)[]> {
+  private async add(
+    db: Db,
+    connectionId: string,
+    requests: readonly NameRequest[],
+  ): Promise<(StoredName | undefined)[]> {
     if (!(await db.selectFrom('connections').select('id').where('id', '=', connectionId).executeTakeFirst()))
       return requests.map(() => undefined);
     const known = await this.namesOf(db, connectionId, requests);

@@ -125,7 +125,9 @@ export class Semaphore {
   /** When the tasks that wait for more hold so much that the first can never be served, the last of them must leave. */
   private deadlocked(): Claim[] {
     const [first, ...others] = this.claims;
-    const holders = others.filter(({ task }) => task !== first?.task && task !== NOBODY && this.shares.ofTask(task) > 0);
+    const holders = others.filter(
+      ({ task }) => task !== first?.task && task !== NOBODY && this.shares.ofTask(task) > 0,
+    );
     const tasks = new Set([first, ...holders].flatMap((claim) => claim?.task ?? []));
     const held = [...tasks].reduce((sum, task) => sum + this.shares.ofTask(task), 0);
     return held + (first?.amount ?? 0) > this.options.size ? holders.slice(-1) : [];
@@ -137,7 +139,9 @@ export class Semaphore {
     let free = holders.reduce((sum, task) => sum + (leaving.has(task) ? shares.ofTask(task) : 0), 0);
     free += this.options.size - shares.total;
     const idleMs = ({ idleSince = now }: Task): number => now - idleSince;
-    const candidates = holders.filter((task) => task.giveWay).sort((a, b) => shares.lead(b, a) || idleMs(b) - idleMs(a));
+    const candidates = holders
+      .filter((task) => task.giveWay)
+      .sort((a, b) => shares.lead(b, a) || idleMs(b) - idleMs(a));
     for (const claim of this.claims) {
       for (const task of candidates) {
         if (free >= claim.amount) break;

@@ -112,7 +112,9 @@ export class ProductsRepository {
         action: 'grant.policy',
         details: { origin: `${ORIGIN}/${id}`, selfService: product.isSelfService },
       } as const;
-      await appendAuditEvents(this.store, db, [auditEvent(actor, product.datastore?.target.connectionId, activity, 200)]);
+      await appendAuditEvents(this.store, db, [
+        auditEvent(actor, product.datastore?.target.connectionId, activity, 200),
+      ]);
     }
     const columns = { verify_at: nextVerification(product), record: JSON.stringify(product) };
     await db
