@@ -59,10 +59,10 @@ async function update(page: string, sections: readonly (readonly [name: string, 
 }
 
 async function main(): Promise<void> {
-  const { reach } = new Settings({});
+  const { resourcePolicies } = new Settings({});
   await update(
     'docs/drivers.md',
-    builtInDrivers.map((driver) => [driver.type, new ConnectionType(driver, reach).jsonSchema]),
+    builtInDrivers.map((driver) => [driver.type, new ConnectionType(driver, resourcePolicies).jsonSchema]),
   );
   const table = z.toJSONSchema(tableDefinitions.unwrap().element, { io: 'input' });
   await update('docs/file-tables.md', [['a file table', table]]);

@@ -12,7 +12,7 @@ import { Metrics } from './core/metrics/metrics';
 import { ConnectionTypes } from './core/registry/connection-types';
 import { assertDriver, loadDrivers } from './core/registry/load-drivers';
 import { loadKeyring } from './store/data-dir';
-import { openEngine } from './store/open-engine';
+import { openDatabase } from './store/open-database';
 import { Store } from './store/store';
 
 /** The whole service, ready but not yet listening. Throws a `StartupError` for what the operator must fix. */
@@ -22,9 +22,9 @@ export async function createApp(
   drivers: readonly Driver[] = builtInDrivers,
 ): Promise<NestExpressApplication> {
   for (const driver of drivers.filter((one) => !builtInDrivers.includes(one))) assertDriver(driver, 'An added driver');
-  const types = new ConnectionTypes(await loadDrivers(settings.drivers, drivers), settings.reach);
+  const types = new ConnectionTypes(await loadDrivers(settings.drivers, drivers), settings.resourcePolicies);
   const keyring = loadKeyring(settings);
-  const store = await Store.open(await openEngine(settings), keyring);
+  const store = await Store.open(await openDatabase(settings), keyring);
 
   const app = await NestFactory.create<NestExpressApplication>(
     await AppModule.on({ settings, logger, keyring, store, types }),

@@ -70,7 +70,7 @@ export class Trial {
 
   /** Uses the driver directly, for what the HTTP API does not show. */
   async withSource(use: (source: TestSource) => Promise<void>): Promise<void> {
-    const filesystemRoots = this.service.settings.reach.own.filesystemRoots.map(({ real }) => real);
+    const filesystemRoots = this.service.settings.resourcePolicies.own.filesystemRoots.map(({ real }) => real);
     // Longer than the patience, so that a driver's own timeout cannot pass for a cancellation.
     const options = { filesystemRoots, connectTimeoutMs: 3 * PATIENCE_MS };
     const source = await openSource(this.driver, this.backend.configuration, options);

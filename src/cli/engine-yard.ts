@@ -5,7 +5,7 @@ import { type ApiAnswer, describeAnswer, EngineYardClient, isAccepted } from '..
 import { advanceInvoice, allInvoices, findInvoice, type Invoice } from '../integrations/engine-yard/invoice';
 import { type ApiRequest, sendInvoice } from '../integrations/engine-yard/outgoing';
 import { changedService, type Listing, newService } from '../integrations/engine-yard/registration';
-import type { Engine } from '../store/engine';
+import type { Database } from '../store/database';
 import { formatVersion } from '../store/format';
 import { migrations } from '../store/migrations';
 import { type Db, MAIN_LANE } from '../store/store';
@@ -48,12 +48,12 @@ export async function update(url: string, listing: Listing): Promise<void> {
   process.stdout.write('The service was updated.\n');
 }
 
-async function onStore(work: (engine: Engine) => Promise<string>): Promise<void> {
-  const engine = await openExisting(new Settings(process.env));
-  await runOn(engine, `Cannot use ${engine.name}`, async () => {
-    if ((await formatVersion(engine, engine.db, migrations.length)) < migrations.length)
-      throw new StartupError(`${engine.name} is not up to date. Start this version of the service first.`);
-    return work(engine);
+async function onStore(work: (database: Database) => Promise<string>): Promise<void> {
+  const database = await openExisting(new Settings(process.env));
+  await runOn(database, `Cannot use ${database.name}`, async () => {
+    if ((await formatVersion(database, database.db, migrations.length)) < migrations.length)
+      throw new StartupError(`${database.name} is not up to date. Start this version of the service first.`);
+    return work(database);
   });
 }
 
@@ -67,8 +67,8 @@ export function listInvoices(): Promise<void> {
 
 /** Has the last word on an invoice, unless it has been sent. */
 function decide(id: string, change: (db: Db, invoice: Invoice) => Promise<string>): Promise<void> {
-  return onStore((engine) =>
-    engine.write(MAIN_LANE, async (db) => {
+  return onStore((database) =>
+    database.write(MAIN_LANE, async (db) => {
       const invoice = await findInvoice(db, id);
       if (!invoice) throw new StartupError(`There is no invoice ${id}.`);
       if (invoice.state === 'sent') throw new StartupError('The invoice is sent already.');

@@ -6,8 +6,8 @@ import { backUpStore } from '../store/backup';
 import { copyStore } from '../store/copy';
 import { loadKeyring, storePath } from '../store/data-dir';
 import { rotateKeys } from '../store/key-rotation';
-import { openEngine } from '../store/open-engine';
-import { SqliteEngine } from '../store/sqlite';
+import { openDatabase } from '../store/open-database';
+import { SqliteDatabase } from '../store/sqlite';
 import { count, showProgress } from './progress';
 import { openExisting, requireFile, runOn } from './store-command';
 
@@ -17,7 +17,7 @@ export async function copy({ from }: { from?: string }): Promise<void> {
   const settings = new Settings(process.env);
   if (!settings.store.shared) throw new StartupError('CONNECTOR_DATABASE_URL: must name the database to copy into');
   const path = requireFile(resolve(from ?? storePath(settings)), 'Check CONNECTOR_DATA_DIR or --from.');
-  const [source, target] = [new SqliteEngine(path), await openEngine(settings)];
+  const [source, target] = [new SqliteDatabase(path), await openDatabase(settings)];
   await runOn(target, `Cannot copy ${path} to ${target.name}`, async () => {
     const rows = await copyStore(source, target, loadKeyring(settings), progress).finally(() => source.db.destroy());
     return `Copied ${count(rows, 'row')} to ${target.name}. Start the replicas with the same keys.`;
@@ -36,8 +36,8 @@ export async function backUp(file: string): Promise<void> {
 
 export async function rotate(): Promise<void> {
   const settings = new Settings(process.env);
-  const engine = await openExisting(settings);
-  await runOn(engine, `Cannot rotate the keys of ${engine.name}`, async () => {
+  const database = await openExisting(settings);
+  await runOn(database, `Cannot rotate the keys of ${database.name}`, async () => {
     const keyring = loadKeyring(settings);
     if (new Set(keyring.ids).size === 1) {
       throw new StartupError(
@@ -45,7 +45,7 @@ export async function rotate(): Promise<void> {
           'CONNECTOR_ENCRYPTION_KEYS, with a comma between.',
       );
     }
-    const { rotated, unreadable } = await rotateKeys(engine, keyring, progress);
+    const { rotated, unreadable } = await rotateKeys(database, keyring, progress);
     if (unreadable.length > 0) {
       throw new StartupError(
         `The secrets of ${count(unreadable.length, 'connection')} do not decrypt: ${unreadable.slice(0, 10).join(', ')}. ` +

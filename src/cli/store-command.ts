@@ -4,8 +4,8 @@ import { messageOf } from 'datalake-connector/driver-sdk';
 import type { Settings } from '../config/settings';
 import { StartupError } from '../config/startup-error';
 import { storePath } from '../store/data-dir';
-import type { Engine } from '../store/engine';
-import { openEngine } from '../store/open-engine';
+import type { Database } from '../store/database';
+import { openDatabase } from '../store/open-database';
 
 /** SQLite would create a file that is missing. */
 export function requireFile(path: string, advice: string): string {
@@ -13,13 +13,13 @@ export function requireFile(path: string, advice: string): string {
   return path;
 }
 
-export function openExisting(settings: Settings): Promise<Engine> {
+export function openExisting(settings: Settings): Promise<Database> {
   if (!settings.store.shared) requireFile(storePath(settings), 'Check CONNECTOR_DATA_DIR.');
-  return openEngine(settings);
+  return openDatabase(settings);
 }
 
 /** Runs a command that may be ended at any moment, and prints what it gives. `failure` opens the line of an error. */
-export async function runOn(engine: Engine, failure: string, work: () => Promise<string>): Promise<void> {
+export async function runOn(database: Database, failure: string, work: () => Promise<string>): Promise<void> {
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
     process.once(signal, () => {
       process.stderr.write(`${process.stderr.isTTY ? '\n' : ''}Interrupted. It is safe to run the command again.\n`);
@@ -32,6 +32,6 @@ export async function runOn(engine: Engine, failure: string, work: () => Promise
   } catch (error) {
     throw error instanceof StartupError ? error : new StartupError(`${failure}: ${messageOf(error)}`);
   } finally {
-    await engine.db.destroy();
+    await database.db.destroy();
   }
 }

@@ -6,7 +6,7 @@ it('has safe defaults, and takes an empty variable as unset', () => {
   expect(new Settings({ CONNECTOR_PORT: '', CONNECTOR_AUTH_ISSUERS: ' ' })).toMatchObject({
     http: { host: '127.0.0.1', port: 9110 },
     auth: { issuers: undefined, resourceUri: 'http://dlcon.local' },
-    reach: { own: { ambientCredentials: [] }, outsiders: { ambientCredentials: [], filesystemRoots: [] } },
+    resourcePolicies: { own: { ambientCredentials: [] }, partner: { ambientCredentials: [], filesystemRoots: [] } },
     partners: { databricks: undefined, engineYard: undefined },
   });
 });
@@ -32,12 +32,12 @@ it("names the half of Engine Yard's credentials that is missing", () => {
   expect(() => new Settings({ CONNECTOR_ENGINE_YARD_AUTH_KEY: 'key' })).toThrow(/^CONNECTOR_ENGINE_YARD_AUTH_ID/);
 });
 
-describe("an outsider's egress", () => {
+describe("a partner account's egress", () => {
   const { egress } = new Settings({
     CONNECTOR_EGRESS_ALLOW: '0.0.0.0/0,::/0,db',
     CONNECTOR_EGRESS_DENY: '10.9.0.9,8.8.4.4',
     CONNECTOR_PARTNER_EGRESS_ALLOW: '10.9.0.0/16',
-  }).reach.outsiders;
+  }).resourcePolicies.partner;
 
   it.each([
     ...[
@@ -82,9 +82,9 @@ it.each([
   ['::', false],
   ['connector.example.org', false],
 ])('listening on %s, allows loopback backends: %s', (host, allowed) => {
-  expect(new Settings({ CONNECTOR_HOST: host }).reach.own.egress.refusal('db', '127.0.0.1') === undefined).toBe(
-    allowed,
-  );
+  expect(
+    new Settings({ CONNECTOR_HOST: host }).resourcePolicies.own.egress.refusal('db', '127.0.0.1') === undefined,
+  ).toBe(allowed);
 });
 
 it.each([

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { partnersOf } from './partners';
-import { reachOf } from './reach';
+import { resourcePoliciesOf } from './resource-policy';
 import { StartupError } from './startup-error';
 import { type Variables, variables } from './variables';
 
@@ -61,7 +61,7 @@ export class Settings {
   readonly auth;
   readonly dataProducts;
   readonly partners;
-  readonly reach;
+  readonly resourcePolicies;
   readonly drivers;
   readonly limits;
   readonly timeoutsMs;
@@ -97,7 +97,7 @@ export class Settings {
     };
     this.dataProducts = env.CONNECTOR_DATA_PRODUCTS ? { isPublic: env.CONNECTOR_DATA_PRODUCTS_PUBLIC } : undefined;
     this.partners = partnersOf(env);
-    this.reach = reachOf(env);
+    this.resourcePolicies = resourcePoliciesOf(env);
     this.drivers = env.CONNECTOR_DRIVERS;
     this.limits = {
       concurrentCalls: env.CONNECTOR_MAX_CONCURRENT_CALLS,

@@ -1,4 +1,4 @@
-import { StoreUnavailable } from '../store/engine';
+import { StoreUnavailable } from '../store/database';
 import type { Logger } from './logger';
 
 /** Runs background work now and then, never twice at once, and never lets it end the process. */

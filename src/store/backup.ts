@@ -4,10 +4,10 @@ import { dirname } from 'node:path';
 import { sql } from 'kysely';
 import { StartupError } from '../config/startup-error';
 import { copyTables, inSnapshot, lastingTables, type Progress } from './copy-tables';
-import type { Db, Engine } from './engine';
+import type { Db, Database } from './database';
 import { migrate, requireStore } from './format';
 import { migrations } from './migrations';
-import { SqliteEngine } from './sqlite';
+import { SqliteDatabase } from './sqlite';
 import { MAIN_LANE } from './store';
 
 function refuseToOverwrite(path: string): void {
@@ -23,10 +23,10 @@ function syncToDisk(path: string): void {
   }
 }
 
-async function writeCopy(source: Engine, from: Db, path: string, progress: Progress): Promise<number> {
+async function writeCopy(source: Database, from: Db, path: string, progress: Progress): Promise<number> {
   const version = await requireStore(source, from);
   closeSync(openSync(path, 'wx', 0o600));
-  const target = new SqliteEngine(path);
+  const target = new SqliteDatabase(path);
   try {
     return await target.write(MAIN_LANE, async (to) => {
       await migrate(target, to, migrations.slice(0, version));
@@ -42,10 +42,10 @@ async function writeCopy(source: Engine, from: Db, path: string, progress: Progr
 }
 
 /**
- * Writes a running store of either engine, as it is at one moment, to a SQLite store. The file gets its name only when
+ * Writes a running store of either database, as it is at one moment, to a SQLite store. The file gets its name only when
  * it is whole and on disk. The source is not changed, nor brought up to date. Gives the number of rows.
  */
-export async function backUpStore(source: Engine, path: string, progress: Progress): Promise<number> {
+export async function backUpStore(source: Database, path: string, progress: Progress): Promise<number> {
   refuseToOverwrite(path);
   const draft = `${path}.${randomBytes(4).toString('hex')}.partial`;
   const discard = (): void => {

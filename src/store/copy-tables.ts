@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Kysely, sql } from 'kysely';
-import type { Db, Engine } from './engine';
+import type { Db, Database } from './database';
 
 /** Rows in memory at once. An audit event can be a megabyte. */
 const BATCH = 250;
@@ -34,9 +34,9 @@ export async function countRows(db: Db, table: string): Promise<number> {
 }
 
 /** Reads the store as it is at one moment, while the service goes on writing. */
-export function inSnapshot<Result>(engine: Engine, read: (db: Db) => Promise<Result>): Promise<Result> {
-  return engine.db.connection().execute(async (db) => {
-    await sql.raw(engine.beginSnapshot).execute(db);
+export function inSnapshot<Result>(database: Database, read: (db: Db) => Promise<Result>): Promise<Result> {
+  return database.db.connection().execute(async (db) => {
+    await sql.raw(database.beginSnapshot).execute(db);
     try {
       return await read(db);
     } finally {

@@ -1,17 +1,17 @@
 import { StartupError } from '../config/startup-error';
 import { copyTables, countRows, inSnapshot, lastingTables, type Progress, type Table } from './copy-tables';
-import type { Db, Engine } from './engine';
+import type { Db, Database } from './database';
 import { formatVersion, migrate, requireKeys, requireStore } from './format';
 import type { Keyring } from './keyring';
 import { migrations } from './migrations';
 import { runningReplicas } from './replica-keys';
-import type { SqliteEngine } from './sqlite';
+import type { SqliteDatabase } from './sqlite';
 import { MAIN_LANE } from './store';
 
 /** A store that was only started has rows in these. */
 const SEEDED = ['store_meta', 'counters'];
 
-async function requireUnused(target: Engine, db: Db, version: number, tables: readonly Table[]): Promise<void> {
+async function requireUnused(target: Database, db: Db, version: number, tables: readonly Table[]): Promise<void> {
   const refuse = (reason: string): never => {
     throw new StartupError(`${target.name} ${reason} Nothing was changed.`);
   };
@@ -30,7 +30,7 @@ async function requireUnused(target: Engine, db: Db, version: number, tables: re
  * Copies a SQLite store into an empty database in one transaction, so an interrupted copy leaves nothing. The format
  * stays as it is, for the next start to bring up to date. Gives the number of rows.
  */
-export async function copyStore(source: SqliteEngine, target: Engine, keyring: Keyring, progress: Progress) {
+export async function copyStore(source: SqliteDatabase, target: Database, keyring: Keyring, progress: Progress) {
   if (!(await source.takeForItself())) {
     throw new StartupError(`${source.name} is in use. Stop the service first, or its later writes would be left out.`);
   }

@@ -1,5 +1,5 @@
 import { StartupError } from '../config/startup-error';
-import type { Db, Engine } from './engine';
+import type { Db, Database } from './database';
 import type { Keyring } from './keyring';
 import { type Migration, migrations } from './migrations';
 import type { Schema } from './schema';
@@ -19,8 +19,8 @@ export async function setMeta(db: Db, name: MetaName, value: string): Promise<vo
 }
 
 /** 0 for an empty database. Refuses a format that is newer than `known`. */
-export async function formatVersion(engine: Engine, db: Db, known = migrations.length): Promise<number> {
-  if (!(await engine.hasTable(db, 'store_meta'))) return 0;
+export async function formatVersion(database: Database, db: Db, known = migrations.length): Promise<number> {
+  if (!(await database.hasTable(db, 'store_meta'))) return 0;
   const version = Number(await getMeta(db, 'format_version'));
   if (version <= known) return version;
   throw new StartupError(
@@ -30,15 +30,15 @@ export async function formatVersion(engine: Engine, db: Db, known = migrations.l
 }
 
 /** Gives the format version. */
-export async function requireStore(engine: Engine, db: Db): Promise<number> {
-  const version = await formatVersion(engine, db);
-  if (version === 0) throw new StartupError(`${engine.name} holds no store.`);
+export async function requireStore(database: Database, db: Db): Promise<number> {
+  const version = await formatVersion(database, db);
+  if (version === 0) throw new StartupError(`${database.name} holds no store.`);
   return version;
 }
 
 /** Runs the steps that the store has not had. Call it in a write. */
-export async function migrate(engine: Engine, db: Db, steps: readonly Migration[]): Promise<void> {
-  for (const step of steps.slice(await formatVersion(engine, db, steps.length))) await step(db);
+export async function migrate(database: Database, db: Db, steps: readonly Migration[]): Promise<void> {
+  for (const step of steps.slice(await formatVersion(database, db, steps.length))) await step(db);
   await setMeta(db, 'format_version', String(steps.length));
 }
 

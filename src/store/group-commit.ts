@@ -4,7 +4,7 @@ import { Store, type Db } from './store';
 
 type Write = (db: Db) => Promise<void>;
 
-/** Keeps a statement within both engines' limits on parameters and on nesting. */
+/** Keeps a statement within both databases' limits on parameters and on nesting. */
 const MAX_BATCH = 200;
 
 /** Lets writes that arrive together share one transaction, and so one wait for the disk. */

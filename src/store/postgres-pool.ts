@@ -2,7 +2,7 @@ import { messageOf } from 'datalake-connector/driver-sdk';
 import type { PostgresPool, PostgresPoolClient } from 'kysely';
 import { DatabaseError, Pool, type PoolClient, type QueryResult, TypeOverrides, types } from 'pg';
 import type { SharedStoreSetting } from '../config/settings';
-import { StoreUnavailable } from './engine';
+import { StoreUnavailable } from './database';
 import { StoreClient } from './postgres-client';
 import { fromStored, toStored } from './stored-text';
 

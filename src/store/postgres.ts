@@ -1,6 +1,6 @@
 import { ColumnDefinitionNode, type DataTypeNode, Kysely, PostgresDialect, PostgresQueryCompiler, sql } from 'kysely';
 import type { SharedStoreSetting } from '../config/settings';
-import { type Db, type Engine, StoreUnavailable } from './engine';
+import { type Db, type Database, StoreUnavailable } from './database';
 import { StorePool } from './postgres-pool';
 
 /** Makes every text column sort by its bytes, as in SQLite, whatever the database's locale and its later upgrades. */
@@ -24,7 +24,7 @@ function passOnOutage(error: unknown): void {
 }
 
 /** The store that replicas share. */
-export class PostgresEngine implements Engine {
+export class PostgresDatabase implements Database {
   readonly name: string;
   readonly isShared = true;
   readonly db: Db;

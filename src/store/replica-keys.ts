@@ -1,5 +1,5 @@
 import { StartupError } from '../config/startup-error';
-import type { Db, Engine } from './engine';
+import type { Db, Database } from './database';
 import type { Keyring } from './keyring';
 
 export interface RunningReplica {
@@ -9,15 +9,15 @@ export interface RunningReplica {
   readonly keyIds: readonly string[];
 }
 
-export async function runningReplicas(engine: Engine, db: Db): Promise<RunningReplica[]> {
-  if (!engine.isShared || !(await engine.hasTable(db, 'replicas'))) return [];
-  const rows = await db.selectFrom('replicas').selectAll().where('expires_ms', '>', engine.now).execute();
+export async function runningReplicas(database: Database, db: Db): Promise<RunningReplica[]> {
+  if (!database.isShared || !(await database.hasTable(db, 'replicas'))) return [];
+  const rows = await db.selectFrom('replicas').selectAll().where('expires_ms', '>', database.now).execute();
   return rows.map(({ id, url, key_ids }) => ({ name: url ?? id, keyIds: key_ids.split(',') }));
 }
 
 /** Each replica must be able to open what any other seals: secrets, tokens and links. */
-export async function requireAgreeingReplicas(engine: Engine, db: Db, keyring: Keyring): Promise<void> {
-  for (const { name, keyIds } of await runningReplicas(engine, db)) {
+export async function requireAgreeingReplicas(database: Database, db: Db, keyring: Keyring): Promise<void> {
+  for (const { name, keyIds } of await runningReplicas(database, db)) {
     const [theirs = ''] = keyIds;
     if (keyring.has(theirs) && keyIds.includes(keyring.currentId)) continue;
     const problem = keyring.has(theirs)

@@ -1,9 +1,9 @@
 import { messageOf } from 'datalake-connector/driver-sdk';
 import { Kysely, sql, SqliteDialect, type SqliteStatement } from 'kysely';
-import Database from 'libsql';
+import Libsql from 'libsql';
 import { LRUCache } from 'lru-cache';
 import { StartupError } from '../config/startup-error';
-import { type Db, type Engine, StoreUnavailable } from './engine';
+import { type Db, type Database, StoreUnavailable } from './database';
 import { fromStored, toStored } from './stored-text';
 
 const LOCK_WAIT_MS = 5000;
@@ -19,15 +19,15 @@ function guarded<Result>(work: () => Result): Result {
   }
 }
 
-function prepared(database: Database.Database, text: string): SqliteStatement {
-  const statement = guarded(() => database.prepare(text));
+function prepared(sqlite: Libsql.Database, text: string): SqliteStatement {
+  const statement = guarded(() => sqlite.prepare(text));
   return {
     // The library asks its native side on each read of this.
     reader: statement.reader,
     all: (parameters) => fromStored(guarded(() => statement.all(toStored(parameters)))),
     // After a full disk SQLite has rolled back by itself, and a second rollback's error would hide the cause.
     run: (parameters) =>
-      text === 'rollback' && !database.inTransaction
+      text === 'rollback' && !sqlite.inTransaction
         ? { changes: 0, lastInsertRowid: 0 }
         : guarded(() => statement.run(toStored(parameters))),
     iterate: () => {
@@ -36,35 +36,35 @@ function prepared(database: Database.Database, text: string): SqliteStatement {
   };
 }
 
-function open(path: string): Database.Database {
+function open(path: string): Libsql.Database {
   try {
-    const database = new Database(path, { timeout: LOCK_WAIT_MS });
-    database.exec('PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON');
-    return database;
+    const sqlite = new Libsql(path, { timeout: LOCK_WAIT_MS });
+    sqlite.exec('PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON');
+    return sqlite;
   } catch (error) {
     throw new StartupError(`Cannot open the store ${path}: ${messageOf(error)}`);
   }
 }
 
 /** A SQLite file, for one process. Opening it writes nothing, so a store that is then refused stays as it was. */
-export class SqliteEngine implements Engine {
+export class SqliteDatabase implements Database {
   readonly isShared = false;
   readonly db: Db;
   readonly now = sql<number>`round(unixepoch('subsec') * 1000)`;
   readonly beginSnapshot = 'begin deferred';
 
   constructor(readonly name: string) {
-    const database = open(name);
+    const sqlite = open(name);
     // Preparing a statement costs more than running it.
     const statements = new LRUCache<string, SqliteStatement>({
       max: 200,
-      memoMethod: (text) => prepared(database, text),
+      memoMethod: (text) => prepared(sqlite, text),
     });
     const dialect = new SqliteDialect({
       database: {
         // Taking the write lock at once makes a second process wait for it, where an upgrade would fail.
         prepare: (text) => statements.memo(text === 'begin' ? 'begin immediate' : text),
-        close: () => void database.close(),
+        close: () => void sqlite.close(),
       },
     });
     this.db = new Kysely({ dialect });

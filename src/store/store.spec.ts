@@ -2,7 +2,7 @@ import { sql } from 'kysely';
 import {
   auditEvent as event,
   connectionFields as fields,
-  ENGINES,
+  DATABASES,
   keyringOf,
   newKey,
   storePlaces,
@@ -50,13 +50,13 @@ const AWKWARD = [
   `x${'🧬'.repeat(400)}`,
 ];
 
-describe.each(ENGINES)('on %s', (kind) => {
+describe.each(DATABASES)('on %s', (kind) => {
   let place;
   let store;
   let connections;
   beforeEach(async () => {
     place = await places.create(kind);
-    store = await Store.open(place.engine(), keyring);
+    store = await Store.open(place.database(), keyring);
     connections = new ConnectionsRepository(store, keyring);
     await connections.insert(fields('one'), { '/password': 'first' }, event);
   });
@@ -65,13 +65,13 @@ describe.each(ENGINES)('on %s', (kind) => {
   it('runs a new migration once, keeps the data, and undoes one that fails', async () => {
     const addTable = (db) => db.schema.createTable('later').addColumn('id', 'text').execute();
     const fail = () => Promise.reject(new Error('disk full'));
-    await expect(Store.open(place.engine(), keyring, [...migrations, addTable, fail])).rejects.toThrow('disk full');
-    await (await Store.open(place.engine(), keyring)).close();
+    await expect(Store.open(place.database(), keyring, [...migrations, addTable, fail])).rejects.toThrow('disk full');
+    await (await Store.open(place.database(), keyring)).close();
 
     for (let start = 0; start < 2; start++)
-      await (await Store.open(place.engine(), keyring, [...migrations, addTable])).close();
+      await (await Store.open(place.database(), keyring, [...migrations, addTable])).close();
     expect((await connections.find('one')).revealSecrets()).toEqual({ '/password': 'first' });
-    await expect(Store.open(place.engine(), keyring)).rejects.toThrow('newer version');
+    await expect(Store.open(place.database(), keyring)).rejects.toThrow('newer version');
   });
 
   it("does not decrypt secrets that were moved to another connection's row", async () => {
@@ -121,7 +121,7 @@ describe.each(ENGINES)('on %s', (kind) => {
 
   it('upgrades a store of the first format, and keeps its connections', async () => {
     const oldPlace = await places.create(kind);
-    const old = await Store.open(oldPlace.engine(), keyring, migrations.slice(0, 1));
+    const old = await Store.open(oldPlace.database(), keyring, migrations.slice(0, 1));
     const { columns } = (await old.db.introspection.getTables()).find(({ name }) => name === 'connections');
     const row = await store.db
       .selectFrom('connections')
@@ -130,7 +130,7 @@ describe.each(ENGINES)('on %s', (kind) => {
     await old.db.insertInto('connections').values(row).execute();
     await old.close();
 
-    const upgraded = await Store.open(oldPlace.engine(), keyring);
+    const upgraded = await Store.open(oldPlace.database(), keyring);
     const connection = await new ConnectionsRepository(upgraded, keyring).find('one');
     await upgraded.close();
     expect([connection, connection.revealSecrets()]).toMatchObject([fields('one'), { '/password': 'first' }]);
@@ -259,18 +259,18 @@ describe.each(ENGINES)('on %s', (kind) => {
   it('loses no secret that a backend replaced to a stale edit, or to a change of key', async () => {
     const fresh = newKey();
     const both = keyringOf(`${fresh},${places.key}`);
-    const engine = place.engine();
-    const restarted = await Store.open(engine, both);
+    const database = place.database();
+    const restarted = await Store.open(database, both);
     const repository = new ConnectionsRepository(restarted, both);
     const beforeRotation = await repository.find('one');
-    expect(await rotateKeys(engine, both, () => undefined)).toEqual({ rotated: 1, unreadable: [] });
+    expect(await rotateKeys(database, both, () => undefined)).toEqual({ rotated: 1, unreadable: [] });
     expect(await repository.swapSecrets(beforeRotation, { '/password': 'stale' })).toBe(false);
 
     const read = await repository.find('one');
     const swaps = ['second', 'rival'].map((value) => repository.swapSecrets(read, { '/password': value }));
     expect(await Promise.all(swaps)).toEqual([true, false]);
     expect(await repository.replace(1, { ...read, version: 2 }, read.revealSecrets(), event)).toBe(false);
-    expect((await rotateKeys(engine, both, () => undefined)).rotated).toBe(0);
+    expect((await rotateKeys(database, both, () => undefined)).rotated).toBe(0);
     await restarted.close();
 
     const stored = await new ConnectionsRepository(store, keyringOf(fresh)).find('one');

@@ -1,6 +1,6 @@
 import { messageOf } from 'datalake-connector/driver-sdk';
 import { StartupError } from '../config/startup-error';
-import type { Db, Engine } from './engine';
+import type { Db, Database } from './database';
 import { formatVersion, migrate, requireKeys, setMeta } from './format';
 import type { Keyring } from './keyring';
 import { type Migration, migrations } from './migrations';
@@ -14,35 +14,35 @@ export const MAIN_LANE = 'main';
 export class Store {
   readonly db: Db;
   readonly isShared: boolean;
-  readonly now: Engine['now'];
+  readonly now: Database['now'];
 
-  constructor(private readonly engine: Engine) {
-    ({ db: this.db, isShared: this.isShared, now: this.now } = engine);
+  constructor(private readonly database: Database) {
+    ({ db: this.db, isShared: this.isShared, now: this.now } = database);
   }
 
   /** Checks the store before it writes anything, then brings it up to date in one transaction. */
-  static async open(engine: Engine, keyring: Keyring, steps: readonly Migration[] = migrations): Promise<Store> {
+  static async open(database: Database, keyring: Keyring, steps: readonly Migration[] = migrations): Promise<Store> {
     const check = async (db: Db): Promise<void> => {
-      if ((await formatVersion(engine, db, steps.length)) > 0) await requireKeys(db, keyring);
+      if ((await formatVersion(database, db, steps.length)) > 0) await requireKeys(db, keyring);
     };
     const update = async (db: Db): Promise<void> => {
       // Again, since a replica that started at the same moment may have had the lane first.
       await check(db);
-      await migrate(engine, db, steps);
-      await requireAgreeingReplicas(engine, db, keyring);
+      await migrate(database, db, steps);
+      await requireAgreeingReplicas(database, db, keyring);
       await setMeta(db, 'key_id', keyring.currentId);
     };
     try {
       // A shared store may be in the middle of a migration, which only the lane waits for.
-      if (!engine.isShared) await check(engine.db);
-      await engine.prepare();
-      await engine.patiently(() => engine.write(MAIN_LANE, update));
-      return new Store(engine);
+      if (!database.isShared) await check(database.db);
+      await database.prepare();
+      await database.patiently(() => database.write(MAIN_LANE, update));
+      return new Store(database);
     } catch (error) {
-      await engine.db.destroy();
+      await database.db.destroy();
       throw error instanceof StartupError
         ? error
-        : new StartupError(`Cannot open the store ${engine.name}: ${messageOf(error)}`);
+        : new StartupError(`Cannot open the store ${database.name}: ${messageOf(error)}`);
     }
   }
 
@@ -51,7 +51,7 @@ export class Store {
    * commits, and no two can deadlock. Name a lane only for rows that no other lane writes.
    */
   write<Result>(work: (db: Db) => Promise<Result>, lane = MAIN_LANE): Promise<Result> {
-    return this.engine.write(lane, work);
+    return this.database.write(lane, work);
   }
 
   async ping(): Promise<void> {

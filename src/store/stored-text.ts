@@ -14,7 +14,7 @@ function escape(value: unknown): unknown {
   return value.replace(UNSTORABLE, (unit) => ESCAPE + unit.charCodeAt(0).toString(16).padStart(4, '0'));
 }
 
-/** Both engines pass every parameter through this, so any string comes back as it was given. */
+/** Both databases pass every parameter through this, so any string comes back as it was given. */
 export const toStored = (parameters: readonly unknown[]): unknown[] => parameters.map(escape);
 
 /** Undoes `toStored`, in place. */

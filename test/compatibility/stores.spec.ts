@@ -8,7 +8,7 @@ import { eventually } from '../support/api';
 import { serve } from '../support/loopback-http';
 import { serviceStarter, setField } from '../support/replicas';
 import { runCommand } from '../support/service-process';
-import { ENGINES, keyringOf, storePlaces } from '../support/stores';
+import { DATABASES, keyringOf, storePlaces } from '../support/stores';
 import { expectAccountsWhole } from './account-fixture';
 import { FIXTURE_SETTINGS, fixtureOfFormat, STORES } from './store-fixture';
 
@@ -59,7 +59,7 @@ describe.each(readdirSync(STORES))('the store %s', (name) => {
     readFileSync(join(STORES, name, 'expected.json'), 'utf8'),
   );
 
-  it.each(ENGINES)('opens whole on %s, and goes on from where it was', async (kind) => {
+  it.each(DATABASES)('opens whole on %s, and goes on from where it was', async (kind) => {
     const { place, env } = await restore(name, kind, key);
     const api = await start(env);
     for (const path in answers)
@@ -93,7 +93,7 @@ describe.each(readdirSync(STORES))('the store %s', (name) => {
     for (const id in secrets)
       expect((await api.patch(`/connections/${id}`, setField('/name', 'Edited'))).status).toBe(204);
     await api.service.kill();
-    const store = await Store.open(place.engine(), keyringOf(key));
+    const store = await Store.open(place.database(), keyringOf(key));
     const connections = await new ConnectionsRepository(store, keyringOf(key))
       .list({ limit: 99 })
       .finally(() => store.close());

@@ -4,7 +4,7 @@ import { copyFileSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { countRows, lastingTables } from '../../src/store/copy-tables';
 import { migrations } from '../../src/store/migrations';
-import { SqliteEngine } from '../../src/store/sqlite';
+import { SqliteDatabase } from '../../src/store/sqlite';
 import { Api, eventually } from '../support/api';
 import { serve } from '../support/loopback-http';
 import { onAnyReplica, setField } from '../support/replicas';
@@ -105,7 +105,7 @@ runWithServers(async ({ keep }) => {
   );
 
   const file = join(service.dataDir, 'store.db');
-  const { db } = new SqliteEngine(file);
+  const { db } = new SqliteDatabase(file);
   for (const { name } of await lastingTables(db))
     if ((await countRows(db, name)) === 0) throw new Error(`Nothing in this script fills the table ${name}.`);
   mkdirSync(folder, { recursive: true });

@@ -9,19 +9,19 @@ import { ConnectionsRepository } from '../../src/store/connections.repository';
 import { GroupCommit } from '../../src/store/group-commit';
 import { rotateKeys } from '../../src/store/key-rotation';
 import { migrations } from '../../src/store/migrations';
-import { SqliteEngine } from '../../src/store/sqlite';
+import { SqliteDatabase } from '../../src/store/sqlite';
 import { Store } from '../../src/store/store';
 import { serviceStarter, setField } from '../support/replicas';
 import { scratchFolder } from '../support/scratch-folders';
 import { MAIN, runCommand } from '../support/service-process';
-import { auditEvent, connectionFields, contentsOf, ENGINES, keyringOf, newKey, storePlaces } from '../support/stores';
+import { auditEvent, connectionFields, contentsOf, DATABASES, keyringOf, newKey, storePlaces } from '../support/stores';
 
 const start = serviceStarter();
 const places = storePlaces();
 const refusal = (pattern) => ({ code: 1, stdout: '', stderr: expect.stringMatching(`^error: .*${pattern}.*\n$`) });
 
 async function withStore(place, work, keyring = places.keyring, steps = migrations) {
-  const store = await Store.open(place.engine(), keyring, steps);
+  const store = await Store.open(place.database(), keyring, steps);
   return work(store).finally(() => store.close());
 }
 
@@ -86,9 +86,9 @@ describe('store copy', () => {
     // A store that was only started counts as empty.
     await withStore(target, async () => undefined);
     expect((await runCommand(args, target.env)).code).toBe(0);
-    const copied = await contentsOf(target.engine());
+    const copied = await contentsOf(target.database());
     expect(copied.audit_events).toHaveLength(10_000);
-    expect(copied).toEqual(await contentsOf(new SqliteEngine(file)));
+    expect(copied).toEqual(await contentsOf(new SqliteDatabase(file)));
   });
 
   it('says what is missing', async () => {
@@ -104,7 +104,7 @@ describe('store copy', () => {
 });
 
 describe('store backup', () => {
-  it.each(ENGINES)('writes one moment of a busy store on %s, which a service opens', async (kind) => {
+  it.each(DATABASES)('writes one moment of a busy store on %s, which a service opens', async (kind) => {
     const [place, restored] = [await places.create(kind), await places.create('sqlite')];
     const api = await start(place.env);
     const first = await api.connect('postgres', places.postgres().configuration);
@@ -119,7 +119,7 @@ describe('store backup', () => {
     expect([code, readdirSync(restored.dataDir), statSync(file).mode & 0o777]).toEqual([0, ['store.db'], 0o600]);
     expect(await runCommand(['store', 'backup', file], place.env)).toEqual(refusal('never overwrites'));
 
-    const { connections, connection_ids, audit_events, counters } = await contentsOf(new SqliteEngine(file));
+    const { connections, connection_ids, audit_events, counters } = await contentsOf(new SqliteDatabase(file));
     expect(connections.length).toBeGreaterThan(1);
     expect([connection_ids.length, audit_events.length, counters[0].value]).toEqual(Array(3).fill(connections.length));
     await api.service.restart({ ...restored.env, CONNECTOR_DATABASE_URL: '' });
@@ -146,12 +146,12 @@ describe('store backup', () => {
     await withStore(place, async () => undefined, places.keyring, migrations.slice(0, 1));
     expect(await runCommand(['store', 'backup', join(file, 'b.db')], place.env)).toEqual(refusal('does not exist'));
     expect((await runCommand(['store', 'backup', file], place.env)).code).toBe(0);
-    for (const engine of [place.engine(), new SqliteEngine(file)])
-      expect((await contentsOf(engine)).store_meta).toContainEqual({ name: 'format_version', value: '1' });
+    for (const database of [place.database(), new SqliteDatabase(file)])
+      expect((await contentsOf(database)).store_meta).toContainEqual({ name: 'format_version', value: '1' });
   });
 });
 
-describe.each(ENGINES)('keys rotate on %s', (kind) => {
+describe.each(DATABASES)('keys rotate on %s', (kind) => {
   const fresh = newKey();
   const both = { CONNECTOR_ENCRYPTION_KEYS: `${fresh},${places.key}` };
 
@@ -183,17 +183,17 @@ describe.each(ENGINES)('keys rotate on %s', (kind) => {
     const rotateBesideStraggler = async (store) => {
       const straggler = new ConnectionsRepository(store, places.keyring);
       await straggler.insert(connectionFields('early'), {}, auditEvent);
-      const engine = place.engine();
-      const write = engine.write.bind(engine);
+      const database = place.database();
+      const write = database.write.bind(database);
       let isListed = false;
-      engine.write = async (lane, work) => {
+      database.write = async (lane, work) => {
         if (isListed) await straggler.insert(connectionFields('late'), {}, auditEvent);
         return write(lane, work);
       };
-      await expect(rotateKeys(engine, keyring, () => (isListed = true))).rejects.toThrow('Keep the old key');
-      engine.write = write;
-      expect(await rotateKeys(engine, keyring, () => undefined)).toEqual({ rotated: 1, unreadable: [] });
-      await engine.db.destroy();
+      await expect(rotateKeys(database, keyring, () => (isListed = true))).rejects.toThrow('Keep the old key');
+      database.write = write;
+      expect(await rotateKeys(database, keyring, () => undefined)).toEqual({ rotated: 1, unreadable: [] });
+      await database.db.destroy();
     };
     await withStore(place, rotateBesideStraggler, keyring);
   });

@@ -234,7 +234,7 @@ describe('background work', () => {
     const { id } = (await one.post('/connections', { type: 'scripted', configuration: gated, monitor })).body;
     await eventually(() => listings.length);
     // What one does that froze between taking the lease and beginning its scan, when it wakes.
-    const { db } = place.engine();
+    const { db } = place.database();
     await db
       .updateTable('feeds')
       .set({ scan: 2 })

@@ -2,7 +2,7 @@ import { eventually } from '../support/api';
 import { serviceStarter } from '../support/replicas';
 import { scratchFolder } from '../support/scratch-folders';
 import { alterStore } from '../support/store-file';
-import { ENGINES, storePlaces } from '../support/stores';
+import { DATABASES, storePlaces } from '../support/stores';
 import { printFigures } from './figures';
 import { WriteLoad } from './write-load';
 
@@ -16,7 +16,7 @@ async function untilMoreAnswers(load: WriteLoad, count: number) {
   await eventually(() => load.answered.length >= target);
 }
 
-it.each(ENGINES)(`loses no answered write or audit event in ${KILLS} kill -9 on %s`, async (kind) => {
+it.each(DATABASES)(`loses no answered write or audit event in ${KILLS} kill -9 on %s`, async (kind) => {
   const api = await start({ ...(await places.create(kind)).env, CONNECTOR_FILESYSTEM_ROOTS: folder });
   const load = new WriteLoad([api], folder, 16);
   try {

@@ -41,7 +41,7 @@ export const isRefusal = (error: unknown): boolean =>
 
 const worn = (dice: Dice, text: string): string => dice.several(3, () => 0).reduce((now) => mangled(dice, now), text);
 const types = builtInDrivers.map(
-  (driver) => new ConnectionType(driver, new Settings({ CONNECTOR_AMBIENT_CREDENTIALS: '*' }).reach),
+  (driver) => new ConnectionType(driver, new Settings({ CONNECTOR_AMBIENT_CREDENTIALS: '*' }).resourcePolicies),
 );
 
 /** Mangled, packed or cut as a file might be. It must read the same, or be refused, wherever its chunks end. */

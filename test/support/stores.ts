@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { Keyring } from '../../src/store/keyring';
-import { PostgresEngine } from '../../src/store/postgres';
-import { SqliteEngine } from '../../src/store/sqlite';
+import { PostgresDatabase } from '../../src/store/postgres';
+import { SqliteDatabase } from '../../src/store/sqlite';
 import { type PostgresOptions, type PostgresServer, startPostgres } from './postgres-server';
 import { removeScratchFolders, scratchFolder } from './scratch-folders';
 
-export const ENGINES = ['sqlite', 'postgres'] as const;
+export const DATABASES = ['sqlite', 'postgres'] as const;
 export const STORE_PASSWORD = 'st0re/p@ss w%rd';
 export const newKey = (): string => randomBytes(32).toString('base64');
 export const keyringOf = (keys: string) => new Keyring(keys.split(',').map((key) => Buffer.from(key, 'base64')));
@@ -15,7 +15,7 @@ export const keyringOf = (keys: string) => new Keyring(keys.split(',').map((key)
 const LINGUISTIC = `LOCALE_PROVIDER icu ICU_LOCALE 'en-US-u-ka-shifted'`;
 
 /**
- * Gives a test file empty stores of either engine, and cleans up after it. On PostgreSQL each is a database of its own,
+ * Gives a test file empty stores of either database, and cleans up after it. On PostgreSQL each is a database of its own,
  * owned by a user without privileges.
  */
 export function storePlaces(options: PostgresOptions = {}) {
@@ -31,10 +31,11 @@ export function storePlaces(options: PostgresOptions = {}) {
     removeScratchFolders();
   });
 
-  async function create(kind: (typeof ENGINES)[number], clauses = LINGUISTIC) {
+  async function create(kind: (typeof DATABASES)[number], clauses = LINGUISTIC) {
     const dataDir = scratchFolder();
     const common = { CONNECTOR_ENCRYPTION_KEYS: key, CONNECTOR_DATA_DIR: dataDir };
-    if (kind === 'sqlite') return { dataDir, env: common, engine: () => new SqliteEngine(join(dataDir, 'store.db')) };
+    if (kind === 'sqlite')
+      return { dataDir, env: common, database: () => new SqliteDatabase(join(dataDir, 'store.db')) };
 
     const database = `store_${++made}`;
     await postgres.sql(`CREATE DATABASE ${database} OWNER store TEMPLATE template0 ${clauses}`);
@@ -45,8 +46,8 @@ export function storePlaces(options: PostgresOptions = {}) {
       database,
       urlAt,
       env: { ...common, CONNECTOR_DATABASE_URL: urlAt(postgres.port) },
-      engine: (changes = {}) =>
-        new PostgresEngine({ url: urlAt(postgres.port), poolSize: 5, timeoutMs: 30_000, ...changes }),
+      database: (changes = {}) =>
+        new PostgresDatabase({ url: urlAt(postgres.port), poolSize: 5, timeoutMs: 30_000, ...changes }),
     };
   }
   return { key, keyring: keyringOf(key), create, postgres: () => postgres };
@@ -70,7 +71,7 @@ export const connectionFields = (id: string) => ({
 
 export const auditEvent = { action: 'connection.update', principal: 'a', connectionId: 'one' };
 
-/** Every lasting row of a store, by table, read without the code that copies them. Closes the engine. */
+/** Every lasting row of a store, by table, read without the code that copies them. Closes the database. */
 export async function contentsOf({ db }) {
   const tables = (await db.introspection.getTables()).filter(({ name }) => !['leases', 'replicas'].includes(name));
   const contents = {};

@@ -42,7 +42,7 @@ export class ConnectionTypesController {
 
   @Route(list)
   list(@Input() { requester, links }: InputOf<typeof list>): z.output<typeof connectionTypeSchema>[] {
-    const offered = this.types.all().filter((type) => !requester.caller.outsider || type.isForOutsiders);
+    const offered = this.types.all().filter((type) => !requester.caller.account || type.isForPartners);
     return offered.map(({ driver: { type, name, apis }, jsonSchema }) => ({
       id: type,
       icon: links.to(pathOf(icon, { type })),

@@ -31,7 +31,7 @@ export class AuthGuard implements CanActivate {
     }
     exchange.caller = await this.authenticator.authenticate(token);
     if (route.scope === 'signed-in') {
-      if (exchange.caller.outsider) throw new ServiceError('forbidden', 'This route is not for partner accounts.');
+      if (exchange.caller.account) throw new ServiceError('forbidden', 'This route is not for partner accounts.');
       return true;
     }
 
@@ -40,7 +40,7 @@ export class AuthGuard implements CanActivate {
     const resource =
       exchange.connectionId === undefined ? pathOf(route, params) : connectionPath(exchange.connectionId);
     const { caller, connectionId } = exchange;
-    if (caller.outsider) {
+    if (caller.account) {
       caller.require(route.scope, resource);
       // So that its streams and access URLs end when its grants do.
       if (connectionId !== undefined) exchange.granted = await this.grants.accessOf(caller.holders, connectionId);

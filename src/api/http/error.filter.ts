@@ -6,7 +6,7 @@ import { abbreviate, type ErrorCode, ERRORS, ServiceError, storeUnavailable } fr
 import { DETAILS_WITHHELD } from '../../core/grants/granted-access';
 import { LOGGER, type Logger } from '../../core/logger';
 import { BackendError, isCallersFault } from '../../core/registry/backend-errors';
-import { StoreUnavailable } from '../../store/engine';
+import { StoreUnavailable } from '../../store/database';
 import { type Exchange, exchangeOf } from './exchange';
 
 export const errorSchema = z
@@ -47,7 +47,7 @@ export class ErrorFilter implements ExceptionFilter {
     const response = host.switchToHttp().getResponse<Response>();
     const exchange = exchangeOf(response);
     const known = exchange.urlRefusal ?? (thrown instanceof ServiceError ? thrown : this.explain(thrown, exchange));
-    const error = exchange.granted && !exchange.caller?.outsider ? withoutConfiguration(known) : known;
+    const error = exchange.granted && !exchange.caller?.account ? withoutConfiguration(known) : known;
     exchange.errorCode = error.code;
     if (error.status === 403) await this.auditDenial(error, exchange);
 

@@ -43,7 +43,7 @@ export interface CallerRules {
 }
 
 /** The bearer of a token that an integration gave out. Its scopes count on its account's connections alone. */
-export interface Outsider {
+export interface PartnerAccount {
   readonly accountId: string;
   /** Whose grants it has. It counts as no user and no group, whatever its name. */
   readonly holder: string;
@@ -54,8 +54,8 @@ export interface Outsider {
   adopt(db: Db, actor: Actor, connectionId: string): Promise<void>;
 }
 
-/** Beside its own connections, an outsider has only what adding one needs. */
-function isWithin({ connectionIds }: Outsider, path: string): boolean {
+/** Beside its own connections, a partner account has only what adding one needs. */
+function isWithin({ connectionIds }: PartnerAccount, path: string): boolean {
   const id = /^\/connections\/(.*)/s.exec(path)?.[1];
   return id === undefined ? /^\/(connections$|connection-types(\/|$))/.test(path) : connectionIds.has(id);
 }
@@ -74,11 +74,11 @@ export class Caller {
   constructor(
     claims: JWTPayload & { sub: string },
     private readonly rules: CallerRules,
-    readonly outsider?: Outsider,
+    readonly account?: PartnerAccount,
   ) {
     this.subject = claims.sub;
     this.identity = JSON.stringify([claims.iss, claims.sub]);
-    this.holders = outsider ? [outsider.holder] : holdersIn(claims, rules.groupsClaim);
+    this.holders = account ? [account.holder] : holdersIn(claims, rules.groupsClaim);
     this.scopes = new Set([...scopesIn(claims.scope), ...scopesIn(claims.scp)]);
     if (!('actions' in claims)) return;
     this.actions = actionsIn(claims.actions);
@@ -94,9 +94,9 @@ export class Caller {
     return !holder.startsWith('group:') && this.holders.includes(holder);
   }
 
-  /** An outsider is not told who, on the operator's side, used or edited its connection. */
+  /** A partner account is not told who, on the operator's side, used or edited its connection. */
   nameFor(subject: string): string {
-    return !this.outsider || subject === MONITOR.subject || this.outsider.knows(subject) ? subject : OPERATOR;
+    return !this.account || subject === MONITOR.subject || this.account.knows(subject) ? subject : OPERATOR;
   }
 
   /** Whether a list of connections shows this one. */
@@ -114,7 +114,7 @@ export class Caller {
     };
     if (!this.scopes.has(scope)) refuse(`The token lacks the scope ${scope}.`);
     if (this.covers(scope, path)) return;
-    if (this.outsider) refuse("The token covers only its account's connections.");
+    if (this.account) refuse("The token covers only its account's connections.");
     if (!this.actions) refuse(`The token has no "actions" claim, which must grant ${scope} on ${resource}.`);
     if (orBeneath && this.actions?.some(([uri, scopes]) => uri.startsWith(`${resource}/`) && scopes.includes(scope)))
       return;
@@ -123,7 +123,7 @@ export class Caller {
   }
 
   private covers(scope: Scope, path: string): boolean {
-    if (this.outsider) return isWithin(this.outsider, path);
+    if (this.account) return isWithin(this.account, path);
     if (!this.actions) return !this.rules.needsActions;
     const resource = this.rules.resourceUri + path;
     return this.actions.some(
@@ -134,14 +134,14 @@ export class Caller {
 
 /** Who does something, as records name them: a token's subject, a download's signer, or the service itself. */
 export interface Actor {
-  readonly caller: Pick<Caller, 'subject' | 'outsider'>;
+  readonly caller: Pick<Caller, 'subject' | 'account'>;
   readonly requestId: string;
   readonly trace?: Trace;
 }
 
 export interface Requester extends Actor {
   readonly caller: Caller;
-  /** Set when only grants let the caller in, as they do an outsider. Nothing beyond them may then be served. */
+  /** Set when only grants let the caller in, as they do a partner account. Nothing beyond them may then be served. */
   readonly granted?: GrantedAccess;
   /** Aborts when the caller hangs up. */
   readonly signal: AbortSignal;

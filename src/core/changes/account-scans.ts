@@ -7,7 +7,7 @@ import { holderOf } from '../auth/holders';
 import { ServiceError } from '../errors';
 import { Grants } from '../grants/grants';
 
-/** An outsider's server could list without end, into the operator's store. */
+/** A partner account's server could list without end, into the operator's store. */
 const MAX_PAGES = 1000;
 /** It could also answer each page just in time, and keep its place from other accounts. */
 const MAX_CALL_TIMEOUTS = 20;
@@ -31,7 +31,7 @@ export class AccountScans {
   /** For a scan that begins now. */
   limitOf({ caller }: Actor, { id, accountId }: Connection): ScanLimit {
     if (accountId === undefined) return () => Promise.resolve();
-    const isOnItsBehalf = caller.outsider !== undefined || caller.subject === MONITOR.subject;
+    const isOnItsBehalf = caller.account !== undefined || caller.subject === MONITOR.subject;
     const maxMs = MAX_CALL_TIMEOUTS * this.settings.timeoutsMs.call;
     const startedAt = performance.now();
     const tooLarge = (limit: string) =>

@@ -4,7 +4,7 @@ import { DriverError, type JsonValue } from 'datalake-connector/driver-sdk';
 import { Settings } from '../../config/settings';
 import type { Change, ScanReport } from '../../store/changes.repository';
 import type { Connection } from '../../store/connections.repository';
-import { StoreUnavailable } from '../../store/engine';
+import { StoreUnavailable } from '../../store/database';
 import { ScanLedger, ScanOutdated } from '../../store/scan-ledger';
 import { Store } from '../../store/store';
 import type { Actor } from '../auth/caller';

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import { ChangesRepository, scanOf, type ScanReport } from '../../store/changes.repository';
 import { ConnectionsRepository } from '../../store/connections.repository';
-import { StoreUnavailable } from '../../store/engine';
+import { StoreUnavailable } from '../../store/database';
 import { type Actor, MONITOR } from '../auth/caller';
 import { ServiceError } from '../errors';
 import { LOGGER, type Logger } from '../logger';

@@ -19,7 +19,7 @@ const configuration = z.strictObject({
 });
 const type = new ConnectionType(
   defineDriver({ type: 'nested', name: 'Nested', icon: '', apis: [], configuration }),
-  new Settings({}).reach,
+  new Settings({}).resourcePolicies,
 );
 
 const whole = {
@@ -60,7 +60,7 @@ it('finds secrets in unions, lists and maps', () => {
 
 it('finds secrets under keys that match a pattern', () => {
   const schema = z.strictObject({ extra: z.looseRecord(z.string().regex(/^key/), secret(z.string())) });
-  const patterned = new ConnectionType({ apis: [], configuration: schema }, new Settings({}).reach);
+  const patterned = new ConnectionType({ apis: [], configuration: schema }, new Settings({}).resourcePolicies);
   expect(patterned.split({ extra: { key1: 'K', note: 'N' } }).configuration).toEqual({ extra: { note: 'N' } });
 });
 

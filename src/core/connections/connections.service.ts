@@ -47,7 +47,7 @@ export class ConnectionsService {
 
   view(caller: Caller, connection: Connection): ConnectionView {
     const view = viewOf(connection, this.types.find(connection.type));
-    return caller.outsider ? { ...view, updatedBy: caller.nameFor(view.updatedBy) } : view;
+    return caller.account ? { ...view, updatedBy: caller.nameFor(view.updatedBy) } : view;
   }
 
   async get(id: string): Promise<Connection> {
@@ -86,19 +86,19 @@ export class ConnectionsService {
 
   /** Does not contact the backend. */
   create(actor: Actor, request: NewConnection): Promise<Connection> {
-    return actor.caller.outsider
+    return actor.caller.account
       ? this.store.write((db) => this.createWithin(db, actor, request))
       : this.insert(actor, request);
   }
 
-  /** As part of a write of the main lane. An outsider's connection goes to its account in the same step. */
+  /** As part of a write of the main lane. A partner account's connection goes to its account in the same step. */
   async createWithin(db: Db, actor: Actor, request: NewConnection): Promise<Connection> {
-    const { outsider } = actor.caller;
+    const { account } = actor.caller;
     // The answer would tell which ids are in use.
-    if (outsider && request.id)
+    if (account && request.id)
       throw new ServiceError('invalid-field', [{ detail: 'A partner account cannot choose an id.', pointer: '/id' }]);
     const created = await this.insert(actor, request, db);
-    await outsider?.adopt(db, actor, created.id);
+    await account?.adopt(db, actor, created.id);
     return created;
   }
 
@@ -163,7 +163,7 @@ export class ConnectionsService {
   }
 
   private async insert(actor: Actor, request: NewConnection, within?: Db): Promise<Connection> {
-    const accountId = actor.caller.outsider?.accountId;
+    const accountId = actor.caller.account?.accountId;
     const type = this.types.find(request.type);
     if (!type)
       throw new ServiceError('invalid-field', [{ detail: this.types.unknown(request.type), pointer: '/type' }]);

@@ -74,7 +74,7 @@ export class LogInService {
       code_verifier: verifier,
     };
     const { connect: connectTimeoutMs, call: callMs } = this.settings.timeoutsMs;
-    const network = new Network(this.settings.reach.of(caller.outsider?.accountId).egress, connectTimeoutMs);
+    const network = new Network(this.settings.resourcePolicies.of(caller.account?.accountId).egress, connectTimeoutMs);
     const late = AbortSignal.timeout(callMs);
     try {
       const call = { signal: AbortSignal.any([signal, late]) };

@@ -70,7 +70,7 @@ export class ChecksService {
 
   async checkUnsaved(requester: Requester, typeId: string, given: unknown): Promise<CheckResult> {
     const type = this.types.get(typeId);
-    const accountId = requester.caller.outsider?.accountId;
+    const accountId = requester.caller.account?.accountId;
     const { configuration, secrets } = type.split(type.parse(given, 'invalid-field', accountId));
     const rotation = new MemorySecrets();
     const settings = { type: typeId, accountId, configuration, revealSecrets: () => secrets, rotation };

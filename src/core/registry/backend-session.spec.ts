@@ -7,7 +7,7 @@ import { ManagedSource } from './managed-source';
 const configuration = z.strictObject({ password: secret(z.string()) });
 const type = new ConnectionType(
   defineDriver({ type: 't', name: 'T', icon: '', apis: [], configuration, open: () => ({}) }),
-  new Settings({}).reach,
+  new Settings({}).resourcePolicies,
 );
 
 let session;

@@ -1,6 +1,6 @@
 import { type Api, type Driver, unsafeKeyReason, z } from 'datalake-connector/driver-sdk';
 import { discoverTables, tableDefinitions, type TableSettings } from 'datalake-connector/file-tables';
-import type { Reaches } from '../../config/reach';
+import type { ResourcePolicies } from '../../config/resource-policy';
 import type { Configuration, Secrets } from '../../store/connections.repository';
 import { jsonEquals } from '../json-pointer';
 import { type JsonSchema, MarkedFields } from './marked-fields';
@@ -27,7 +27,7 @@ export class ConnectionType {
 
   constructor(
     readonly driver: Driver,
-    private readonly reach: Reaches,
+    private readonly resourcePolicies: ResourcePolicies,
   ) {
     const own = driver.configuration;
     this.hasOnlyBlobs = driver.apis.length === 1 && driver.apis.includes('blobs');
@@ -41,14 +41,14 @@ export class ConnectionType {
   }
 
   /** A type that reads the service's own disks is offered to them only when they have been lent a folder. */
-  get isForOutsiders(): boolean {
-    return !this.driver.localFolders || this.reach.outsiders.filesystemRoots.length > 0;
+  get isForPartners(): boolean {
+    return !this.driver.localFolders || this.resourcePolicies.partner.filesystemRoots.length > 0;
   }
 
   /** Checks a configuration against the schema and the operator's rules, which are stricter for an outside account. */
   parse(value: unknown, code: ErrorCode, accountId: string | undefined): Configuration {
     const configuration = validate(this.schema, value, { code, at: ['configuration'] });
-    const refusal = operatorRefusal(this.driver, configuration, this.reach.of(accountId));
+    const refusal = operatorRefusal(this.driver, configuration, this.resourcePolicies.of(accountId));
     if (refusal) throw new ServiceError(code, [refusal]);
     return configuration;
   }

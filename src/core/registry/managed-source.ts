@@ -40,7 +40,7 @@ export class ManagedSource {
     private readonly fileTables: FileTables,
   ) {
     this.slots = new Slots(settings.limits.concurrentCalls, settings.timeoutsMs.queue);
-    this.network = new Network(settings.reach.of(connection.accountId).egress, settings.timeoutsMs.connect);
+    this.network = new Network(settings.resourcePolicies.of(connection.accountId).egress, settings.timeoutsMs.connect);
   }
 
   get(): Promise<Source> {
@@ -86,7 +86,7 @@ export class ManagedSource {
     const opened = await type.driver.open(type.forDriver(configuration), {
       network: this.network,
       searchOver: (tables) => this.fileTables.searchOver(tables, owner),
-      filesystemRoots: settings.reach.of(connection.accountId).filesystemRoots.map(({ real }) => real),
+      filesystemRoots: settings.resourcePolicies.of(connection.accountId).filesystemRoots.map(({ real }) => real),
       connectTimeoutMs: settings.timeoutsMs.connect,
       maxResponseBytes: settings.limits.responseBytes,
       secrets: connection.rotation ?? new MemorySecrets(),

@@ -1,6 +1,6 @@
 import { isAbsolute, relative, sep } from 'node:path';
 import type { Driver } from 'datalake-connector/driver-sdk';
-import type { Reach } from '../../config/reach';
+import type { ResourcePolicy } from '../../config/resource-policy';
 import type { Configuration } from '../../store/connections.repository';
 import { abbreviate, type Problem } from '../errors';
 import { toPointer } from '../json-pointer';
@@ -12,8 +12,12 @@ function liesIn(folder: string, root: string): boolean {
 }
 
 /** What a configuration asks of the service's own identity or disks that the operator has not allowed. */
-export function operatorRefusal(driver: Driver, configuration: Configuration, reach: Reach): Problem | undefined {
-  const { ambientCredentials: allowed, filesystemRoots: roots, settingsPrefix } = reach;
+export function operatorRefusal(
+  driver: Driver,
+  configuration: Configuration,
+  policy: ResourcePolicy,
+): Problem | undefined {
+  const { ambientCredentials: allowed, filesystemRoots: roots, settingsPrefix } = policy;
   const target = driver.ambientTargets?.(configuration).find((one) => !allowed.includes('*') && !allowed.includes(one));
   if (target !== undefined) {
     const detail = `The service's own identity may not be used for ${target}: ${settingsPrefix}_AMBIENT_CREDENTIALS does not list it.`;

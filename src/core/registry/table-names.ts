@@ -1,6 +1,6 @@
 import { DriverError } from 'datalake-connector/driver-sdk';
 import type { TableNames } from 'datalake-connector/file-tables';
-import { StoreUnavailable } from '../../store/engine';
+import { StoreUnavailable } from '../../store/database';
 import type { TableNamesRepository } from '../../store/table-names.repository';
 
 /** The store's outage is not the backend's, and must not count against the connection's health. */

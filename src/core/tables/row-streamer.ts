@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Cursor, RowPage } from 'datalake-connector/driver-sdk';
 import { ConnectionsRepository } from '../../store/connections.repository';
-import { StoreUnavailable } from '../../store/engine';
+import { StoreUnavailable } from '../../store/database';
 import { ServiceError, storeUnavailable } from '../errors';
 import { MAX_PAGE_BYTES, MAX_PAGE_SIZE } from '../paging/page-tokens';
 import { ConnectorRegistry } from '../registry/connector-registry';

@@ -26,7 +26,7 @@ export function withFailureWarnings(page: TablePage): TablePage {
 
 /** A failure names hosts, paths and other tables, which a grant does not open. An account owns its connections. */
 export function shownTo({ granted, caller }: Requester, page: TablePage): TablePage {
-  if (!granted || (granted.isWhole && caller.outsider)) return withFailureWarnings(page);
+  if (!granted || (granted.isWhole && caller.account)) return withFailureWarnings(page);
   const withheld = ({ failure }: TableInfo) => failure && new DriverError(failure.kind, DETAILS_WITHHELD);
   const reasons = page.tables.flatMap(({ failure }) => failure?.message ?? []);
   return withFailureWarnings({

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { Settings } from '../../config/settings';
 import { auditEvent, type Activity } from '../../core/audit/audit-trail';
-import { type Actor, Caller, type Outsider } from '../../core/auth/caller';
+import { type Actor, Caller, type PartnerAccount } from '../../core/auth/caller';
 import { holderOf } from '../../core/auth/holders';
 import type { Scope } from '../../core/auth/scopes';
 import { ConnectionsService } from '../../core/connections/connections.service';
@@ -146,7 +146,7 @@ export class Accounts {
   async callerOf(customer: Customer, { subject, scopes, keyId }: Bearer, within?: Db): Promise<Caller> {
     const { partner, account } = customer;
     const holder = keyId === undefined ? holderOf('account', account.id) : holderOf('key', keyId);
-    const outsider: Outsider = {
+    const partnerAccount: PartnerAccount = {
       accountId: account.id,
       holder,
       connectionIds: new Set(await this.grants.connectionIds(originOf(customer), holder, within)),
@@ -155,7 +155,7 @@ export class Accounts {
     };
     const { resourceUri, groupsClaim } = this.settings.auth;
     const claims = { iss: holder, sub: subject, scope: scopes };
-    return new Caller(claims, { resourceUri, groupsClaim, needsActions: false }, outsider);
+    return new Caller(claims, { resourceUri, groupsClaim, needsActions: false }, partnerAccount);
   }
 
   async audit(db: Db, actor: Actor, { partner, account }: Customer, action: Activity['action'], more: object = {}) {

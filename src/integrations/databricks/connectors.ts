@@ -21,7 +21,7 @@ const IDENTIFIERS = {
 export function connectorsPage(types: ConnectionTypes, start: number): z.output<typeof connectorsSchema> {
   const all = Object.entries(IDENTIFIERS).flatMap(([identifier, type]) => {
     const found = types.find(type);
-    if (!found?.isForOutsiders) return [];
+    if (!found?.isForPartners) return [];
     const { driver } = found;
     const description = `Reads ${driver.apis.includes('blobs') ? 'files' : 'tables'} through a connection of the type ${type}.`;
     return { identifier, name: driver.name, type: 'source' as const, description };

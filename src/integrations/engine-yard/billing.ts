@@ -39,12 +39,12 @@ export class Billing implements OnApplicationBootstrap, BeforeApplicationShutdow
     this.periodic = new Periodic('Invoicing past months', () => this.invoicePastMonths(), logger);
     if (price === undefined) return;
     const meter = commits.batching<string>((db, accountIds) => this.count(db, accountIds, price));
-    callLog.onRecorded(async (_connection, { caller: { outsider, subject } }, { purpose, status }) => {
-      const isOurs = outsider && isOf(partner, subject);
+    callLog.onRecorded(async (_connection, { caller: { account, subject } }, { purpose, status }) => {
+      const isOurs = account && isOf(partner, subject);
       // A call whose caller left is recorded only if the backend had answered, as for a stream that is given up.
       if (isOurs && (status === 200 || status === ERRORS['caller-left'][0]) && METERED.includes(purpose))
-        await meter(outsider.accountId).catch((error: unknown) =>
-          logger.error({ err: error, accountId: outsider.accountId }, 'A read was served, but not metered'),
+        await meter(account.accountId).catch((error: unknown) =>
+          logger.error({ err: error, accountId: account.accountId }, 'A read was served, but not metered'),
         );
     });
   }

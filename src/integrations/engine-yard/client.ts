@@ -36,7 +36,7 @@ export function describeAnswer({ status, body }: ApiAnswer): string {
 export class EngineYardClient {
   constructor(
     private readonly credentials: Credentials,
-    private readonly settings: Pick<Settings, 'reach' | 'timeoutsMs'>,
+    private readonly settings: Pick<Settings, 'resourcePolicies' | 'timeoutsMs'>,
   ) {}
 
   async send(request: ApiRequest, signal: AbortSignal): Promise<ApiAnswer> {
@@ -46,7 +46,7 @@ export class EngineYardClient {
 
   private async sendOnce(request: ApiRequest, signal: AbortSignal, isOlder: boolean): Promise<ApiAnswer> {
     // A link of its own each time: a failure on a kept one would not tell whether the request arrived.
-    const network = new Network(this.settings.reach.own.egress, this.settings.timeoutsMs.connect);
+    const network = new Network(this.settings.resourcePolicies.own.egress, this.settings.timeoutsMs.connect);
     try {
       const response = await this.open(network, request, signal, isOlder);
       const content = await readJson(response).then(

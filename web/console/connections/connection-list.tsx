@@ -17,7 +17,7 @@ const CARDS_AT_ONCE = 24;
 function ConnectionCard({ connection: { id, name, type, accountId, unavailableReason } }: { connection: Connection }) {
   const calls = useHealth(id).data?.recentCallList ?? [];
   const [last] = calls;
-  const isOutsiders = !useSession()?.account && accountId !== undefined;
+  const isPartners = !useSession()?.account && accountId !== undefined;
   const problem = unavailableReason ?? (last?.success === false ? last.error : undefined);
   return (
     <li className="card connection-card">
@@ -28,7 +28,7 @@ function ConnectionCard({ connection: { id, name, type, accountId, unavailableRe
             <a href={connectionHref(id)}>{name}</a>
           </h2>
           <p className="help">
-            {useTypeName(type)} {isOutsiders && <Badge tone="warn">Partner account</Badge>}
+            {useTypeName(type)} {isPartners && <Badge tone="warn">Partner account</Badge>}
           </p>
         </div>
       </div>

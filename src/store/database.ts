@@ -5,7 +5,7 @@ import type { Schema } from './schema';
 export type Db = Kysely<Schema>;
 
 /** All that differs between SQLite and PostgreSQL. Repositories and migrations are written once, for both. */
-export interface Engine {
+export interface Database {
   /** Names the database in messages. It holds no password. */
   readonly name: string;
   /** Whether other replicas may be using it. */

@@ -17,12 +17,12 @@ import { AuditRepository } from './audit.repository';
 import { backUpStore } from './backup';
 import { ChangesRepository } from './changes.repository';
 import { ConnectionsRepository } from './connections.repository';
-import { StoreUnavailable } from './engine';
+import { StoreUnavailable } from './database';
 import { GroupCommit } from './group-commit';
 import { migrations } from './migrations';
-import { PostgresEngine } from './postgres';
+import { PostgresDatabase } from './postgres';
 import { ReplicasRepository } from './replicas.repository';
-import { SqliteEngine } from './sqlite';
+import { SqliteDatabase } from './sqlite';
 import { Store } from './store';
 
 const places = storePlaces({
@@ -32,15 +32,15 @@ const { keyring } = places;
 
 const opened = [];
 afterEach(() => Promise.all(opened.splice(0).map((one) => one.close())));
-async function open(engine, keys = keyring, steps = migrations) {
-  const store = await Store.open(engine, keys, steps);
+async function open(database, keys = keyring, steps = migrations) {
+  const store = await Store.open(database, keys, steps);
   opened.push(store);
   return store;
 }
 
 describe('SQLite', () => {
   it('commits durably', async () => {
-    const { db } = await open((await places.create('sqlite')).engine());
+    const { db } = await open((await places.create('sqlite')).database());
     const { rows } = await sql`SELECT * FROM pragma_synchronous, pragma_journal_mode`.execute(db);
     expect(rows).toEqual([{ synchronous: 2, journal_mode: 'wal' }]);
   });
@@ -48,25 +48,25 @@ describe('SQLite', () => {
   it('names a file that is not a store', async () => {
     const place = await places.create('sqlite');
     writeFileSync(join(place.dataDir, 'store.db'), 'id,name\n'.repeat(100));
-    await expect(async () => open(place.engine())).rejects.toThrow(/Cannot open the store .*not a database/);
+    await expect(async () => open(place.database())).rejects.toThrow(/Cannot open the store .*not a database/);
   });
 
   it("takes a read-only backup for unused, but not a service's read-only store", async () => {
     const [live, file] = [await places.create('sqlite'), join(scratchFolder(), 'backup.db')];
-    await open(live.engine());
+    await open(live.database());
     const takeReadOnly = (path) => {
       // File modes do not bind root.
-      const engine = new SqliteEngine(`file:${path}?mode=ro`);
-      return engine.takeForItself().finally(() => engine.db.destroy());
+      const database = new SqliteDatabase(`file:${path}?mode=ro`);
+      return database.takeForItself().finally(() => database.db.destroy());
     };
-    const source = live.engine();
+    const source = live.database();
     await backUpStore(source, file, () => undefined).finally(() => source.db.destroy());
     expect(await takeReadOnly(file)).toBe(true);
     await expect(takeReadOnly(source.name)).rejects.toThrow('no telling whether a service is using it');
   });
 
   it('is unavailable while it is full, and works again once there is room', async () => {
-    const store = await open((await places.create('sqlite')).engine());
+    const store = await open((await places.create('sqlite')).database());
     const connections = new ConnectionsRepository(store, keyring);
     const insert = () => connections.insert({ ...fields('one'), name: 'x'.repeat(100_000) }, {}, event);
     await sql`PRAGMA max_page_count = 1`.execute(store.db);
@@ -98,7 +98,7 @@ describe('PostgreSQL', () => {
   }
 
   it('commits durably, though the server would not', async () => {
-    const store = await open(place.engine());
+    const store = await open(place.database());
     const { rows } = await store.write((db) => sql`SHOW synchronous_commit`.execute(db));
     expect(rows).toEqual([{ synchronous_commit: 'on' }]);
   });
@@ -107,13 +107,13 @@ describe('PostgreSQL', () => {
     let runs = 0;
     const slow = (db) => (runs++, sql`SELECT pg_sleep(2.5)`.execute(db));
     await Promise.all(
-      Array.from({ length: 6 }, () => open(place.engine({ timeoutMs: 2000 }), keyring, [...migrations, slow])),
+      Array.from({ length: 6 }, () => open(place.database({ timeoutMs: 2000 }), keyring, [...migrations, slow])),
     );
     expect(runs).toBe(1);
   });
 
   it('admits one of two that start together with different keys', async () => {
-    const starts = await Promise.allSettled([open(place.engine()), open(place.engine(), keyringOf(newKey()))]);
+    const starts = await Promise.allSettled([open(place.database()), open(place.database(), keyringOf(newKey()))]);
     expect(starts.flatMap(({ reason }) => reason?.message ?? [])).toEqual([
       expect.stringContaining('Wrong encryption key'),
     ]);
@@ -121,7 +121,7 @@ describe('PostgreSQL', () => {
 
   it('refuses a database that cannot hold all text', async () => {
     const latin = await places.create('postgres', `ENCODING 'LATIN1'`);
-    await expect(open(latin.engine())).rejects.toThrow('Its encoding is LATIN1');
+    await expect(open(latin.database())).rejects.toThrow('Its encoding is LATIN1');
   });
 
   it('means by sslmode what libpq does', async () => {
@@ -132,7 +132,7 @@ describe('PostgreSQL', () => {
     writeFileSync(root, authority.cert);
     const usesTls = async (host, query) => {
       const url = `postgres://postgres:${server.configuration.password}@${host}:${server.port}/postgres?${query}`;
-      const { db } = new PostgresEngine({ url, poolSize: 2, timeoutMs: 30_000 });
+      const { db } = new PostgresDatabase({ url, poolSize: 2, timeoutMs: 30_000 });
       return sql`SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()`
         .execute(db)
         .then(
@@ -160,17 +160,17 @@ describe('PostgreSQL', () => {
   });
 
   it('keeps to its own schema, beside another store', async () => {
-    const first = await open(place.engine());
+    const first = await open(place.database());
     await new ConnectionsRepository(first, keyring).insert(fields('one'), {}, event);
     await sql`CREATE SCHEMA other`.execute(first.db);
     const second = await open(
-      place.engine({ url: `${place.env.CONNECTOR_DATABASE_URL}?options=-csearch_path%3Dother` }),
+      place.database({ url: `${place.env.CONNECTOR_DATABASE_URL}?options=-csearch_path%3Dother` }),
     );
     expect(await new ConnectionsRepository(second, keyring).list({ limit: 9 })).toEqual([]);
   });
 
   it('puts an event that commits late after all that a reader has seen', async () => {
-    const [slow, quick] = [await open(place.engine()), await open(place.engine())];
+    const [slow, quick] = [await open(place.database()), await open(place.database())];
     const [late, early] = [slow, quick].map((store) => new AuditRepository(store, new GroupCommit(store)));
     const page = { limit: 9, maxBytes: 1e6 };
     const lateEvent = { ...event, id: 'late' };
@@ -189,7 +189,7 @@ describe('PostgreSQL', () => {
   });
 
   it('frees the lane of a replica that froze in a write, and undoes that write', async () => {
-    const [frozen, other] = [await open(place.engine({ timeoutMs: 2000 })), await open(place.engine())];
+    const [frozen, other] = [await open(place.database({ timeoutMs: 2000 })), await open(place.database())];
     const held = await stalledWrite(frozen);
     expect(await other.write((db) => db.selectFrom('connection_ids').selectAll().execute())).toEqual([]);
     held.finish();
@@ -200,7 +200,7 @@ describe('PostgreSQL', () => {
   it.each(['cut', 'hang'])('fails every waiting write when the link is in mode %s, and recovers', async (mode) => {
     const link = await startTcpProxy(places.postgres().port);
     opened.push({ close: () => link.stop() });
-    const store = await open(place.engine({ url: place.urlAt(link.port), timeoutMs: 1500 }));
+    const store = await open(place.database({ url: place.urlAt(link.port), timeoutMs: 1500 }));
     const write = () => store.write((db) => sql`SELECT 1`.execute(db));
     link.setMode(mode);
     const outcomes = await Promise.allSettled([store.ping(), ...Array.from({ length: 200 }, write)]);
@@ -214,7 +214,7 @@ describe('PostgreSQL', () => {
     const root = join(place.dataDir, 'root.pem');
     writeFileSync(root, '');
     const url = `${place.env.CONNECTOR_DATABASE_URL}?sslmode=disable&sslrootcert=${root}`;
-    const store = await open(place.engine({ url, poolSize: 1 }));
+    const store = await open(place.database({ url, poolSize: 1 }));
     rmSync(root);
     const outcomes = await Promise.allSettled([
       sql`SELECT pg_terminate_backend(pg_backend_pid())`.execute(store.db),
@@ -229,8 +229,8 @@ describe('PostgreSQL', () => {
 
   it('leaves no session on the server for the reads that it gave up behind a lock', async () => {
     const [migrating, serving] = [
-      await open(place.engine({ timeoutMs: 600_000 })),
-      await open(place.engine({ timeoutMs: 1500 })),
+      await open(place.database({ timeoutMs: 600_000 })),
+      await open(place.database({ timeoutMs: 1500 })),
     ];
     const held = await stalledWrite(migrating, (db) => sql`LOCK TABLE store_meta`.execute(db));
     try {
@@ -242,7 +242,7 @@ describe('PostgreSQL', () => {
   });
 
   it("postpones a scan while a call is being counted, whatever the server's default isolation", async () => {
-    const store = await open(place.engine());
+    const store = await open(place.database());
     const monitored = { ...fields('one'), monitor: { intervalSeconds: 3600 } };
     const connection = await new ConnectionsRepository(store, keyring).insert(monitored, {}, event);
     const changes = new ChangesRepository(store);
@@ -255,7 +255,7 @@ describe('PostgreSQL', () => {
   });
 
   it('drops a session whose server has become read-only, as after a failover', async () => {
-    const store = await open(place.engine());
+    const store = await open(place.database());
     const write = () => new ConnectionsRepository(store, keyring).insert(fields('one'), {}, event);
     await sql`SET default_transaction_read_only = on`.execute(store.db);
     await expect(write()).rejects.toThrow(StoreUnavailable);
@@ -263,7 +263,7 @@ describe('PostgreSQL', () => {
   });
 
   it('gives a lease to one of many, and to another only once it has run out or been given back', async () => {
-    const replicas = new ReplicasRepository(await open(place.engine()), keyring);
+    const replicas = new ReplicasRepository(await open(place.database()), keyring);
     const holders = ['a', 'b', 'c', 'd', 'e'];
     const taken = await Promise.all(holders.map((holder) => replicas.take('work', holder, 600_000)));
     const winners = holders.filter((_, index) => taken[index]);

@@ -3,7 +3,7 @@ import ipaddr from 'ipaddr.js';
 import type { Variables } from './variables';
 
 /** What the operator lets a connection use of the service's network, cloud identity and disks. */
-export interface Reach {
+export interface ResourcePolicy {
   readonly egress: EgressPolicy;
   readonly ambientCredentials: readonly string[];
   readonly filesystemRoots: readonly { readonly given: string; readonly real: string }[];
@@ -15,10 +15,10 @@ function isLoopback(host: string): boolean {
   return host === 'localhost' || (ipaddr.isValid(host) && ipaddr.process(host).range() === 'loopback');
 }
 
-/** What the operator opens to their own connections is not thereby open to an outsider's. What they deny, is denied. */
-export function reachOf(env: Variables) {
+/** What the operator opens to their own connections is not thereby open to a partner account's. What they deny, is denied. */
+export function resourcePoliciesOf(env: Variables) {
   const deny = env.CONNECTOR_EGRESS_DENY;
-  const own: Reach = {
+  const own: ResourcePolicy = {
     egress: new EgressPolicy({
       allow: env.CONNECTOR_EGRESS_ALLOW,
       deny,
@@ -28,7 +28,7 @@ export function reachOf(env: Variables) {
     filesystemRoots: env.CONNECTOR_FILESYSTEM_ROOTS,
     settingsPrefix: 'CONNECTOR',
   };
-  const outsiders: Reach = {
+  const partner: ResourcePolicy = {
     egress: new EgressPolicy({
       allow: env.CONNECTOR_PARTNER_EGRESS_ALLOW,
       deny,
@@ -39,8 +39,12 @@ export function reachOf(env: Variables) {
     filesystemRoots: env.CONNECTOR_PARTNER_FILESYSTEM_ROOTS,
     settingsPrefix: 'CONNECTOR_PARTNER',
   };
-  /** `accountId` is that of the outside account which owns the connection, if one does. */
-  return { own, outsiders, of: (accountId: string | undefined): Reach => (accountId === undefined ? own : outsiders) };
+  /** `accountId` is that of the partner account which owns the connection, if one does. */
+  return {
+    own,
+    partner,
+    of: (accountId: string | undefined): ResourcePolicy => (accountId === undefined ? own : partner),
+  };
 }
 
-export type Reaches = ReturnType<typeof reachOf>;
+export type ResourcePolicies = ReturnType<typeof resourcePoliciesOf>;
