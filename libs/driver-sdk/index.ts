@@ -72,7 +72,7 @@ export { type ExactJson, ExactNumber, isJson, type JsonValue, stringifyExact } f
 export { defineLogIn, type LogIn } from './log-in';
 export { MAX_RESPONSE_HEADER_BYTES, type Network } from './network';
 export { encodeRows, type Rows } from './rows';
-export { foldCase, sqlName } from './sql-names';
+export { foldCase, sqlName } from './sql/names';
 export { flatTableName } from './table-names';
 export type {
   Column,
@@ -93,3 +93,5 @@ export type {
   ValueSchema,
 } from './tables';
 export { type Lease, type Leased, leased, requestAccessToken, withToken } from './tokens';
+export { columnOf, logicalTypeOf } from './values/schema';
+export { type Field, type LogicalType, namedType, scalar, type ScalarKind, type ScalarType } from './values/types';

@@ -7,5 +7,16 @@ export { EgressPolicy, type EgressRules } from './egress';
 export { MemorySecrets } from './memory-secrets';
 export { Network } from './network';
 export { isChunked, isRateLimit, lenientResponse, retryAfterMs } from './response-heads';
-export { foldCase, identifier, sqlName } from './sql-names';
+export { foldCase, identifier, sqlName } from './sql/names';
 export { COMPARISONS } from './tables';
+export { sqlCondition } from './sql/filters';
+export { exactKindOf, fitsBits, JSON_NUMBER, plainDecimal, shortestReal } from './values/numbers';
+export {
+  clockOf,
+  dateOfEpoch,
+  isoDuration,
+  isoYear,
+  secondFraction,
+  timeOfDay,
+  timestampOfEpoch,
+} from './values/temporal';

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { JSON_NUMBER } from './values/numbers';
 
 export type JsonValue = null | boolean | number | string | readonly JsonValue[] | { readonly [key: string]: JsonValue };
 
@@ -9,8 +10,7 @@ export class ExactNumber {
   readonly [BRAND] = true;
 
   constructor(readonly text: string) {
-    if (!/^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/.test(text))
-      throw new TypeError('An ExactNumber must be a JSON number.');
+    if (!JSON_NUMBER.test(text)) throw new TypeError('An ExactNumber must be a JSON number.');
   }
 
   /** An outside driver may bring its own copy of this package, and so of this class. */

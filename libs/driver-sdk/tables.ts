@@ -2,6 +2,7 @@ import type { Call, Warning } from './driver';
 import type { DriverError } from './errors';
 import type { ExactJson, JsonValue } from './json';
 import type { Rows } from './rows';
+import type { LogicalType } from './values/types';
 
 export interface TableApi {
   list(request: TableListRequest, call: Call): Promise<TablePage>;
@@ -57,6 +58,8 @@ export interface Column {
   readonly schema: ValueSchema;
   /** With its length or precision, as `numeric(10,4)`. It is not shown, but a change of it is a change of shape. */
   readonly declaredType?: string;
+  /** What `schema` was made from, by `columnOf`. It is not shown. Read it with `logicalTypeOf`. */
+  readonly logicalType?: LogicalType;
 }
 
 /** JSON Schema draft-07 for one value. `format` is the SQL type. */

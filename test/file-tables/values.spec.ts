@@ -1,5 +1,5 @@
 import Ajv from 'ajv';
-import { RESERVED_WORDS } from '../../libs/driver-sdk/sql-names';
+import { RESERVED_WORDS } from '../../libs/driver-sdk/sql/names';
 import { startPostgres } from '../support/postgres-server';
 import { duckdb, formatsOf, parquet, useFileTables } from './harness';
 

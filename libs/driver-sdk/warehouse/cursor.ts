@@ -3,8 +3,9 @@ import { DriverError } from '../errors';
 import type { Column, Cursor, CursorPage, PageLimits } from '../tables';
 import type { Batch } from './engine';
 import type { Run } from './run';
-import { columnsOf, type Field } from './types';
-import { rowEncoder } from './values';
+import { columnsOf } from '../values/schema';
+import type { Field } from '../values/types';
+import { rowEncoder } from '../values/row-encoder';
 
 /** How long a page that has rows goes on asking for more. */
 const FILL_MS = 1000;

@@ -1,4 +1,4 @@
-import type { Field, ScalarType } from './types';
+import type { Field, ScalarType } from '../values/types';
 
 /** What the family base must know of an engine's SQL. */
 export interface Dialect {
@@ -21,6 +21,8 @@ export interface Dialect {
   readonly hasArrayPaths?: boolean;
   /** Whether a catalog's name may have dashes without quotes, as in `FROM my-project.study.t`. */
   readonly hasDashedCatalogs?: boolean;
+  /** The most digits of the type in which the engine compares two decimals: 38 unless given. */
+  readonly maxDecimalDigits?: number;
   /** Whether the engine might take this part of a table's name for a file's path. */
   isPath?(part: string): boolean;
   quote(name: string): string;

@@ -8,7 +8,7 @@ import type { TableInfo, TableListRequest, TablePage } from '../tables';
 import type { Engine, Table, TableName } from './engine';
 import { partsOfName, sqlName } from './names';
 import { folded, holdsSchema, withinScope } from './scope';
-import { columnsOf } from './types';
+import { columnsOf } from '../values/schema';
 
 /** Some engines describe one table a request. */
 const MAX_TABLES_A_PAGE = 100;

@@ -1,7 +1,7 @@
 import type { Call, CheckOutcome, Progress } from '../driver';
 import type { DriverError } from '../errors';
 import type { Dialect, Statement } from './dialect';
-import type { Field } from './types';
+import type { Field } from '../values/types';
 
 /** A SQL engine that takes a statement, is polled, and gives its result in batches. See `warehouseSource`. */
 export interface Engine {

@@ -1,37 +1,27 @@
 import { DriverError } from '../errors';
 import { type ExactJson, ExactNumber } from '../json';
 import type { Dialect, Parameter } from './dialect';
-import { isoInstant } from './temporal';
-import { type Field, formatOf, scalar, type ScalarType } from './types';
-import { READERS } from './values';
+import { digitsOf, exactKindOf, fitsBits } from '../values/numbers';
+import { isoInstant } from '../values/temporal';
+import { type Field, formatOf, scalar, type ScalarType } from '../values/types';
+import { READERS } from '../values/row-encoder';
 
 export const invalidRequest = (message: string): DriverError =>
   new DriverError('invalid-request', message, { local: true });
 
-const fitsBits = (bits: number, text: string): boolean => BigInt.asIntN(bits, BigInt(text)) === BigInt(text);
-
-/** The fewest digits that hold a decimal's text. */
-export function digitsOf(text: string): { precision: number; scale: number } {
-  const [whole = '', part = ''] = text.replace(/^-?0*/, '').split('.');
-  return { precision: Math.max(1, whole.length + part.length), scale: part.length };
-}
-
 function numberParameter({ text }: ExactNumber): Parameter {
-  if (/e/i.test(text)) return { type: scalar('float'), text };
-  if (text.includes('.') || !fitsBits(64, text)) return { type: scalar('decimal'), text };
-  return { type: scalar(fitsBits(32, text) ? 'integer' : 'bigint'), text };
+  return { type: scalar(/e/i.test(text) ? 'float' : exactKindOf(text)), text };
 }
 
-/** An engine compares two decimals in a type of at most 38 digits, and may round to get there. */
-function comparesExactly({ digits }: ScalarType, text: string): boolean {
-  const given = digitsOf(text);
+/** An engine compares two decimals in one type, and may round to get there. */
+function comparesExactly({ digits }: ScalarType, text: string, { maxDecimalDigits = 38 }: Dialect): boolean {
   if (!digits) return true;
-  return (
-    Math.max(digits.precision - digits.scale, given.precision - given.scale) + Math.max(digits.scale, given.scale) <= 38
-  );
+  const given = digitsOf(text);
+  const whole = Math.max(digits.precision - digits.scale, given.precision - given.scale);
+  return whole + Math.max(digits.scale, given.scale) <= maxDecimalDigits;
 }
 
-function filterParameter({ name, type }: Field, value: string): Parameter {
+function filterParameter({ name, type }: Field, value: string, dialect: Dialect): Parameter {
   if (!('format' in type) || ['json', 'interval', 'other'].includes(type.kind)) {
     throw invalidRequest(
       `Column ${name} is of the type ${formatOf(type)}, which only isNull can filter. Use a search.`,
@@ -39,10 +29,14 @@ function filterParameter({ name, type }: Field, value: string): Parameter {
   }
   const text = type.kind === 'instant' ? isoInstant(value, 'UTC') : READERS[type.kind](value);
   const isWhole = type.kind === 'integer' || type.kind === 'bigint';
-  if (text === undefined || (isWhole && !fitsBits(64, text)) || !comparesExactly(type, text)) {
+  if (
+    text === undefined ||
+    (isWhole && !type.isUnsigned && !fitsBits(text, 64)) ||
+    !comparesExactly(type, text, dialect)
+  ) {
     throw invalidRequest(`The filter on column ${name} needs a value of the type ${type.format}, as rows show it.`);
   }
-  return { type: isWhole ? scalar('bigint') : type, text };
+  return { type: isWhole ? scalar(fitsBits(text, 64) ? 'bigint' : 'decimal') : type, text };
 }
 
 /** Collects a statement's parameters. Each method gives the SQL that stands for its value. */
@@ -52,7 +46,7 @@ export class Bindings {
   constructor(private readonly dialect: Dialect) {}
 
   ofFilter(field: Field, value: string): string {
-    return this.bind(filterParameter(field, value));
+    return this.bind(filterParameter(field, value, this.dialect));
   }
 
   ofJson(value: ExactJson): string {

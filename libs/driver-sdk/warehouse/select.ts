@@ -1,11 +1,10 @@
 import { DriverError } from '../errors';
+import { sqlCondition } from '../sql/filters';
 import type { Filter, TableReadRequest } from '../tables';
 import type { Statement } from './dialect';
 import type { Engine, Table } from './engine';
 import { Bindings } from './parameters';
-import type { Field } from './types';
-
-const OPERATORS = { eq: '=', ne: '<>', lt: '<', lte: '<=', gt: '>', gte: '>=' } as const;
+import type { Field } from '../values/types';
 
 export function fieldOf(table: Table, name: string): Field {
   const field = table.fields.find((one) => one.name === name);
@@ -25,11 +24,7 @@ export function selectStatement(
     const field = fieldOf(table, filter.column);
     // With the alias, a column cannot be mistaken for the row of a table of the same name.
     const column = `${alias}.${dialect.quote(field.name)}`;
-    if (filter.operator === 'isNull') return `${column} IS ${filter.isNull ? '' : 'NOT '}NULL`;
-    if (filter.operator !== 'in')
-      return `${column} ${OPERATORS[filter.operator]} ${bindings.ofFilter(field, filter.value)}`;
-    const values = filter.values.map((value) => bindings.ofFilter(field, value));
-    return values.length > 0 ? `${column} IN (${values.join(', ')})` : 'FALSE';
+    return sqlCondition(filter, { column, bind: (value) => bindings.ofFilter(field, value) });
   };
   let alias = 't';
   while (table.fields.some(({ name }) => name.toLowerCase() === alias)) alias += '_';

@@ -24,6 +24,8 @@ export const dialect: Dialect = {
   refusedNamespaces: ['ai', 'ml', 'obj'],
   // Its argument names a secret in Cloud KMS.
   refusedFunctions: /^(keyset_chain|new_wrapped_keyset|rewrap_keyset|rotate_wrapped_keyset)$/,
+  // A value is bound as a type that holds all its digits, and the column is widened to that.
+  maxDecimalDigits: Infinity,
   hasArrayPaths: true,
   hasDashedCatalogs: true,
   quote: (name) => `\`${name.replace(/[`\\]/g, '\\$&')}\``,

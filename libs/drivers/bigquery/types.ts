@@ -2,34 +2,35 @@ import { z } from 'datalake-connector/driver-sdk';
 import {
   type Field,
   isoInterval,
+  type LogicalType,
+  namedType,
   scalar,
   type ScalarType,
   shapedAnswer,
-  type SqlType,
   timestampOfEpoch,
 } from 'datalake-connector/driver-sdk/warehouse';
 
 /** Microseconds since 1970, or ISO 8601 where that was asked for. */
 const fromWire = (text: string): string => (/^-?\d+$/.test(text) ? `${timestampOfEpoch(BigInt(text), 6)}Z` : text);
-const MICROSECONDS = scalar('instant', { fromWire });
-const PICOSECONDS = scalar('instant', { fromWire });
+const MICROSECONDS = scalar('instant', { fromWire, fractionDigits: 6 });
+const PICOSECONDS = scalar('instant', { fromWire, fractionDigits: 12 });
 
 /** A schema may use the legacy names of types. */
 const SCALARS = new Map<string, ScalarType>([
   ['BOOLEAN', scalar('boolean')],
   ['BOOL', scalar('boolean')],
-  ['INTEGER', scalar('bigint')],
-  ['INT64', scalar('bigint')],
-  ['FLOAT', scalar('float')],
-  ['FLOAT64', scalar('float')],
-  ['NUMERIC', scalar('decimal')],
-  ['BIGNUMERIC', scalar('decimal')],
+  ['INTEGER', namedType('bigint')],
+  ['INT64', namedType('bigint')],
+  ['FLOAT', namedType('double')],
+  ['FLOAT64', namedType('double')],
+  ['NUMERIC', namedType('decimal', 38, 9)],
+  ['BIGNUMERIC', namedType('decimal', 77, 38)],
   ['STRING', scalar('text')],
   ['BYTES', scalar('binary')],
   ['JSON', scalar('json')],
   ['DATE', scalar('date')],
-  ['TIME', scalar('time')],
-  ['DATETIME', scalar('timestamp')],
+  ['TIME', namedType('time', 6)],
+  ['DATETIME', namedType('timestamp', 6)],
   ['TIMESTAMP', MICROSECONDS],
   ['INTERVAL', scalar('interval', { fromWire: (text) => isoInterval(text) })],
 ]);
@@ -48,12 +49,16 @@ const fieldSchema: z.ZodType<Field> = z.lazy(() =>
       mode: z.string().nullish(),
       description: z.string().nullish(),
       fields: z.array(fieldSchema).default([]),
+      precision: z.coerce.number().optional(),
+      scale: z.coerce.number().optional(),
       timestampPrecision: z.coerce.number().optional(),
       rangeElementType: z.object({ type: z.string() }).optional(),
     })
-    .transform(({ name, type, mode, description, fields, timestampPrecision = 6, rangeElementType }): Field => {
-      let element: SqlType = SCALARS.get(type) ?? scalar('other', { format: type.toLowerCase() });
+    .transform(({ name, type, mode, description, fields, ...details }): Field => {
+      const { precision, scale, timestampPrecision = 6, rangeElementType } = details;
+      let element: LogicalType = SCALARS.get(type) ?? scalar('other', { format: type.toLowerCase() });
       if (type === 'RECORD' || type === 'STRUCT') element = { kind: 'row', fields };
+      else if (element.kind === 'decimal' && precision) element = namedType('decimal', precision, scale);
       else if (timestampPrecision > 6) element = PICOSECONDS;
       else if (rangeElementType?.type === 'TIMESTAMP') element = TIMESTAMP_RANGE;
       return {
@@ -66,7 +71,7 @@ const fieldSchema: z.ZodType<Field> = z.lazy(() =>
 
 export const tableSchema = z.object({ fields: z.array(fieldSchema).default([]) }).transform(({ fields }) => fields);
 
-function hasPicoseconds(type: SqlType): boolean {
+function hasPicoseconds(type: LogicalType): boolean {
   if (type.kind === 'row') return type.fields.some((field) => hasPicoseconds(field.type));
   return type.kind === 'array' ? hasPicoseconds(type.element) : type === PICOSECONDS;
 }

@@ -1,6 +1,7 @@
 /** Results come as Arrow, since it has every digit at any depth, while the text forms of JSON results are unspecified. */
 import { type Batch, type DataType, IntervalUnit, tableFromIPC, Type } from '@uwdata/flechette';
 import { DriverError } from 'datalake-connector/driver-sdk';
+import { dateOfEpoch, shortestReal, timeOfDay } from 'datalake-connector/driver-sdk/internal';
 import { isoDuration, timestampOfEpoch } from 'datalake-connector/driver-sdk/warehouse';
 
 type Vector = Batch<unknown>;
@@ -8,15 +9,6 @@ type Vector = Batch<unknown>;
 const OPTIONS = { useBigInt: true, useBigIntTimestamp: true, useDecimalInt: true };
 
 const unreadable = (what: string): DriverError => new DriverError('backend-error', `Databricks sent ${what}.`);
-
-/** The fewest digits that read back as the same single-precision number. */
-function realText(value: number): string {
-  for (let digits = 1; digits < 9; digits++) {
-    const short = Number(value.toPrecision(digits));
-    if (Math.fround(short) === value) return String(short);
-  }
-  return String(Number(value.toPrecision(9)));
-}
 
 function range(vector: Vector, index: number): [start: number, end: number] {
   return [Number(vector.offsets[index]), Number(vector.offsets[index + 1])];
@@ -35,13 +27,13 @@ function scalarText(type: DataType, value: unknown): string {
       return String(value);
     case Type.Float:
       if (Object.is(value, -0)) return '-0';
-      return type.precision === 2 ? String(value) : realText(Number(value));
+      return String(type.precision === 2 ? value : shortestReal(Number(value)));
     case Type.Decimal:
       return `${String(value)}E${-type.scale}`;
     case Type.Date:
-      return timestampOfEpoch(BigInt(value as number), 3).replace(/T.*/, '');
+      return dateOfEpoch(Math.floor((value as number) / 86_400_000));
     case Type.Time:
-      return timestampOfEpoch(BigInt(String(value)), type.unit * 3).replace(/.*T/, '');
+      return timeOfDay(BigInt(String(value)), type.unit * 3);
     case Type.Timestamp:
       // The count is from 1970 in UTC whatever the zone, which only says that it is an instant.
       return timestampOfEpoch(value as bigint, type.unit * 3) + (type.timezone ? 'Z' : '');

@@ -1,29 +1,23 @@
 import { z } from 'datalake-connector/driver-sdk';
-import { type Field, scalar, type ScalarType, type SqlType, TypeText } from 'datalake-connector/driver-sdk/warehouse';
+import { type Field, type LogicalType, namedType, scalar, TypeText } from 'datalake-connector/driver-sdk/warehouse';
 
-/** By their names in SQL, and in Spark's JSON form of a type. */
-const SCALARS = new Map<string, ScalarType>([
-  ['boolean', scalar('boolean')],
-  ['tinyint', scalar('integer', { format: 'tinyint' })],
-  ['byte', scalar('integer', { format: 'tinyint' })],
-  ['smallint', scalar('integer', { format: 'smallint' })],
-  ['short', scalar('integer', { format: 'smallint' })],
-  ['int', scalar('integer')],
-  ['integer', scalar('integer')],
-  ['bigint', scalar('bigint')],
-  ['long', scalar('bigint')],
-  ['float', scalar('float', { format: 'real' })],
-  ['double', scalar('float')],
-  ['string', scalar('text')],
-  ['varchar', scalar('text')],
-  ['char', scalar('text')],
-  ['binary', scalar('binary')],
-  ['variant', scalar('json')],
-  ['date', scalar('date')],
-  ['timestamp_ntz', scalar('timestamp')],
-  ['timestamp', scalar('instant')],
-  ['interval', scalar('interval')],
-]);
+/** Each standard type, with its names in Databricks SQL and in Spark's JSON form of a type. */
+const NAMES = Object.entries({
+  boolean: ['boolean'],
+  tinyint: ['tinyint', 'byte'],
+  smallint: ['smallint', 'short'],
+  integer: ['int', 'integer'],
+  bigint: ['bigint', 'long'],
+  real: ['float'],
+  double: ['double'],
+  varchar: ['string', 'varchar', 'char'],
+  varbinary: ['binary'],
+  json: ['variant'],
+  date: ['date'],
+  timestamp: ['timestamp_ntz'],
+  'timestamp with time zone': ['timestamp'],
+  interval: ['interval'],
+});
 
 const STRING = String.raw`'(?:[^'\\]|\\.|'')*'`;
 
@@ -35,7 +29,7 @@ function readField(text: TypeText): Field {
   return { name, type };
 }
 
-function readType(text: TypeText): SqlType {
+function readType(text: TypeText): LogicalType {
   const name = text.need(/^\w+/).toLowerCase();
   if (text.take(/^</)) {
     if (name === 'struct') return { kind: 'row', fields: text.list(() => readField(text), /^>/) };
@@ -48,14 +42,16 @@ function readType(text: TypeText): SqlType {
       ?.split(',')
       .map(Number) ?? [];
   text.take(name === 'interval' ? /^(?:year|month|day|hour|minute|second)(?: to \w+)?/i : /^collate [\w.]+/i);
-  if (name === 'decimal') return scalar('decimal', { digits: { precision, scale } });
-  return SCALARS.get(name) ?? scalar('other', { format: name });
+  if (name === 'decimal') return namedType(name, precision, scale);
+  const [format] = NAMES.find(([, names]) => names.includes(name)) ?? [];
+  // Every timestamp is to the microsecond.
+  return format ? namedType(format, 6) : scalar('other', { format: name });
 }
 
 /** A `type_text`, such as `ARRAY<STRUCT<id: BIGINT NOT NULL>>`. */
-export const parseType = (typeText: string): SqlType => readType(new TypeText(typeText));
+export const parseType = (typeText: string): LogicalType => readType(new TypeText(typeText));
 
-const sparkType: z.ZodType<SqlType> = z.lazy(() =>
+const sparkType: z.ZodType<LogicalType> = z.lazy(() =>
   z.union([
     z.string().transform(parseType),
     z
@@ -71,7 +67,7 @@ const sparkType: z.ZodType<SqlType> = z.lazy(() =>
 );
 
 /** Unity Catalog's `type_text` leaves field names unquoted and cuts a long struct short, so its `type_json` comes first. */
-export function catalogType(column: { type_text: string; type_json?: string }): SqlType {
+export function catalogType(column: { type_text: string; type_json?: string }): LogicalType {
   try {
     return z.object({ type: sparkType }).parse(JSON.parse(column.type_json ?? '')).type;
   } catch {

@@ -1,6 +1,6 @@
+import { identifier as quote } from 'datalake-connector/driver-sdk/internal';
 import type { Dialect, Parameter, Statement } from 'datalake-connector/driver-sdk/warehouse';
 
-const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 const quoteText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 
 const EXECUTE = 'EXECUTE IMMEDIATE ';

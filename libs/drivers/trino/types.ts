@@ -2,39 +2,18 @@ import { DriverError, z } from 'datalake-connector/driver-sdk';
 import {
   type Field,
   isoInterval,
+  type LogicalType,
+  namedType,
   scalar,
-  type ScalarKind,
-  type SqlType,
   TypeText,
 } from 'datalake-connector/driver-sdk/warehouse';
 
-const KINDS = new Map<string, ScalarKind>([
-  ['boolean', 'boolean'],
-  ['tinyint', 'integer'],
-  ['smallint', 'integer'],
-  ['integer', 'integer'],
-  ['bigint', 'bigint'],
-  ['decimal', 'decimal'],
-  ['real', 'float'],
-  ['double', 'float'],
-  ['varchar', 'text'],
-  ['char', 'text'],
-  ['uuid', 'text'],
-  ['ipaddress', 'text'],
-  ['varbinary', 'binary'],
-  ['json', 'json'],
-  ['variant', 'json'],
-  ['date', 'date'],
-  ['time', 'time'],
-  ['time with time zone', 'time'],
-  ['timestamp', 'timestamp'],
-  ['timestamp with time zone', 'instant'],
-]);
-
 /** A type's argument: a length or precision, or a type that a row may have given a name. */
-type Argument = number | { readonly name?: string; readonly type: SqlType };
+type Argument = number | { readonly name?: string; readonly type: LogicalType };
 
-function typeOf(rawType: string, args: readonly Argument[]): SqlType {
+const readInterval = (text: string): string | undefined => isoInterval(text, { oneSign: true });
+
+function typeOf(rawType: string, args: readonly Argument[]): LogicalType {
   const format = rawType.toLowerCase();
   const members = args.filter((argument) => typeof argument !== 'number');
   const [first, second] = members;
@@ -47,15 +26,12 @@ function typeOf(rawType: string, args: readonly Argument[]): SqlType {
   }
   if (format === 'map' && first && second) return { kind: 'map', key: first.type, value: second.type };
   if ((format === 'array' || format === 'multiset') && first) return { kind: 'array', element: first.type };
-  if (format.startsWith('interval')) {
-    return scalar('interval', { format, fromWire: (text) => isoInterval(text, { oneSign: true }) });
-  }
-  const digits = precision !== undefined && scale !== undefined ? { precision, scale } : undefined;
-  return scalar(KINDS.get(format) ?? 'other', { format, digits });
+  if (format.startsWith('interval')) return scalar('interval', { format, fromWire: readInterval });
+  return namedType(format, precision, scale);
 }
 
 /** A result column's `typeSignature`. */
-export const typeSignature: z.ZodType<SqlType> = z.lazy(() => {
+export const typeSignature: z.ZodType<LogicalType> = z.lazy(() => {
   const named = z.object({ fieldName: z.object({ name: z.string() }).nullish(), typeSignature });
   const value = z.union([
     z.string().transform(Number),
@@ -75,7 +51,7 @@ const INTERVAL = new RegExp(`^interval ${UNIT}(?: to ${UNIT})?`, 'i');
 /** A field's bare name, and not the first word of a type. */
 const FIELD_NAME = new RegExp(String.raw`^([^\s(),]+) (?!with time zone|${UNIT})`);
 
-function readType(text: TypeText): SqlType {
+function readType(text: TypeText): LogicalType {
   const interval = text.take(INTERVAL);
   if (interval) return typeOf(interval.replace(/\(.*?\)/g, ''), []);
   const name = text.need(/^\w+/);
@@ -92,7 +68,7 @@ function readArgument(text: TypeText, isField: boolean): Argument {
 }
 
 /** A `data_type` of the information schema. Some versions leave odd field names unquoted, which cannot be read. */
-export function parseType(dataType: string): SqlType {
+export function parseType(dataType: string): LogicalType {
   try {
     return readType(new TypeText(dataType));
   } catch (error) {

@@ -31,7 +31,9 @@ export interface ScannedItems {
 
 /** The columns' names, order and types. A comment or a row count is no part of the shape. */
 function shapeOf({ columns }: TableInfo): string {
-  const shape = JSON.stringify(columns, (key, value: unknown) =>
+  // Stored fingerprints were made without the logical type, and `declaredType` tells of a change in it.
+  const declared = columns.map(({ logicalType, ...column }) => column);
+  const shape = JSON.stringify(declared, (key, value: unknown) =>
     key === 'description' && typeof value === 'string' ? undefined : value,
   );
   return createHash('sha256').update(shape).digest('base64url');

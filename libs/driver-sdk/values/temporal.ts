@@ -9,20 +9,36 @@ const OFFSET = /^(?:Z|UTC|GMT)?(?:([+-])(\d\d)(?::?([0-5]\d)(?::([0-5]\d))?)?)?$
 
 const DAY = 86_400;
 /** The calendar repeats every 400 years, so any year can be moved to where `Date` works. */
-const CYCLE = 146_097 * DAY;
+const CYCLE_DAYS = 146_097;
 
-function fraction(digits = ''): string {
+const two = (value: number): string => String(value).padStart(2, '0');
+
+/** Three digits, or six, nine or twelve when they are needed. */
+export function secondFraction(digits = ''): string {
   const needed = digits.replace(/0+$/, '');
   return `.${needed.padEnd(Math.max(3, Math.ceil(needed.length / 3) * 3), '0')}`;
 }
 
+/** ISO 8601 counts 1 BC as year 0, and signs a year that four digits cannot hold. */
+export function isoYear(year: number): string {
+  if (year >= 0 && year <= 9999) return String(year).padStart(4, '0');
+  return `${year < 0 ? '-' : '+'}${String(Math.abs(year)).padStart(6, '0')}`;
+}
+
+/** The date that is `days` after 1970 began. */
+export function dateOfEpoch(days: number): string {
+  const cycles = Math.floor(days / CYCLE_DAYS);
+  const near = new Date((days - cycles * CYCLE_DAYS) * DAY * 1000);
+  return `${isoYear(near.getUTCFullYear() + cycles * 400)}-${two(near.getUTCMonth() + 1)}-${two(near.getUTCDate())}`;
+}
+
+export function clockOf(seconds: number): string {
+  return `${two(Math.floor(seconds / 3600))}:${two(Math.floor(seconds / 60) % 60)}:${two(seconds % 60)}`;
+}
+
 function isoOfSeconds(seconds: number): string {
-  const cycles = Math.floor(seconds / CYCLE);
-  const near = new Date((seconds - cycles * CYCLE) * 1000);
-  const year = near.getUTCFullYear() + cycles * 400;
-  const isPlain = year >= 0 && year <= 9999;
-  const sign = isPlain ? '' : year < 0 ? '-' : '+';
-  return sign + String(Math.abs(year)).padStart(isPlain ? 4 : 6, '0') + near.toISOString().slice(4, 19);
+  const days = Math.floor(seconds / DAY);
+  return `${dateOfEpoch(days)}T${clockOf(seconds - days * DAY)}`;
 }
 
 function parse(text: string): { seconds: number; digits?: string; zone?: string; hasClock: boolean } | undefined {
@@ -32,7 +48,12 @@ function parse(text: string): { seconds: number; digits?: string; zone?: string;
   const near = new Date(Date.UTC(Number(year) - cycles * 400, Number(month) - 1, Number(day)));
   if (near.getUTCMonth() !== Number(month) - 1) return undefined;
   const clock = Number(hour ?? 0) * 3600 + Number(minute) * 60 + Number(second);
-  return { seconds: near.getTime() / 1000 + cycles * CYCLE + clock, digits, zone, hasClock: hour !== undefined };
+  return {
+    seconds: near.getTime() / 1000 + cycles * CYCLE_DAYS * DAY + clock,
+    digits,
+    zone,
+    hasClock: hour !== undefined,
+  };
 }
 
 function fixedOffset(zone: string): number | undefined {
@@ -73,12 +94,12 @@ export function isoDate(text: string): string | undefined {
 /** A time keeps its own offset, which is part of its value. */
 export function isoTime(text: string): string | undefined {
   const [, hour, minute = '', second = '00', digits, offset = ''] = TIME.exec(text) ?? [];
-  return hour && `${hour}:${minute}:${second}${fraction(digits)}${offset === '+00:00' ? 'Z' : offset}`;
+  return hour && `${hour}:${minute}:${second}${secondFraction(digits)}${offset === '+00:00' ? 'Z' : offset}`;
 }
 
 export function isoTimestamp(text: string): string | undefined {
   const time = parse(text);
-  return time && !time.zone ? isoOfSeconds(time.seconds) + fraction(time.digits) : undefined;
+  return time && !time.zone ? isoOfSeconds(time.seconds) + secondFraction(time.digits) : undefined;
 }
 
 /** In UTC. Text without a zone is taken to be in `assumedZone`, and is refused if there is none. */
@@ -86,15 +107,24 @@ export function isoInstant(text: string, assumedZone?: string): string | undefin
   const time = parse(text);
   const zone = time?.zone ?? assumedZone;
   const offset = time && zone !== undefined ? (fixedOffset(zone) ?? namedOffset(zone, time.seconds)) : undefined;
-  return time && offset !== undefined ? `${isoOfSeconds(time.seconds - offset)}${fraction(time.digits)}Z` : undefined;
+  return time && offset !== undefined
+    ? `${isoOfSeconds(time.seconds - offset)}${secondFraction(time.digits)}Z`
+    : undefined;
+}
+
+const POWERS_OF_TEN = Array.from({ length: 13 }, (_, power) => 10n ** BigInt(power));
+
+function withFraction(count: bigint, scale: number, writeSeconds: (seconds: number) => string): string {
+  const perSecond = POWERS_OF_TEN[scale] ?? 10n ** BigInt(scale);
+  const rest = ((count % perSecond) + perSecond) % perSecond;
+  return writeSeconds(Number((count - rest) / perSecond)) + secondFraction(String(rest).padStart(scale, '0'));
 }
 
 /** The timestamp, without a zone, that is `count` units of 10^-`scale` seconds after 1970 began. */
-export function timestampOfEpoch(count: bigint, scale: number): string {
-  const perSecond = 10n ** BigInt(scale);
-  const rest = ((count % perSecond) + perSecond) % perSecond;
-  return isoOfSeconds(Number((count - rest) / perSecond)) + fraction(String(rest).padStart(scale, '0'));
-}
+export const timestampOfEpoch = (count: bigint, scale: number): string => withFraction(count, scale, isoOfSeconds);
+
+/** The time that is so many units after midnight. */
+export const timeOfDay = (count: bigint, scale: number): string => withFraction(count, scale, clockOf);
 
 /** Each part has its own sign, as SQL's intervals do. */
 export function isoDuration({ months = 0n, days = 0n, picoseconds = 0n }): string {

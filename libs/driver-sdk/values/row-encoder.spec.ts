@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { isoInstant, isoInterval, timestampOfEpoch } from './temporal';
 import { scalar } from './types';
-import { rowEncoder } from './values';
+import { rowEncoder } from './row-encoder';
 
 const shown = (type, value) => rowEncoder([{ name: 'v', type }])([value]).slice('{"v":'.length, -1);
 

@@ -1,11 +1,12 @@
+import { distinctNames } from '../column-names';
 import { DriverError } from '../errors';
+import { isJson } from '../json';
+import { JSON_NUMBER, plainDecimal } from './numbers';
 import { isoDate, isoInstant, isoTime, isoTimestamp } from './temporal';
-import { columnsOf, type Field, formatOf, type ScalarKind, type ScalarType, type SqlType } from './types';
+import { type Field, formatOf, type LogicalType, type ScalarKind, type ScalarType } from './types';
 
 type Reader = (text: string) => string | undefined;
 type Encoder = (value: unknown) => string;
-
-const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 
 const matching =
   (pattern: RegExp): Reader =>
@@ -13,31 +14,10 @@ const matching =
     pattern.test(text) ? text : undefined;
 const integer = matching(/^-?(0|[1-9]\d*)$/);
 
-/** Java writes a small decimal with an exponent, as `0E-10`. */
-function plainDecimal(text: string): string | undefined {
-  const [, sign = '', whole = '', part = '', exponent = 0] =
-    /^(-?)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d{1,3}))?$/.exec(text) ?? [];
-  if (!whole && !part) return undefined;
-  const point = whole.length + Number(exponent);
-  const digits = '0'.repeat(Math.max(0, 1 - point)) + (whole + part).padEnd(point, '0');
-  const [before, after] = [digits.slice(0, Math.max(1, point)), digits.slice(Math.max(1, point))];
-  return sign + before.replace(/^0+(?=\d)/, '') + (after && `.${after}`);
-}
-
 function float(text: string): string | undefined {
-  if (NUMBER.test(text)) return text;
+  if (JSON_NUMBER.test(text)) return text;
   if (/^nan$/i.test(text)) return 'NaN';
   return /^[+-]?inf(inity)?$/i.test(text) ? `${text.startsWith('-') ? '-' : ''}Infinity` : undefined;
-}
-
-/** The text itself is kept, so that no number is rounded. In valid JSON a line break is only ever spacing. */
-function json(text: string): string | undefined {
-  try {
-    JSON.parse(text);
-  } catch {
-    return undefined;
-  }
-  return text.replace(/[\r\n]/g, ' ');
 }
 
 /** From a kind's standard text to the text that rows show. Undefined for text that is not of the kind. */
@@ -45,11 +25,13 @@ export const READERS: Readonly<Record<ScalarKind, Reader>> = {
   boolean: matching(/^(true|false)$/),
   integer,
   bigint: integer,
+  // Java writes a small decimal with an exponent, as `0E-10`.
   decimal: plainDecimal,
   float,
   text: (text) => text,
   binary: (text) => (text.length % 4 === 0 && /^[A-Za-z0-9+/]*={0,2}$/.test(text) ? text : undefined),
-  json,
+  // The text itself is kept, so that no number is rounded. In valid JSON a line break is only ever spacing.
+  json: (text) => (isJson(text) ? text.replace(/[\r\n]/g, ' ') : undefined),
   date: isoDate,
   time: isoTime,
   timestamp: isoTimestamp,
@@ -59,7 +41,7 @@ export const READERS: Readonly<Record<ScalarKind, Reader>> = {
 };
 
 /** The value is left out: it is data, and this message reaches logs. */
-function misfit(type: SqlType): never {
+function misfit(type: LogicalType): never {
   throw new DriverError('backend-error', `The engine sent a value that is not a valid ${formatOf(type)}.`);
 }
 
@@ -73,11 +55,11 @@ function scalarEncoder(type: ScalarType): Encoder {
   const isBare = ['boolean', 'integer', 'json'].includes(type.kind);
   return (value) => {
     const text = shownText(type, value);
-    return isBare || (type.kind === 'float' && NUMBER.test(text)) ? text : JSON.stringify(text);
+    return isBare || (type.kind === 'float' && JSON_NUMBER.test(text)) ? text : JSON.stringify(text);
   };
 }
 
-function mapEncoder(type: SqlType & { kind: 'map' }): Encoder {
+function mapEncoder(type: LogicalType & { kind: 'map' }): Encoder {
   const [encodeKey, encodeValue] = [encoderOf(type.key), encoderOf(type.value)];
   const keyText = (key: unknown): string => {
     if ('format' in type.key) return shownText(type.key, key);
@@ -90,12 +72,12 @@ function mapEncoder(type: SqlType & { kind: 'map' }): Encoder {
   };
 }
 
-function arrayEncoder(type: SqlType & { kind: 'array' }): Encoder {
+function arrayEncoder(type: LogicalType & { kind: 'array' }): Encoder {
   const encode = encoderOf(type.element);
   return (value) => (Array.isArray(value) ? `[${value.map(encode).join(',')}]` : misfit(type));
 }
 
-function encoderOf(type: SqlType): Encoder {
+function encoderOf(type: LogicalType): Encoder {
   let encode: Encoder;
   if (type.kind === 'array') encode = arrayEncoder(type);
   else if (type.kind === 'map') encode = mapEncoder(type);
@@ -105,7 +87,7 @@ function encoderOf(type: SqlType): Encoder {
 
 /** Writes a list of values as one line of JSON. A value that does not fit its type is an error, never a guess. */
 export function rowEncoder(fields: readonly Field[]): Encoder {
-  const keys = columnsOf(fields).map(({ name }) => `${JSON.stringify(name)}:`);
+  const keys = distinctNames(fields.map(({ name }) => name)).map((name) => `${JSON.stringify(name)}:`);
   const encoders = fields.map(({ type }) => encoderOf(type));
   return (row) => {
     if (!Array.isArray(row) || row.length !== fields.length) return misfit({ kind: 'row', fields });
