@@ -2,6 +2,7 @@
 export { z } from 'zod';
 export { mapConcurrently } from './async/concurrency';
 export { MemoryMeter } from './async/memory';
+export { retry, type RetryPolicy } from './async/retry';
 export { type Claimant, type Release, Semaphore, type SemaphoreOptions } from './async/semaphore';
 export type { Task } from './async/shares';
 export {

@@ -1,5 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { type Call, DriverError, type Source, type Warning } from 'datalake-connector/driver-sdk';
+import { type Call, DriverError, retry, type Source, type Warning } from 'datalake-connector/driver-sdk';
 import { callerLeft, ServiceError } from '../errors';
 import type { ManagedSource } from './managed-source';
 
@@ -93,25 +92,21 @@ export class BackendSession {
     }
   }
 
-  private async withRetries<Result>(
-    work: Work<Result>,
-    signal: AbortSignal,
-    delays: readonly number[],
-  ): Promise<Result> {
+  private withRetries<Result>(work: Work<Result>, signal: AbortSignal, delays: readonly number[]): Promise<Result> {
     const deadline = Date.now() + this.deadlineMs;
-    for (let attempt = 0; ; attempt++) {
-      try {
-        const source = await this.source.get();
-        signal.throwIfAborted();
-        return await work(source, { signal, deadline });
-      } catch (error) {
-        if (error instanceof ServiceError) throw error;
-        const failure = this.source.classify(error);
-        const delay = delays[attempt];
-        if (!failure.options.retryable || delay === undefined || signal.aborted) throw failure;
-        await sleep(delay * (0.5 + Math.random()), undefined, { signal });
-      }
-    }
+    const attempt = async (): Promise<Result> => {
+      const source = await this.source.get();
+      signal.throwIfAborted();
+      return work(source, { signal, deadline });
+    };
+    const afterError = (error: unknown, retries: number): number => {
+      if (error instanceof ServiceError) throw error;
+      const failure = this.source.classify(error);
+      const delay = delays[retries];
+      if (!failure.options.retryable || delay === undefined || signal.aborted) throw failure;
+      return delay * (0.5 + Math.random());
+    };
+    return retry(attempt, { afterError }, signal);
   }
 
   /** A backend that confirms a cancellation is working; one that stays silent past the deadline is not. */
