@@ -1,8 +1,7 @@
-import { mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { mkdir, rm } from 'node:fs/promises';
-import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { DriverError } from 'datalake-connector/driver-sdk';
+import { claimFolder, type OwnFolder } from './cache-folders';
 import { inGigabytes } from './limits';
 
 /** An entry's own folder, and its share of the cache. */
@@ -29,19 +28,10 @@ interface Entry {
 /** Entries also take memory, however small their files. */
 const MAX_ENTRIES = 100_000;
 
-function isRunning(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return (error as { code?: unknown }).code === 'EPERM';
-  }
-}
-
-const ownFolders = new Set<string>();
-
 /** Files on disk, bounded in size: the least recently used go first, and none goes while it is held. */
 export class DiskCache {
   readonly folder: string;
+  private readonly own: OwnFolder;
   /** In the order of their last use. */
   private readonly entries = new Map<string, Entry>();
   private readonly removals = new Set<Promise<void>>();
@@ -52,16 +42,8 @@ export class DiskCache {
     parent: string,
     private readonly maxBytes: number,
   ) {
-    const host = hostname().replace(/\W/g, '_');
-    this.folder = join(parent, `${host}-${process.pid}-${crypto.randomUUID().slice(0, 8)}`);
-    ownFolders.add(this.folder);
-    mkdirSync(parent, { recursive: true, mode: 0o700 });
-    // What a killed process left. A container's process has the same id at every start.
-    for (const name of readdirSync(parent)) {
-      const [owner, pid] = name.split('-');
-      const isLive = Number(pid) === process.pid ? ownFolders.has(join(parent, name)) : isRunning(Number(pid));
-      if (owner === host && !isLive) rmSync(join(parent, name), { recursive: true, force: true });
-    }
+    this.own = claimFolder(parent);
+    this.folder = this.own.path;
   }
 
   /** Calls that want one key at once share one `fill`. A failure is not kept. */
@@ -97,8 +79,7 @@ export class DiskCache {
 
   async close(): Promise<void> {
     await Promise.all(this.removals);
-    await rm(this.folder, { recursive: true, force: true, maxRetries: 3 });
-    ownFolders.delete(this.folder);
+    await this.own.remove();
   }
 
   private create<Value>(key: string, fill: (space: CacheSpace) => Promise<Value>): Entry {

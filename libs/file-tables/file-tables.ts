@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import type { SearchApi, Source, TableApi } from 'datalake-connector/driver-sdk';
 import { DiskCache } from './cache';
+import { sweepFolders } from './cache-folders';
 import type { TableSource } from './connection-tables';
 import { EnginePool } from './engine/engine-pool';
 import type { Runtime } from './file-loader';
@@ -44,6 +45,11 @@ export class FileTables {
   /** Removes from the cache all that belongs to the owners whose names start with this, but for one. */
   forget(ownerPrefix: string, keptOwner: string): void {
     this.made?.cache.dropAll((key) => key.startsWith(ownerPrefix) && !key.startsWith(keptOwner));
+  }
+
+  /** See `sweepFolders`. */
+  sweep(isOnlyProcess: () => Promise<boolean>): Promise<string[]> {
+    return sweepFolders(this.limits.cacheFolder, isOnlyProcess);
   }
 
   async close(): Promise<void> {

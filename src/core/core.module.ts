@@ -18,6 +18,7 @@ import { Authenticator } from './auth/authenticator';
 import { BlobsService } from './blobs/blobs.service';
 import { DownloadLinks } from './blobs/download-links';
 import { DownloadsService } from './blobs/downloads.service';
+import { CacheSweep } from './cache-sweep';
 import { ChangeDelivery } from './changes/change-delivery';
 import { ChangesService } from './changes/changes.service';
 import { AccountScans } from './changes/account-scans';
@@ -76,6 +77,7 @@ const internal = [
   Scanner,
   ChangeDelivery,
   Retention,
+  CacheSweep,
   RetirementWatch,
 ];
 const services = [

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { GroupCommit } from '../store/group-commit';
 import { Store } from '../store/store';
+import { CacheSweep } from './cache-sweep';
 import { ChangeDelivery } from './changes/change-delivery';
 import { ScansService } from './changes/scans.service';
 import { ServiceError } from './errors';
@@ -25,6 +26,7 @@ export class Lifecycle implements OnApplicationShutdown {
     private readonly scans: ScansService,
     private readonly delivery: ChangeDelivery,
     private readonly retention: Retention,
+    private readonly cacheSweep: CacheSweep,
     private readonly replica: Replica,
     private readonly leases: Leases,
     private readonly retirements: RetirementWatch,
@@ -37,6 +39,9 @@ export class Lifecycle implements OnApplicationShutdown {
     await this.store.ping().catch(() => {
       throw new ServiceError('not-ready', 'The store does not answer.');
     });
+    // No data is served without its audit event.
+    if (!(await this.store.isWritable()))
+      throw new ServiceError('not-ready', 'The store cannot be written: its disk may be full, or it may be locked.');
   }
 
   async onApplicationShutdown(): Promise<void> {
@@ -44,7 +49,7 @@ export class Lifecycle implements OnApplicationShutdown {
     // A download records its end after its socket has closed. An embedding app may close before its requests do.
     await Promise.race([this.registry.settled(), sleep(LAST_RECORDS_MS, undefined, { ref: false })]);
     await this.sources.closeAll();
-    await Promise.all([this.retirements.stop(), this.leases.stop(), this.replica.stop()]);
+    await Promise.all([this.cacheSweep.stop(), this.retirements.stop(), this.leases.stop(), this.replica.stop()]);
     await this.commits.settled();
     await this.store.close();
   }

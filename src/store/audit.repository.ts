@@ -1,9 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { sql } from 'kysely';
 import { deleteInBatches } from './batched-delete';
+import { BATCH_BYTES, fitting } from './batches';
 import { GroupCommit } from './group-commit';
 import { Store, type Db } from './store';
 import { indexKey } from './stored-text';
+
+/** How many events one statement looks through for those that match several filters. */
+const EVENTS_SEARCHED_AT_ONCE = 10_000;
 
 export interface AuditEvent {
   readonly id: string;
@@ -73,38 +77,54 @@ export class AuditRepository {
 
   /** Newest first. `last` is where to go on, if more follows. */
   async list(filter: AuditFilter, page: { limit: number; maxBytes: number; before?: AuditPosition }) {
-    const { connectionId, principal, action, since, until } = filter;
-    const position = sql`(at, sequence)`;
-    const of = ({ at, sequence }: AuditPosition) => sql`(${at}, ${sequence})`;
-    let query = this.store.db.selectFrom('audit_events').orderBy('at', 'desc').orderBy('sequence', 'desc');
-    if (page.before) query = query.where(position, '<', of(page.before));
-    if (connectionId !== undefined) query = query.where('connection_id', '=', connectionId);
-    if (principal !== undefined) query = query.where('principal', '=', indexKey(principal));
-    if (action !== undefined) query = query.where('action', '=', action);
-    if (since !== undefined) query = query.where('at', '>=', since);
-    if (until !== undefined) query = query.where('at', '<=', until);
-
-    // One event can hold a long query, so sizes are read before records are.
-    const sizes = await query
-      .select(['at', 'sequence', 'bytes'])
-      .limit(page.limit + 1)
-      .execute();
-    let total = 0;
-    const fitting = sizes.slice(0, page.limit).filter(({ bytes }) => (total += bytes) - bytes < page.maxBytes);
-    const [newest, oldest] = [fitting[0], fitting.at(-1)];
-    if (!newest || !oldest) return { events: [] };
-    const rows = await query
-      .select('record')
-      .where(position, '<=', of(newest))
-      .where(position, '>=', of(oldest))
-      .execute();
-    return {
-      events: rows.map(({ record }) => JSON.parse(record) as AuditEvent),
-      last: fitting.length < sizes.length ? { at: oldest.at, sequence: oldest.sequence } : undefined,
-    };
+    const sizes = await this.find(filter, page.limit + 1, page.before);
+    const shown = fitting(sizes.slice(0, page.limit), page.maxBytes);
+    const events: AuditEvent[] = [];
+    for (const unread = [...shown]; unread.length > 0;) {
+      const sequences = unread.splice(0, fitting(unread, BATCH_BYTES).length).map(({ sequence }) => sequence);
+      const rows = await this.newestFirst().select('record').where('sequence', 'in', sequences).execute();
+      events.push(...rows.map(({ record }) => JSON.parse(record) as AuditEvent));
+    }
+    const oldest = shown.length < sizes.length ? shown.at(-1) : undefined;
+    return { events, last: oldest && { at: oldest.at, sequence: oldest.sequence } };
   }
 
   deleteOlderThan(time: Date, signal: AbortSignal): Promise<void> {
     return deleteInBatches(this.store, 'audit_events', sql`at < ${time.toISOString()}`, signal);
+  }
+
+  private newestFirst() {
+    return this.store.db.selectFrom('audit_events').orderBy('at', 'desc').orderBy('sequence', 'desc');
+  }
+
+  /** One event can hold a long query, so sizes are read before records are. */
+  private async find(
+    { connectionId, principal, action, since, until }: AuditFilter,
+    count: number,
+    from?: AuditPosition,
+  ) {
+    const position = sql`(at, sequence)`;
+    const of = ({ at, sequence }: AuditPosition) => sql`(${at}, ${sequence})`;
+    const equal = { connection_id: connectionId, principal: principal && indexKey(principal), action };
+    // Each filter has an index of its own. Two together may pass over millions of events to find a few.
+    const needsSearch = Object.values(equal).filter((value) => value !== undefined).length > 1;
+    const found: (AuditPosition & { bytes: number })[] = [];
+    do {
+      let span = this.newestFirst().select(['at', 'sequence']);
+      // Given both upper bounds, SQLite would start each span at `until`.
+      if (from) span = span.where(position, '<', of(from));
+      else if (until !== undefined) span = span.where('at', '<=', until);
+      const recent = since === undefined ? span : span.where('at', '>=', since);
+      const end = needsSearch ? await recent.offset(EVENTS_SEARCHED_AT_ONCE).limit(1).executeTakeFirst() : undefined;
+      const matching = (end ? span.where(position, '>=', of(end)) : recent).where((eb) => eb.and(equal));
+      found.push(
+        ...(await matching
+          .select('bytes')
+          .limit(count - found.length)
+          .execute()),
+      );
+      from = end;
+    } while (from && found.length < count);
+    return found;
   }
 }

@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Expression, sql, type SqlBool } from 'kysely';
+import { BATCH_BYTES } from './batches';
 import type { Store } from './store';
 
 const BATCH = 1000;
@@ -20,11 +21,19 @@ export async function deleteInBatches(
   lane?: string,
 ): Promise<void> {
   const key = sql.join(KEYS[table].map((column) => sql.ref(column)));
-  const batch = sql`SELECT ${key} FROM ${sql.table(table)} WHERE ${where} LIMIT ${BATCH}`;
+  const first = (columns: Expression<unknown>) =>
+    sql`SELECT ${columns} FROM ${sql.table(table)} WHERE ${where} LIMIT ${BATCH}`;
+  // One audit event can be a megabyte, and SQLite overwrites what it deletes.
+  const measured = sql`SELECT sequence, sum(bytes) OVER (ORDER BY sequence) - bytes AS bytes_before
+    FROM (${first(sql`sequence, bytes`)}) AS candidates`;
+  const batch =
+    table === 'audit_events'
+      ? sql`SELECT sequence FROM (${measured}) AS measured WHERE bytes_before < ${BATCH_BYTES}`
+      : first(key);
   const deletion = sql`DELETE FROM ${sql.table(table)} WHERE (${key}) IN (${batch})`;
   while (!signal.aborted) {
     const { numAffectedRows = 0n } = await store.write((db) => deletion.execute(db), lane);
-    if (numAffectedRows < BATCH) return;
+    if (numAffectedRows === 0n) return;
     await nextTurn();
   }
 }

@@ -68,15 +68,17 @@ export class ChangesRepository {
   /** Drops each feed's beginning, never its middle, even if the clock was once set back. */
   async deleteOlderThan(time: Date, signal: AbortSignal): Promise<void> {
     const { db } = this.store;
-    const ends = await db
-      .selectFrom('changes')
+    const old = db.selectFrom('changes').select(['connection_id', 'position']).where('at', '<', time.toISOString());
+    // A little at a time: one scan can leave a million changes of one age.
+    const ends = db
+      .selectFrom(old.orderBy('at').limit(10_000).as('old'))
       .select((eb) => ['connection_id', eb.fn.max('position').as('last')])
-      .where('at', '<', time.toISOString())
-      .groupBy('connection_id')
-      .execute();
-    for (const { connection_id, last } of ends) {
-      const beginning = sql<boolean>`connection_id = ${connection_id} AND position <= ${last}`;
-      await deleteInBatches(this.store, 'changes', beginning, signal, scanOf(connection_id));
+      .groupBy('connection_id');
+    for (let found = await ends.execute(); found.length > 0 && !signal.aborted; found = await ends.execute()) {
+      for (const { connection_id, last } of found) {
+        const beginning = sql<boolean>`connection_id = ${connection_id} AND position <= ${last}`;
+        await deleteInBatches(this.store, 'changes', beginning, signal, scanOf(connection_id));
+      }
     }
   }
 

@@ -20,6 +20,8 @@ export interface Database {
   prepare(): Promise<void>;
   /** A transaction that has its lane to itself, across all processes. */
   write<Result>(lane: string, work: (db: Db) => Promise<Result>): Promise<Result>;
+  /** Whether no process but this one, the replica with this id, is using the store. */
+  isOnlyProcess(replicaId: string): Promise<boolean>;
   /** Lifts the deadline on statements, for a migration or a copy. Not for use while requests are served. */
   patiently<Result>(work: () => Promise<Result>): Promise<Result>;
 }

@@ -1,7 +1,9 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { startTcpProxy } from 'datalake-connector/driver-testkit';
 import { sql } from 'kysely';
+import Libsql from 'libsql';
 import { eventually } from '../../test/support/api';
 import { createAuthority } from '../../test/support/certificates';
 import { startPostgres } from '../../test/support/postgres-server';
@@ -71,8 +73,41 @@ describe('SQLite', () => {
     const insert = () => connections.insert({ ...fields('one'), name: 'x'.repeat(100_000) }, {}, event);
     await sql`PRAGMA max_page_count = 1`.execute(store.db);
     await expect(insert()).rejects.toMatchObject({ name: 'StoreUnavailable', message: 'database or disk is full' });
+    // A small write still fits, and is no recovery.
+    await store.write((db) => db.insertInto('connection_ids').values({ id: 'small' }).execute());
+    expect(await store.isWritable()).toBe(false);
     await sql`PRAGMA max_page_count = 10000`.execute(store.db);
+    await eventually(() => store.isWritable());
+    expect(await store.db.selectFrom('store_meta').select('name').execute()).toHaveLength(2);
     expect(await insert()).toMatchObject({ id: 'one' });
+  });
+
+  it("reads while writes wait for another's lock, and then sees what the other wrote", async () => {
+    const database = (await places.create('sqlite')).database();
+    const store = await open(database);
+    const ids = async () => (await store.db.selectFrom('connection_ids').select('id').execute()).map(({ id }) => id);
+    const insert = (db, id) => db.insertInto('connection_ids').values({ id }).execute();
+    const other = new Libsql(database.name);
+    other.exec(`BEGIN IMMEDIATE; INSERT INTO connection_ids (id) VALUES ('a')`);
+    // If a wait blocked, the lock could not be given up before these failed.
+    const writes = Promise.all([store.write((db) => insert(db, 'b')), insert(store.db, 'c')]);
+    await nextTurn();
+    expect(await ids()).toEqual([]);
+    other.exec('COMMIT');
+    expect(await ids()).toContain('a');
+    await writes;
+    expect((await ids()).sort()).toEqual(['a', 'b', 'c']);
+    other.close();
+  });
+
+  it('lets other work run during a long run of statements', async () => {
+    const store = await open((await places.create('sqlite')).database());
+    let hasTurned = false;
+    await store.write(async (db) => {
+      setImmediate(() => (hasTurned = true));
+      for (let count = 0; count < 200_000 && !hasTurned; count++) await sql`SELECT 1`.execute(db);
+      expect(hasTurned).toBe(true);
+    });
   });
 });
 

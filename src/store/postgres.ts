@@ -65,6 +65,11 @@ export class PostgresDatabase implements Database {
     return written;
   }
 
+  async isOnlyProcess(replicaId: string): Promise<boolean> {
+    const alive = this.db.selectFrom('replicas').select('id').where('expires_ms', '>', this.now);
+    return !(await alive.where('id', '!=', replicaId).executeTakeFirst());
+  }
+
   async patiently<Result>(work: () => Promise<Result>): Promise<Result> {
     this.pool.deadlineMs = undefined;
     try {

@@ -1,6 +1,6 @@
 /** Times are ISO 8601 text in UTC, which sorts as time does. */
 export interface Schema {
-  store_meta: { name: 'format_version' | 'key_id'; value: string };
+  store_meta: { name: 'format_version' | 'key_id' | 'write_probe'; value: string };
 
   /**
    * Every id that was ever used, so that tokens for a deleted connection never cover a new one. `retirement` numbers

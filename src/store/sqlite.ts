@@ -1,40 +1,9 @@
 import { messageOf } from 'datalake-connector/driver-sdk';
-import { Kysely, sql, SqliteDialect, type SqliteStatement } from 'kysely';
+import { Kysely, sql, SqliteDialect } from 'kysely';
 import Libsql from 'libsql';
-import { LRUCache } from 'lru-cache';
 import { StartupError } from '../config/startup-error';
-import { type Db, type Database, StoreUnavailable } from './database';
-import { fromStored, toStored } from './stored-text';
-
-const LOCK_WAIT_MS = 5000;
-
-const codeOf = (error: unknown): string => String((error as { code?: unknown } | undefined)?.code);
-
-function guarded<Result>(work: () => Result): Result {
-  try {
-    return work();
-  } catch (error) {
-    const isOutage = /^SQLITE_(BUSY|FULL|IOERR|READONLY)/.test(codeOf(error));
-    throw isOutage ? new StoreUnavailable(messageOf(error), { cause: error }) : error;
-  }
-}
-
-function prepared(sqlite: Libsql.Database, text: string): SqliteStatement {
-  const statement = guarded(() => sqlite.prepare(text));
-  return {
-    // The library asks its native side on each read of this.
-    reader: statement.reader,
-    all: (parameters) => fromStored(guarded(() => statement.all(toStored(parameters)))),
-    // After a full disk SQLite has rolled back by itself, and a second rollback's error would hide the cause.
-    run: (parameters) =>
-      text === 'rollback' && !sqlite.inTransaction
-        ? { changes: 0, lastInsertRowid: 0 }
-        : guarded(() => statement.run(toStored(parameters))),
-    iterate: () => {
-      throw new Error('The store does not stream rows.');
-    },
-  };
-}
+import type { Database, Db } from './database';
+import { codeOf, LibsqlDriver, LOCK_WAIT_MS } from './sqlite-driver';
 
 function open(path: string): Libsql.Database {
   try {
@@ -52,21 +21,13 @@ export class SqliteDatabase implements Database {
   readonly db: Db;
   readonly now = sql<number>`round(unixepoch('subsec') * 1000)`;
   readonly beginSnapshot = 'begin deferred';
+  private readonly driver: LibsqlDriver;
 
   constructor(readonly name: string) {
     const sqlite = open(name);
-    // Preparing a statement costs more than running it.
-    const statements = new LRUCache<string, SqliteStatement>({
-      max: 200,
-      memoMethod: (text) => prepared(sqlite, text),
-    });
-    const dialect = new SqliteDialect({
-      database: {
-        // Taking the write lock at once makes a second process wait for it, where an upgrade would fail.
-        prepare: (text) => statements.memo(text === 'begin' ? 'begin immediate' : text),
-        close: () => void sqlite.close(),
-      },
-    });
+    this.driver = new LibsqlDriver(sqlite);
+    const dialect = new SqliteDialect({ database: sqlite });
+    dialect.createDriver = () => this.driver;
     this.db = new Kysely({ dialect });
   }
 
@@ -87,9 +48,14 @@ export class SqliteDatabase implements Database {
     return work();
   }
 
+  /** Every process that has a WAL store open holds a shared lock on it, which keeps this one from an exclusive lock. */
+  isOnlyProcess(): Promise<boolean> {
+    return this.db.connection().execute(() => Promise.resolve(this.driver.canLockOutOthers()));
+  }
+
   /** Keeps all other processes out until this one ends. False when one has the file open. */
   async takeForItself(): Promise<boolean> {
-    await sql`PRAGMA busy_timeout = 250`.execute(this.db);
+    this.driver.lockWaitMs = 250;
     const { rows } = await sql<{ journal_mode: string }>`PRAGMA journal_mode`.execute(this.db);
     // A backup is not in WAL mode, and no service can be using it.
     const mayBeServed = rows[0]?.journal_mode === 'wal';

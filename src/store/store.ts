@@ -1,10 +1,11 @@
 import { messageOf } from 'datalake-connector/driver-sdk';
 import { StartupError } from '../config/startup-error';
-import type { Db, Database } from './database';
+import { type Database, type Db, StoreUnavailable } from './database';
 import { formatVersion, migrate, requireKeys, setMeta } from './format';
 import type { Keyring } from './keyring';
 import { type Migration, migrations } from './migrations';
 import { requireAgreeingReplicas } from './replica-keys';
+import { WriteProbe } from './write-probe';
 
 export type { Db };
 
@@ -15,6 +16,7 @@ export class Store {
   readonly db: Db;
   readonly isShared: boolean;
   readonly now: Database['now'];
+  private readonly probe = new WriteProbe((work) => this.write(work));
 
   constructor(private readonly database: Database) {
     ({ db: this.db, isShared: this.isShared, now: this.now } = database);
@@ -51,7 +53,19 @@ export class Store {
    * commits, and no two can deadlock. Name a lane only for rows that no other lane writes.
    */
   write<Result>(work: (db: Db) => Promise<Result>, lane = MAIN_LANE): Promise<Result> {
-    return this.database.write(lane, work);
+    return this.database.write(lane, work).catch((error: unknown) => {
+      if (error instanceof StoreUnavailable) this.probe.noteFailure();
+      throw error;
+    });
+  }
+
+  /** False from a write that found the store full, locked or down, until it takes writes again. */
+  isWritable(): Promise<boolean> {
+    return this.probe.isWritable();
+  }
+
+  isOnlyProcess(replicaId: string): Promise<boolean> {
+    return this.database.isOnlyProcess(replicaId);
   }
 
   async ping(): Promise<void> {

@@ -140,11 +140,11 @@ it("removes a deleted connection's files from the cache", async () => {
 });
 
 it('stops a query at its deadline, even within one function call', async () => {
+  const cache = join(lake.api.service.dataDir, 'cache');
+  const left = readdirSync(cache);
   await lake.api.service.restart({ CONNECTOR_QUERY_TIMEOUT_SECONDS: '4' }, 'SIGKILL');
   const answer = await mine.search("SELECT levenshtein(repeat('a', 1000000), repeat('b', 1000000))");
   expect(answer.code).toBe('query-cancelled');
   // The folder of the killed service is gone too.
-  expect(readdirSync(join(lake.api.service.dataDir, 'cache'))).toEqual([
-    expect.stringContaining(`-${lake.api.service.pid}-`),
-  ]);
+  expect([left.length, readdirSync(cache).filter((name) => left.includes(name))]).toEqual([2, []]);
 });
