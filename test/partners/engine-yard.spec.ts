@@ -15,7 +15,7 @@ import {
 import { serviceStarter, setField } from '../support/replicas';
 import { runCommand } from '../support/service-process';
 import { alterStore } from '../support/store-file';
-import { ENGINES, storePlaces } from '../support/stores';
+import { DATABASES, storePlaces } from '../support/stores';
 
 const ON = { ...ENGINE_YARD, CONNECTOR_PARTNER_EGRESS_ALLOW: '127.0.0.1' };
 
@@ -32,7 +32,7 @@ afterAll(() => Promise.all([yard, backends, ...onStop].map((server) => server.st
 const add = (session, type) => session.connect(type, backends.all.find((one) => one.type === type).configuration());
 const minutesOff = (minutes) => new Date(Date.now() + minutes * 60_000);
 
-describe.each(ENGINES)('on %s', (kind) => {
+describe.each(DATABASES)('on %s', (kind) => {
   it('takes an account from enabling to its final invoice', async () => {
     const api = await start({ ...(await places.create(kind)).env, ...ON, CONNECTOR_ENGINE_YARD_CENTS_PER_READ: '2.5' });
     const account = await yard.enable(api);

@@ -12,7 +12,7 @@ import {
 } from '../support/partners/partner-connect';
 import { onAnyReplica, serviceStarter } from '../support/replicas';
 import { alterStore } from '../support/store-file';
-import { ENGINES, storePlaces } from '../support/stores';
+import { DATABASES, storePlaces } from '../support/stores';
 import { PRINCIPAL, startDatabricks } from '../support/warehouses/databricks-server';
 
 const ON = { ...PARTNER_CONNECT, CONNECTOR_PARTNER_EGRESS_ALLOW: '127.0.0.1' };
@@ -35,7 +35,7 @@ const outcome = ({ redirect_value, user_status, account_status, configured_resou
     .join(' ');
 const refusal = ({ status, body }) => `${status} ${body.error_reason}`;
 
-describe.each(ENGINES)('on %s', (kind) => {
+describe.each(DATABASES)('on %s', (kind) => {
   let api: Api;
   beforeAll(async () => {
     api = await start({ ...(await places.create(kind)).env, ...ON });
