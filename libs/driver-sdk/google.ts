@@ -1,9 +1,10 @@
 import { createPrivateKey, type KeyObject, sign } from 'node:crypto';
 import { z } from 'zod';
+import { type Expiring, type SharedLoad, sharedLoad } from './async/shared-load';
 import { secret } from './configuration';
 import { classifyNetworkError, DriverError } from './errors';
 import type { Network } from './network';
-import { type Lease, type Leased, leased, requestAccessToken } from './tokens';
+import { requestAccessToken } from './tokens';
 
 const JWT_LIFE_SECONDS = 3_600;
 /** How long a key signs its own tokens before Google's token service is tried again. */
@@ -88,16 +89,16 @@ export function googleToken(
   network: Network,
   key: ServiceAccountKey,
   { scope, tokenUrl, endpoint }: TokenOptions,
-): Leased<string> {
-  const selfSigned = (): Lease<string> => ({ value: signJwt(key, { scope, sub: key.email }), keepForMs: FALLBACK_MS });
-  const trade = (url: string, signal: AbortSignal): Promise<Lease<string>> => {
+): SharedLoad<string> {
+  const selfSigned = (): Expiring<string> => ({ value: signJwt(key, { scope, sub: key.email }), keepForMs: FALLBACK_MS });
+  const trade = (url: string, signal: AbortSignal): Promise<Expiring<string>> => {
     const assertion = signJwt(key, { scope, aud: url });
     const grant = { grant_type: 'urn:ietf:params:oauth:grant-type:jwt-bearer', assertion };
     const advice = "Check that the key and its service account are still enabled, and the connector's clock.";
     return requestAccessToken(network, { url, grant, advice }, signal);
   };
 
-  return leased(async (signal) => {
+  return sharedLoad(async (signal) => {
     if (!tokenUrl) return selfSigned();
     if (endpoint === undefined) return trade(tokenUrl, signal);
     const issuer = key.tokenUri === undefined ? undefined : new URL(key.tokenUri);

@@ -4,6 +4,9 @@ export { mapConcurrently } from './async/concurrency';
 export { MemoryMeter } from './async/memory';
 export { retry, type RetryPolicy } from './async/retry';
 export { type Claimant, type Release, Semaphore, type SemaphoreOptions } from './async/semaphore';
+export { type Expiring, type SharedLoad, sharedLoad } from './async/shared-load';
+// eslint-disable-next-line @typescript-eslint/no-deprecated
+export { type Lease, type Leased, leased } from './async/shared-load';
 export type { Task } from './async/shares';
 export {
   assertUsableKey,
@@ -93,6 +96,6 @@ export type {
   TableReadRequest,
   ValueSchema,
 } from './tables';
-export { type Lease, type Leased, leased, requestAccessToken, withToken } from './tokens';
+export { requestAccessToken, withToken } from './tokens';
 export { columnOf, logicalTypeOf } from './values/schema';
 export { type Field, type LogicalType, namedType, scalar, type ScalarKind, type ScalarType } from './values/types';

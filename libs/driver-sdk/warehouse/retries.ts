@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { retry } from '../async/retry';
 import { classifyNetworkError, DriverError } from '../errors';
 import { retryAfterMs } from '../response-heads';
 
@@ -32,16 +32,13 @@ export function unretryable(error: unknown): unknown {
 
 /** The service's own retry would start a statement again, so one request of it is repeated here instead. */
 export async function withRetries<Result>(attempt: () => Promise<Result>, signal: AbortSignal): Promise<Result> {
-  for (let failures = 0; ; failures++) {
-    signal.throwIfAborted();
-    try {
-      return await attempt();
-    } catch (error) {
-      // An engine that says it is busy is worth more patience than one that is silent.
-      const delay = error instanceof BusyError || failures < 4 ? RETRY_DELAYS_MS[failures] : undefined;
-      if (signal.aborted || delay === undefined || !classifyNetworkError(error)?.options.retryable)
-        throw unretryable(error);
-      await sleep(Math.max(delay, error instanceof BusyError ? error.retryAfterMs : 0), undefined, { signal });
-    }
-  }
+  signal.throwIfAborted();
+  const afterError = (error: unknown, retries: number): number => {
+    // An engine that says it is busy is worth more patience than one that is silent.
+    const delay = error instanceof BusyError || retries < 4 ? RETRY_DELAYS_MS[retries] : undefined;
+    if (signal.aborted || delay === undefined || !classifyNetworkError(error)?.options.retryable)
+      throw unretryable(error);
+    return Math.max(delay, error instanceof BusyError ? error.retryAfterMs : 0);
+  };
+  return retry(attempt, { afterError }, signal);
 }

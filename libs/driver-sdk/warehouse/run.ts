@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { unlessAborted } from '../async/shared-load';
 import type { Call } from '../driver';
 import { DriverError } from '../errors';
 import type { Batch, Execution } from './engine';
@@ -9,15 +10,6 @@ const CANCEL_TIMEOUT_MS = 15_000;
 /** Less than the service waits for an aborted call. The cancellation itself goes on. */
 const CANCEL_WAIT_MS = 1500;
 const POLL_MS = { first: 10, longest: 1000 };
-
-/** Settles with the promise, or rejects as soon as the signal aborts. */
-async function unlessAborted(promise: Promise<void>, signal: AbortSignal): Promise<void> {
-  const settled = new AbortController();
-  await new Promise((resolve, reject) => {
-    signal.addEventListener('abort', () => reject(new Error('The call was cancelled.')), { signal: settled.signal });
-    promise.then(resolve, reject);
-  }).finally(() => settled.abort());
-}
 
 /** One statement from its submission to its end: it is submitted once, polled, and cancelled unless it finishes. */
 export class Run {

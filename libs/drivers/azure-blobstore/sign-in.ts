@@ -6,7 +6,7 @@ import {
   type SASQueryParameters,
   StorageSharedKeyCredential,
 } from '@azure/storage-blob';
-import { CLOCK_SKEW_MS, DriverError, leased, type Network, requestAccessToken } from 'datalake-connector/driver-sdk';
+import { CLOCK_SKEW_MS, DriverError, sharedLoad, type Network, requestAccessToken } from 'datalake-connector/driver-sdk';
 import { parseConnectionString } from './connection-string';
 import { explainDelegationFailure } from './errors';
 import type { Configuration } from './configuration';
@@ -71,7 +71,7 @@ function applicationToken(application: Configuration, network: Network): TokenSo
     grant: { grant_type: 'client_credentials', client_id: clientId, client_secret: clientSecret, scope: SCOPE },
     advice: 'Check tenantId, clientId and clientSecret, and that the secret has not expired.',
   };
-  return leased((signal) => requestAccessToken(network, request, signal));
+  return sharedLoad((signal) => requestAccessToken(network, request, signal));
 }
 
 /** A managed or workload identity only: the SDK's default chain would also run command-line tools. */
@@ -79,7 +79,7 @@ async function ambientToken(): Promise<TokenSource> {
   const { ManagedIdentityCredential } = await import('@azure/identity');
   const clientId = process.env.AZURE_CLIENT_ID;
   const credential = new ManagedIdentityCredential({ clientId, retryOptions: { maxRetries: 0 } });
-  return leased(async (abortSignal) => {
+  return sharedLoad(async (abortSignal) => {
     const { token, expiresOnTimestamp } = await credential.getToken(SCOPE, { abortSignal }).catch(() => {
       const message = 'The connector got no token for its own Azure identity. Give it a managed or workload identity.';
       throw new DriverError('unauthenticated', message, { retryable: true });
@@ -89,7 +89,7 @@ async function ambientToken(): Promise<TokenSource> {
 }
 
 function delegatedSigner(service: BlobServiceClient, accountName: string): Signer {
-  const delegationKey = leased(async (abortSignal) => {
+  const delegationKey = sharedLoad(async (abortSignal) => {
     const now = Date.now();
     const key = await service
       .getUserDelegationKey(new Date(now - CLOCK_SKEW_MS), new Date(now + DELEGATION_KEY_LIFE_MS), { abortSignal })

@@ -1,7 +1,7 @@
 import { BigQuery } from '@google-cloud/bigquery';
 import {
   DriverError,
-  type Leased,
+  type SharedLoad,
   type Network,
   readJson,
   sendRequest,
@@ -18,7 +18,7 @@ export interface Link {
   /** An origin, without a closing slash. */
   readonly endpoint: string;
   readonly network: Network;
-  readonly token: Leased<string>;
+  readonly token: SharedLoad<string>;
 }
 
 /** The SDK on the project that holds the data, and on the one that runs jobs. */

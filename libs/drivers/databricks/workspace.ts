@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import {
   DriverError,
-  type Leased,
-  leased,
+  type SharedLoad,
+  sharedLoad,
   type Network,
   readJson,
   requestAccessToken,
@@ -54,7 +54,7 @@ function failureOf(response: IncomingMessage, answer: unknown): DriverError {
 /** The REST API of one workspace, which is the only origin that ever gets the token. */
 export class Workspace {
   readonly origin: string;
-  readonly token: Leased<string>;
+  readonly token: SharedLoad<string>;
   readonly warehouseId: (signal: AbortSignal) => Promise<string>;
 
   constructor(
@@ -69,12 +69,12 @@ export class Workspace {
       authorization: `Basic ${Buffer.from(`${clientId}:${clientSecret}`).toString('base64')}`,
       advice: 'Check the client ID and secret, and that the service principal belongs to the workspace.',
     };
-    this.token = leased(async (signal) =>
+    this.token = sharedLoad(async (signal) =>
       token ? { value: token, keepForMs: Infinity } : requestAccessToken(network, request, signal),
     );
     this.warehouseId = warehouseId
       ? () => Promise.resolve(warehouseId)
-      : leased(async (signal) => ({ value: await this.onlyWarehouse(signal), keepForMs: WAREHOUSE_KEPT_MS }));
+      : sharedLoad(async (signal) => ({ value: await this.onlyWarehouse(signal), keepForMs: WAREHOUSE_KEPT_MS }));
   }
 
   /** A GET of a path below `/api`, or with a body a POST. */

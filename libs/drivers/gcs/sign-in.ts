@@ -3,7 +3,7 @@ import { Storage } from '@google-cloud/storage';
 import {
   DriverError,
   googleToken,
-  leased,
+  sharedLoad,
   type Network,
   perimeterRefusal,
   readJson,
@@ -67,8 +67,8 @@ function ambientIdentity(network: Network, services: GoogleServices): Identity {
     const message = 'The connector got no token for its own Google identity. Give it Application Default Credentials.';
     throw new DriverError('unauthenticated', message, { retryable: true });
   };
-  // The SDK caches the token; the lease lets a cancelled call stop waiting for it.
-  const token = leased(async () => ({
+  // The SDK caches the token; sharing the load lets a cancelled call stop waiting for it.
+  const token = sharedLoad(async () => ({
     value: (await authClient.getAccessToken().catch(noIdentity)) ?? noIdentity(),
     keepForMs: 0,
   }));
@@ -91,7 +91,7 @@ function ambientIdentity(network: Network, services: GoogleServices): Identity {
     },
   });
 
-  const signer = leased(async () => {
+  const signer = sharedLoad(async () => {
     const { client_email: email, private_key: privateKey } = await authClient.getCredentials().catch(noIdentity);
     if (!email) throw new DriverError('denied', "The connector's identity cannot sign URLs. Use a service account.");
     return { value: privateKey ? localSigner(email, privateKey) : remoteSigner(email), keepForMs: Infinity };

@@ -1,4 +1,4 @@
-import { DriverError, mapConcurrently, type Warning } from 'datalake-connector/driver-sdk';
+import { DriverError, mapConcurrently, type Network, type SharedLoad, sharedLoad, type Warning } from 'datalake-connector/driver-sdk';
 import { asFailure, sourceFailure } from './errors';
 import { CONCURRENT_REQUESTS, type TimeLimits } from './limits';
 import { fetchUrlList } from './remote-list';
@@ -9,6 +9,7 @@ const MAX_DEPTH = 3;
 const MAX_LISTS = 100;
 const MAX_URLS = 100_000;
 const MAX_CHARACTERS = 32 * 2 ** 20;
+const KEPT_MS = { whole: 60_000, partial: 10_000 };
 
 /** All the files that a connection names, itself or through remote lists. */
 export interface Catalog {
@@ -26,7 +27,7 @@ const tooMany = (what: string): DriverError =>
 const nameOf = (listUrl: string): string => listUrl.replace(/\?.*/, '?...');
 
 /** Reads level by level, so a list counts at its least depth, and once only however many name it. */
-export async function loadCatalog(link: Link, own: UrlList, limits: TimeLimits): Promise<Catalog> {
+async function loadCatalog(link: Link, own: UrlList, limits: TimeLimits): Promise<Catalog> {
   const deadline = performance.now() + limits.allListsMs;
   const urls = new Set<string>();
   const lists = new Set<string>();
@@ -76,4 +77,11 @@ export async function loadCatalog(link: Link, own: UrlList, limits: TimeLimits):
   if (urls.size === 0 && problems[0]) throw failure ?? new DriverError('misconfigured', problems[0].detail);
   const warnings = problems.map(({ detail }): Warning => ({ code: 'item-skipped', detail }));
   return { urls: new Set([...urls].sort()), warnings, failure };
+}
+
+export function cachedCatalog(network: Network, own: UrlList, limits: TimeLimits): SharedLoad<Catalog> {
+  return sharedLoad(async (signal) => {
+    const value = await loadCatalog({ network, signal }, own, limits);
+    return { value, keepForMs: value.failure ? KEPT_MS.partial : KEPT_MS.whole };
+  });
 }

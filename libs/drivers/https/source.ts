@@ -11,12 +11,12 @@ import {
   DriverError,
   type Network,
   pageOfKeys,
+  type SharedLoad,
   type SignedUrl,
   type Source,
   type Warning,
 } from 'datalake-connector/driver-sdk';
-import { type Catalog, loadCatalog } from './catalog';
-import { CatalogCache } from './catalog-cache';
+import { cachedCatalog, type Catalog } from './catalog';
 import { download } from './download';
 import { sourceFailure, unknownSize } from './errors';
 import type { Configuration } from './configuration';
@@ -50,7 +50,7 @@ export function openUrls({ urls, prefix = '' }: Configuration, { network, connec
 class UrlBlobs implements BlobApi {
   readonly ignoresAcceptEncoding = true;
   private readonly ownUrls: ReadonlySet<string>;
-  private readonly catalogs: CatalogCache;
+  private readonly catalog: SharedLoad<Catalog>;
   private lastLiveUrl?: string;
 
   constructor(
@@ -60,13 +60,13 @@ class UrlBlobs implements BlobApi {
     private readonly limits: TimeLimits,
   ) {
     this.ownUrls = new Set(own.files);
-    this.catalogs = new CatalogCache((signal) => loadCatalog({ network, signal }, own, limits));
+    this.catalog = cachedCatalog(network, own, limits);
   }
 
   async list(request: BlobListRequest, call: Call): Promise<BlobPage> {
     const started = performance.now();
     const { oneUrlMs, pageMs } = this.limits;
-    const catalog = await this.catalogs.get(call.signal);
+    const catalog = await this.catalog(call.signal);
     const page = pageOfKeys(catalog.urls, { ...request, pageSize: Math.min(request.pageSize, MAX_PAGE_SIZE) });
     const time = { oneUrlMs, startBefore: started + pageMs };
     const findings = await withSecondLook(this.link(call), await survey(this.link(call), page.keys, time), time);
@@ -111,7 +111,7 @@ class UrlBlobs implements BlobApi {
     signal.throwIfAborted();
     assertUsableKey(key);
     if (this.ownUrls.has(key)) return;
-    const { urls, failure } = await this.catalogs.get(signal);
+    const { urls, failure } = await this.catalog(signal);
     if (urls.has(key)) return;
     // It may be in the list that could not be read, so "no such blob" could be untrue.
     throw failure ?? new DriverError('not-found', 'The connection does not list this URL.', { local: true });

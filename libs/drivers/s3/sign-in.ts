@@ -1,7 +1,7 @@
 import type { S3Client } from '@aws-sdk/client-s3';
 import { AssumeRoleCommand } from '@aws-sdk/client-sts';
 import { defaultProvider } from '@aws-sdk/credential-provider-node';
-import { classifyNetworkError, DriverError, leased, z } from 'datalake-connector/driver-sdk';
+import { classifyNetworkError, DriverError, sharedLoad, z } from 'datalake-connector/driver-sdk';
 import { type Credentials, type Link, silentLogger, storageClient, stsClient } from './clients';
 import { assumeRoleFailure, noRoleCredentials } from './errors';
 import { guardedHandler } from './transport';
@@ -17,7 +17,7 @@ export interface Session {
 }
 
 export function signIn(link: Link): (signal: AbortSignal) => Promise<Session> {
-  return leased(async (signal) => {
+  return sharedLoad(async (signal) => {
     const own = await ownCredentials(link, signal);
     const credentials = link.configuration.roleArn ? await assumeRole(link, own, signal) : own;
     const endsAtMs = credentials.expiration?.getTime() ?? Infinity;

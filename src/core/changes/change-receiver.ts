@@ -1,4 +1,4 @@
-import { leased, requestAccessToken, sendRequest } from 'datalake-connector/driver-sdk';
+import { sharedLoad, requestAccessToken, sendRequest } from 'datalake-connector/driver-sdk';
 import { EgressPolicy, Network } from 'datalake-connector/driver-sdk/internal';
 import type { ChangeFeedSetting } from '../../config/settings';
 import { DeliveryRefused, type Receiver } from '../outbox/courier';
@@ -58,6 +58,6 @@ export class ChangeReceiver implements Receiver {
       ...(resource && { resource }),
     };
     const advice = 'Check CONNECTOR_CHANGE_FEED_CLIENT_ID and its secret and scope.';
-    return leased((signal) => requestAccessToken(this.network, { url, grant, advice }, signal));
+    return sharedLoad((signal) => requestAccessToken(this.network, { url, grant, advice }, signal));
   }
 }

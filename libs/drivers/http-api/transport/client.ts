@@ -105,14 +105,14 @@ export class ApiClient {
     signal: AbortSignal,
     mayRenew = true,
   ): Promise<{ response: IncomingMessage; token?: string }> {
-    const token = await this.tokens?.get(signal);
+    const token = await this.tokens?.current(signal);
     const response = await this.link.send(this.signed(request, token), 'api', signal);
     const { statusCode: status = 0, headers } = response;
     const isForbidden = status === 403 && !isRateLimit(status, headers) && Date.now() >= this.believes403Until;
     if (isForbidden && !mayRenew) this.believes403Until = Date.now() + BELIEVE_403_MS;
     if (!(status === 401 || isForbidden) || token === undefined || !mayRenew) return { response, token };
     response.destroy();
-    this.tokens?.forget(token);
+    this.tokens?.current.forget(token);
     return this.sendSigned(request, signal, false);
   }
 

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Call, DriverError, readJson, type RotatingSecrets, z } from 'datalake-connector/driver-sdk';
+import { type Call, DriverError, type Expiring, readJson, type RotatingSecrets, sharedLoad, z } from 'datalake-connector/driver-sdk';
 import type { OAuth, OAuthClient } from '../configuration/auth';
 import type { LogInConfiguration } from '../configuration/connection';
 import { basicCredentials, type NetworkContext } from './dialer';
@@ -80,18 +80,11 @@ export async function redeemCode(
   );
 }
 
-function untilAborted<Value>(work: Promise<Value>, signal: AbortSignal): Promise<Value> {
-  return new Promise((resolve, reject) => {
-    const leave = (): void => reject(new Error('The call was cancelled.'));
-    signal.addEventListener('abort', leave);
-    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', leave));
-  });
-}
-
 /** Holds the access token, and renews it once for all who wait. */
 export class AccessTokens {
-  private held?: { readonly token: string; readonly until: number };
-  private renewal?: Promise<string>;
+  private renewal?: Promise<Expiring<string>>;
+  /** A renewal goes on when its callers leave: the answer may hold the only copy of the next refresh token. */
+  readonly current = sharedLoad(() => (this.renewal = this.renew()), { outlivesCallers: true });
   /** The newest refresh token, and the one that it is to replace in the store. They differ until that write works. */
   private refresh?: { readonly newest: string; readonly stored: string };
 
@@ -104,24 +97,11 @@ export class AccessTokens {
       auth.refreshToken === undefined ? undefined : { newest: auth.refreshToken, stored: auth.refreshToken };
   }
 
-  async get(signal: AbortSignal): Promise<string> {
-    signal.throwIfAborted();
-    if (this.held && Date.now() < this.held.until) return this.held.token;
-    // It goes on when its callers leave: the answer may hold the only copy of the next refresh token.
-    this.renewal ??= this.renew().finally(() => (this.renewal = undefined));
-    return untilAborted(this.renewal, signal);
-  }
-
-  /** The API refused this token. A newer one stays. */
-  forget(token: string): void {
-    if (this.held?.token === token) this.held = undefined;
-  }
-
   async settled(): Promise<void> {
     await this.renewal?.catch(() => undefined);
   }
 
-  private async renew(): Promise<string> {
+  private async renew(): Promise<Expiring<string>> {
     await this.adoptStored();
     const { accessToken, refreshToken, lifeMs } = await this.request().catch(async (error: unknown) => {
       if (!this.refresh || !(error instanceof DriverError) || error.kind !== 'unauthenticated') throw error;
@@ -138,8 +118,7 @@ export class AccessTokens {
       if (newest !== stored) await this.secrets.rotate(REFRESH_TOKEN, stored, newest);
       this.refresh = { newest, stored: newest };
     }
-    this.held = { token: accessToken, until: Date.now() + lifeMs * 0.8 };
-    return accessToken;
+    return { value: accessToken, keepForMs: lifeMs * 0.8 };
   }
 
   /** Whether the store has a refresh token that someone else put there. */

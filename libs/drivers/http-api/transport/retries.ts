@@ -1,5 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { type Call, classifyNetworkError, DriverError, type DriverErrorKind } from 'datalake-connector/driver-sdk';
+import { type Call, classifyNetworkError, DriverError, type DriverErrorKind, retry } from 'datalake-connector/driver-sdk';
 import { isRateLimit, retryAfterMs } from 'datalake-connector/driver-sdk/internal';
 import type { ErrorRule, Retry } from '../configuration/failures';
 import type { Answer } from './client';
@@ -42,37 +41,31 @@ export interface Tried {
 export async function withRetries(
   send: () => Promise<Answer>,
   needsRetry: (answer: Answer, retriesSoFar: number) => boolean,
-  retry: Retry,
+  settings: Retry,
   { signal, deadline = Infinity }: Call,
 ): Promise<Tried> {
-  const until = Math.min(deadline, Date.now() + retry.maxSeconds * 1000);
+  const until = Math.min(deadline, Date.now() + settings.maxSeconds * 1000);
   let wasRepeated = false;
-  for (let retries = 0; ; retries++) {
-    const answer = await send().catch((error: unknown) => {
-      const failure = classifyNetworkError(error);
-      if (signal.aborted || failure?.kind !== 'unreachable' || !failure.options.retryable) throw error;
-      if (retries < retry.maxRetries && Date.now() + backoffMs(retry, retries) <= until) return undefined;
-      // No longer marked as retryable, or the service would try the whole call as often again.
-      throw retries === 0 ? error : new DriverError(failure.kind, `${failure.message} ${triedTimes(retries)}`);
-    });
-    if (!answer) {
-      wasRepeated = true;
-      await sleep(backoffMs(retry, retries), undefined, { signal });
-      continue;
-    }
-    if (!needsRetry(answer, retries)) return { answer, wasRepeated };
-    if (retries === retry.maxRetries) return { answer, wasRepeated, gaveUp: triedTimes(retries) };
-    const waitMs = Math.max(backoffMs(retry, retries), retryAfterMs(answer.headers));
-    if (Date.now() + waitMs > until) {
-      return {
-        answer,
-        wasRepeated,
-        gaveUp: `The next try is due in ${Math.ceil(waitMs / 1000)} seconds, which is past the time allowed.`,
-      };
-    }
-    wasRepeated ||= !wasTurnedAway(answer);
-    await sleep(waitMs, undefined, { signal });
-  }
+  let gaveUp: string | undefined;
+  const afterError = (error: unknown, retries: number): number => {
+    const [failure, waitMs] = [classifyNetworkError(error), backoffMs(settings, retries)];
+    if (signal.aborted || failure?.kind !== 'unreachable' || !failure.options.retryable) throw error;
+    wasRepeated = true;
+    if (retries < settings.maxRetries && Date.now() + waitMs <= until) return waitMs;
+    // No longer marked as retryable, or the service would try the whole call as often again.
+    throw retries === 0 ? error : new DriverError(failure.kind, `${failure.message} ${triedTimes(retries)}`);
+  };
+  const afterResult = (answer: Answer, retries: number): number | undefined => {
+    if (!needsRetry(answer, retries)) return undefined;
+    const waitMs = Math.max(backoffMs(settings, retries), retryAfterMs(answer.headers));
+    if (retries === settings.maxRetries) gaveUp = triedTimes(retries);
+    else if (Date.now() + waitMs > until)
+      gaveUp = `The next try is due in ${Math.ceil(waitMs / 1000)} seconds, which is past the time allowed.`;
+    else wasRepeated ||= !wasTurnedAway(answer);
+    return gaveUp ? undefined : waitMs;
+  };
+  const answer = await retry(send, { afterError, afterResult }, signal);
+  return { answer, wasRepeated, gaveUp };
 }
 
 function blameFor(answer: Answer, isFirstPage: boolean): [DriverErrorKind, string] {
