@@ -35,6 +35,9 @@ export {
   secret,
   type SignInMethod,
 } from './configuration';
+export { type PooledSession, SessionPool } from './database/session-pool';
+export { withShortState } from './database/short-state';
+export { checkClientCertificate, tlsFields, type TlsSettings, tlsTrust, weakensTls } from './database/tls';
 export { checkSignedUrl, holdsRange } from './downloads';
 export { defineDriver } from './driver';
 export type {

@@ -1,7 +1,7 @@
 import { createPrivateKey } from 'node:crypto';
-import { z } from 'datalake-connector/driver-sdk';
+import { weakensTls, z } from 'datalake-connector/driver-sdk';
 import { createAuthority, type KeyPair } from '../../../test/support/certificates';
-import { configuration, weakensTls } from './configuration';
+import { configuration } from './configuration';
 
 const base = { host: 'db.example.org', database: 'study', username: 'reader' };
 let client: KeyPair;

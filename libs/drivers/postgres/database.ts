@@ -1,10 +1,11 @@
-import type { Pool } from './wire/pool';
+import type { SessionPool } from 'datalake-connector/driver-sdk';
+import type { Session } from './wire/session';
 
 /** The schemas that a connection is confined to, if it is. */
 export type Schemas = readonly string[] | undefined;
 
 /** What every operation works on. */
 export interface Database {
-  readonly pool: Pool;
+  readonly pool: SessionPool<Session>;
   readonly schemas: Schemas;
 }

@@ -1,5 +1,5 @@
-import { defineDriver } from 'datalake-connector/driver-sdk';
-import { configuration, weakensTls } from './configuration';
+import { defineDriver, weakensTls } from 'datalake-connector/driver-sdk';
+import { configuration } from './configuration';
 
 const icon =
   '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 48 48">' +

@@ -1,14 +1,13 @@
-import type { DriverContext, Source } from 'datalake-connector/driver-sdk';
+import { type DriverContext, SessionPool, type Source } from 'datalake-connector/driver-sdk';
 import { check } from './check';
 import type { Configuration } from './configuration';
 import { search } from './search/search';
 import { describeTable, listTables } from './tables/list';
 import { readTable } from './tables/read';
-import { Pool } from './wire/pool';
 import { signInTo } from './wire/sign-in';
 
 export function openPostgres(configuration: Configuration, context: DriverContext): Source {
-  const pool = new Pool(
+  const pool = new SessionPool(
     signInTo(configuration, context),
     context.maxConcurrency,
     `${configuration.host}:${configuration.port}`,

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import {
   type Call,
-  type Cursor,
   DriverError,
   type RowPage,
   type TableReadRequest,
+  withShortState,
 } from 'datalake-connector/driver-sdk';
 import type { Database, Schemas } from '../database';
 import { tableError } from '../errors';
@@ -20,27 +20,8 @@ import { buildSelect, columnNamed, type Selection, type Table } from './select';
 /** Where a keyed read has got to. */
 type Position = Readonly<{ table: NameParts; shape: string; after: readonly string[] }>;
 
-/** A longer one would make a URL that servers and proxies refuse. */
-const MAX_POSITION_BYTES = 1500;
-
-export async function readTable(database: Database, request: TableReadRequest, call: Call): Promise<RowPage> {
-  const page = await readPage(database, request, call);
-  const fitsInToken = Buffer.byteLength(JSON.stringify(page.next ?? null)) <= MAX_POSITION_BYTES;
-  return fitsInToken ? page : keepPosition(database, request, page);
-}
-
-/** Goes on by key, with the position kept in this process and no session held. */
-function keepPosition(database: Database, request: TableReadRequest, { next, ...page }: RowPage): RowPage {
-  if (next === undefined) return page;
-  const limit = request.limit === undefined ? undefined : request.limit - page.rows.count;
-  const cursor: Cursor = {
-    async next({ maxRows, maxBytes }, call) {
-      const following = { ...request, maxRows, maxBytes, limit, state: next };
-      return keepPosition(database, following, await readPage(database, following, call));
-    },
-    close: () => Promise.resolve(),
-  };
-  return { ...page, cursor };
+export function readTable(database: Database, request: TableReadRequest, call: Call): Promise<RowPage> {
+  return withShortState((each, eachCall) => readPage(database, each, eachCall), request, call);
 }
 
 function readPage({ pool, schemas }: Database, request: TableReadRequest, call: Call): Promise<RowPage> {

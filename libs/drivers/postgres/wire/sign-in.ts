@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { type DriverContext, DriverError } from 'datalake-connector/driver-sdk';
+import { type DriverContext, DriverError, tlsTrust } from 'datalake-connector/driver-sdk';
 import type { Configuration } from '../configuration';
 import { signInError, SqlState, sqlStateOf } from '../errors';
 import { changesWhenNormalized, isLikelyRejected } from './scram';
@@ -27,10 +27,9 @@ export function signInTo(configuration: Configuration, context: DriverContext): 
 
 /** Opens a session as libpq would for the `sslMode`: `allow` and `prefer` try the other way when the first is refused. */
 async function signIn(configuration: Configuration, context: DriverContext, hasRawPassword: boolean): Promise<Session> {
-  const { sslMode, sslRootCert } = configuration;
-  if (sslMode === 'verify-ca' && sslRootCert === undefined) {
-    throw new DriverError('misconfigured', 'sslMode verify-ca needs sslRootCert. For a public CA, use verify-full.');
-  }
+  const { sslMode } = configuration;
+  // Refuses settings that cannot work, before anything is dialled.
+  tlsTrust(configuration);
 
   const server = { offeredTls: false };
   const attempt = async (encryption: Encryption): Promise<Session> => {

@@ -1,10 +1,9 @@
-import { type Call, DriverError } from 'datalake-connector/driver-sdk';
+import { type Call, DriverError, type SessionPool } from 'datalake-connector/driver-sdk';
 import { DatabaseError } from 'pg';
 import { catalogError, cursorClosed, isEncodingError, settingsChanged } from '../errors';
 import { arrayLiteral } from '../values/literals';
 import { Oid } from '../values/types';
 import type { Outcome, Statement } from './pipeline';
-import type { Pool } from './pool';
 import type { Session } from './session';
 import { APPLY_SETTINGS, CATALOG_PATH, factsIn, LIFT_TIMEOUTS, type ServerFacts, SETTINGS_HOLD } from './settings';
 import { decodeMarking, hasStrayBytes } from './stray-bytes';
@@ -53,7 +52,7 @@ export class Transaction {
   private ending: Promise<void> | undefined;
 
   constructor(
-    private readonly pool: Pool,
+    private readonly pool: SessionPool<Session>,
     readonly session: Session,
     readonly signal: AbortSignal,
     readonly server: ServerFacts,
@@ -178,7 +177,7 @@ export class Transaction {
 }
 
 export async function inTransaction<Result>(
-  pool: Pool,
+  pool: SessionPool<Session>,
   { signal }: Call,
   work: (transaction: Transaction) => Promise<Result>,
 ): Promise<Result> {

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
-import { classifyNetworkError, type DriverContext, DriverError } from 'datalake-connector/driver-sdk';
+import { classifyNetworkError, type DriverContext, DriverError, tlsTrust } from 'datalake-connector/driver-sdk';
 import type { Configuration } from '../configuration';
 import { linkBroke, noAnswer, notPostgres } from '../errors';
 
@@ -58,15 +58,9 @@ function cannotServe(): DriverError {
   return new DriverError('backend-error', 'PostgreSQL could not accept a connection.', { retryable: true });
 }
 
-/** As in libpq, a root certificate is checked in every mode, and the host's name only in verify-full. */
-function tlsOptions({ host, sslMode, sslRootCert, sslCert, sslKey }: Configuration): tls.ConnectionOptions {
-  return {
-    host,
-    servername: net.isIP(host) ? undefined : host,
-    ca: sslRootCert,
-    cert: sslCert,
-    key: sslKey,
-    rejectUnauthorized: sslMode === 'verify-full' || sslRootCert !== undefined,
-    checkServerIdentity: sslMode === 'verify-full' ? tls.checkServerIdentity : () => undefined,
-  };
+function tlsOptions(configuration: Configuration): tls.ConnectionOptions {
+  const { host } = configuration;
+  const { verifyIdentity, ...trust } = tlsTrust(configuration);
+  const checkServerIdentity = verifyIdentity ? tls.checkServerIdentity : () => undefined;
+  return { ...trust, host, servername: net.isIP(host) ? undefined : host, checkServerIdentity };
 }

@@ -1,5 +1,12 @@
-import { DriverError } from 'datalake-connector/driver-sdk';
-import type { Session } from './session';
+import { Semaphore } from '../async/semaphore';
+import { DriverError } from '../errors';
+
+export interface PooledSession {
+  /** Whether it can be lent again. */
+  readonly isUsable: boolean;
+  /** Safe to call twice. */
+  close(): Promise<unknown>;
+}
 
 const IDLE_MS = 30_000;
 /** How long to wait for a session when the server allows no more: if we hold some of them, and if others hold all. */
@@ -8,35 +15,44 @@ const WAIT_FOR_OTHERS_MS = 2000;
 const ASK_AGAIN_MS = 400;
 
 /** Pools of one server share its limits. */
-const openPools = new Set<Pool>();
+const openPools = new Set<Pick<SessionPool<PooledSession>, 'server' | 'isInUse' | 'closeIdle'>>();
 
 function abandoned(): DriverError {
-  return new DriverError('cancelled', 'The call ended before it reached PostgreSQL.', { local: true });
+  return new DriverError('cancelled', 'The call ended before it reached the server.', { local: true });
 }
 
-/** At most `size` sessions. Idle ones are closed after a while. */
-export class Pool {
+/**
+ * At most `size` sessions on the server named `server`. Idle ones are closed after a while. `open` must end within its
+ * own time limit, and throws `busy` when the server allows no more sessions.
+ */
+export class SessionPool<Session extends PooledSession> {
   private readonly idle: { session: Session; timer: NodeJS.Timeout }[] = [];
-  private readonly lent = new Set<Session>();
-  private readonly waiters = new Set<() => void>();
+  /** Each with the function that frees its place. */
+  private readonly lent = new Map<Session, () => void>();
   /** Those who have a place, but whom the server has refused a session. */
   private readonly refused = new Set<() => void>();
-  private freePlaces: number;
+  private readonly places: Semaphore;
   private isClosed = false;
 
   constructor(
     private readonly open: () => Promise<Session>,
     size: number,
-    private readonly server: string,
+    readonly server: string,
   ) {
     openPools.add(this);
-    this.freePlaces = size;
+    this.places = new Semaphore({ size });
+  }
+
+  get isInUse(): boolean {
+    return this.lent.size > 0;
   }
 
   /** A session on which `prepare` has just worked. Give it back with `release`. */
   async acquire(signal: AbortSignal, prepare: (session: Session) => Promise<unknown>): Promise<Session> {
-    await this.takePlace(signal);
-    const lending = this.lend(prepare, signal);
+    if (this.isClosed) throw abandoned();
+    const freePlace = await this.places.acquire({ signal }).catch(() => Promise.reject(abandoned()));
+    const lending = this.obtain(prepare, signal);
+    lending.then((session) => this.lent.set(session, freePlace), freePlace);
     return new Promise((resolve, reject) => {
       const leave = (): void => {
         reject(abandoned());
@@ -49,17 +65,6 @@ export class Pool {
     });
   }
 
-  private async lend(prepare: (session: Session) => Promise<unknown>, signal: AbortSignal): Promise<Session> {
-    try {
-      const session = await this.obtain(prepare, signal);
-      this.lent.add(session);
-      return session;
-    } catch (error) {
-      this.freePlace();
-      throw error;
-    }
-  }
-
   /** When the server allows no more sessions, as under a role's CONNECTION LIMIT, waits for one to come free. */
   private async obtain(prepare: (session: Session) => Promise<unknown>, signal: AbortSignal): Promise<Session> {
     const start = Date.now();
@@ -69,7 +74,7 @@ export class Pool {
       } catch (error) {
         if (!(error instanceof DriverError) || error.kind !== 'busy') throw error;
         const pools = [...openPools].filter(({ server }) => server === this.server);
-        isOurs ||= pools.some(({ lent }) => lent.size > 0);
+        isOurs ||= pools.some(({ isInUse }) => isInUse);
         if (Date.now() - start > (isOurs ? WAIT_FOR_OURS_MS : WAIT_FOR_OTHERS_MS))
           throw isOurs ? error : new DriverError('backend-error', error.message);
         if (this.idle.length > 0) continue;
@@ -94,6 +99,7 @@ export class Pool {
   }
 
   async release(session: Session): Promise<void> {
+    const freePlace = this.lent.get(session);
     this.lent.delete(session);
     if (session.isUsable && !this.isClosed) {
       // The oldest is first, and so is the one whose time is up.
@@ -104,13 +110,13 @@ export class Pool {
     }
     const [first] = this.refused;
     first?.();
-    this.freePlace();
+    freePlace?.();
   }
 
   async close(): Promise<void> {
     this.isClosed = true;
     openPools.delete(this);
-    await Promise.all([this.closeIdle(), ...[...this.lent].map((session) => session.close())]);
+    await Promise.all([this.closeIdle(), ...[...this.lent.keys()].map((session) => session.close())]);
   }
 
   private async reuse(prepare: (session: Session) => Promise<unknown>): Promise<Session | undefined> {
@@ -137,38 +143,11 @@ export class Pool {
     }
   }
 
-  private async closeIdle(): Promise<void> {
+  async closeIdle(): Promise<void> {
     const closing = this.idle.splice(0).map(({ session, timer }) => {
       clearTimeout(timer);
       return session.close();
     });
     await Promise.all(closing);
-  }
-
-  private async takePlace(signal: AbortSignal): Promise<void> {
-    if (signal.aborted || this.isClosed) throw abandoned();
-    if (this.freePlaces > 0) {
-      this.freePlaces--;
-      return;
-    }
-    await new Promise<void>((resolve, reject) => {
-      const leave = (): void => {
-        this.waiters.delete(enter);
-        reject(abandoned());
-      };
-      const enter = (): void => {
-        this.waiters.delete(enter);
-        signal.removeEventListener('abort', leave);
-        resolve();
-      };
-      this.waiters.add(enter);
-      signal.addEventListener('abort', leave, { once: true });
-    });
-  }
-
-  private freePlace(): void {
-    const [first] = this.waiters;
-    if (first) first();
-    else this.freePlaces++;
   }
 }
