@@ -11,6 +11,7 @@ import type { Logger } from './core/logger';
 import { Metrics } from './core/metrics/metrics';
 import { ConnectionTypes } from './core/registry/connection-types';
 import { assertDriver, loadDrivers } from './core/registry/load-drivers';
+import { MemoryBudget } from './core/sharing/memory-budget';
 import { loadKeyring } from './store/data-dir';
 import { openDatabase } from './store/open-database';
 import { Store } from './store/store';
@@ -41,6 +42,6 @@ export async function createApp(
     .set('query parser', false)
     .set('trust proxy', settings.http.trustedProxies);
   if (store.isShared) app.use(app.get(ForwardedRequests).unwrap);
-  app.use(firstSteps(logger, app.get(Metrics)));
+  app.use(firstSteps(settings, logger, app.get(Metrics), app.get(MemoryBudget)));
   return app.init();
 }

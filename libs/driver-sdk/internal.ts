@@ -1,5 +1,5 @@
 /** What only the service, the testkit and the built-in drivers need of the SDK. The package does not export it. */
-export { UNMETERED_BYTES } from './async/memory';
+export { UNMETERED_BYTES, withMemoryScope } from './async/memory';
 export { toDriverError } from './classify';
 export { DIGESTS } from './digests';
 export { APIS } from './driver';
@@ -7,6 +7,7 @@ export { EgressPolicy, type EgressRules } from './egress';
 export { MemorySecrets } from './memory-secrets';
 export { Network } from './network';
 export { isChunked, isRateLimit, lenientResponse, retryAfterMs } from './response-heads';
+export { MAX_ROW_BYTES, rowTooLarge } from './rows';
 export { foldCase, identifier, sqlName } from './sql/names';
 export { COMPARISONS } from './tables';
 export { sqlCondition } from './sql/filters';

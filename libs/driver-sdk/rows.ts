@@ -1,3 +1,4 @@
+import { DriverError } from './errors';
 import { stringifyExact } from './json';
 
 /** Rows cross to the service as bytes, so that it never parses and rewrites a page. */
@@ -5,6 +6,14 @@ export interface Rows {
   readonly count: number;
   /** One JSON object a line in UTF-8, each ended by `\n`, with no other line break. The service may overwrite it. */
   readonly ndjson: Buffer;
+}
+
+/** The limit on one row's JSON, which can be six times the size of its text. */
+export const MAX_ROW_BYTES = 64 * 2 ** 20;
+
+export function rowTooLarge(): DriverError {
+  const detail = 'A row takes more than the limit of 64 MiB. Leave out its largest column, or select a part of it.';
+  return new DriverError('too-large', detail);
 }
 
 /** For drivers that hold rows as objects. `count` tells how many fitted: the page ends once it passes `maxBytes`. */

@@ -88,7 +88,12 @@ export class ConnectionTables {
     signal: AbortSignal,
   ) {
     const { files, settings, names, owner } = source;
-    const transfer = { files, signal, stallMs: runtime.limits.timeoutsMs.call };
+    const transfer = {
+      files,
+      signal,
+      task: { caller: '', connection: owner },
+      stallMs: runtime.limits.timeoutsMs.call,
+    };
     const loader = new TableLoader(runtime, transfer, owner);
     const matcher = new FileMatcher(files, new DeltaLogs(runtime, transfer, owner), runtime.limits.tableBytes);
     const outlines = new Outlines(runtime, transfer, loader.files);

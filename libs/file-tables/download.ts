@@ -1,7 +1,7 @@
 import { createWriteStream } from 'node:fs';
 import { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { type BlobInfo, type BlobReadRequest, DriverError } from 'datalake-connector/driver-sdk';
+import { type BlobInfo, type BlobReadRequest, DriverError, type Task } from 'datalake-connector/driver-sdk';
 import type { Files } from './selection';
 
 type Range = NonNullable<BlobReadRequest['range']>;
@@ -9,6 +9,8 @@ type Range = NonNullable<BlobReadRequest['range']>;
 export interface Transfer {
   readonly files: Files;
   readonly signal: AbortSignal;
+  /** The connection's own share of the engines, since a load serves every caller that waits for it. */
+  readonly task: Task;
   /** The longest wait for the next bytes. A whole transfer has no limit, since it outlives its call. */
   readonly stallMs: number;
 }

@@ -1,6 +1,6 @@
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { type BlobInfo, DriverError } from 'datalake-connector/driver-sdk';
+import { type BlobInfo, type Call, DriverError } from 'datalake-connector/driver-sdk';
 import type { DiskCache, Held, CacheSpace } from './cache';
 import type { Reading, TableDefinition } from './definition';
 import type { DeltaFile } from './delta/delta-logs';
@@ -30,13 +30,13 @@ export async function stageInCache(
   space: CacheSpace,
   staging: Staging,
   size: number,
-  signal: AbortSignal,
+  call: Pick<Call, 'task' | 'signal'>,
 ): Promise<FileContents> {
-  return engines.prepare(signal, async (engine) => {
-    let step = await engine.ask('stage', staging, signal);
+  return engines.prepare(call, async (engine) => {
+    let step = await engine.ask('stage', staging, call);
     while (!step.contents) {
       await space.resize(size + step.bytes);
-      step = await engine.ask('stage', undefined, signal);
+      step = await engine.ask('stage', undefined, call);
     }
     await rm(staging.path);
     await space.resize(step.bytes);
@@ -74,7 +74,7 @@ export class FileLoader {
     const { format, reading } = readingOf(table, blob);
     const isFooterEnough = format === 'parquet' && isShapeEnough && blob.size >= FOOTER_ONLY_FROM_BYTES;
     const { engines, limits } = this.runtime;
-    const { signal } = this.transfer;
+    const { transfer } = this;
     return this.hold(
       table,
       blob,
@@ -84,13 +84,13 @@ export class FileLoader {
         await this.fetch(blob, space, path, isFooterEnough);
         return inEngine(
           format === 'parquet'
-            ? engines.inspect(signal, (engine) => engine.ask('inspectParquet', path, signal))
+            ? engines.inspect(transfer, (engine) => engine.ask('inspectParquet', path, transfer))
             : stageInCache(
                 this.runtime,
                 space,
                 { path, format, reading, maxBytes: limits.tableBytes },
                 blob.size,
-                signal,
+                transfer,
               ),
         );
       },
@@ -104,7 +104,7 @@ export class FileLoader {
     deleted: NonNullable<DeltaFile['deleted']>,
     rowCount: number,
   ): Promise<Held<string>> {
-    const [{ vector, blob }, { signal }] = [deleted, this.transfer];
+    const [{ vector, blob }, transfer] = [deleted, this.transfer];
     return this.hold(table, file, [vector, blob?.version], async (space, inEngine) => {
       const [path, range] = [join(space.folder, 'mask'), vectorRange(vector)];
       await space.resize(rowCount / 8 + 1);
@@ -112,8 +112,8 @@ export class FileLoader {
       const isSound = range.end < (blob?.size ?? 0) && vector.sizeInBytes <= rowCount * 4 + 2 ** 16;
       const stored = blob && (isSound ? await readRange(this.transfer, blob, range) : Buffer.alloc(0));
       await inEngine(
-        this.runtime.engines.inspect(signal, (engine) =>
-          engine.ask('writeMask', { path, vector, stored, rowCount }, signal),
+        this.runtime.engines.inspect(transfer, (engine) =>
+          engine.ask('writeMask', { path, vector, stored, rowCount }, transfer),
         ),
       );
       return path;

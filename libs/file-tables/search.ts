@@ -1,17 +1,14 @@
 import {
   type Call,
-  type Column,
-  type CursorPage,
   DriverError,
   type ExactJson,
   ExactNumber,
-  type PageLimits,
   type SearchApi,
   stringifyExact,
 } from 'datalake-connector/driver-sdk';
-import type { Engine, EnginePool } from './engine/engine-pool';
-import type { EngineProcess } from './engine/engine-process';
+import type { EnginePool, LentEngine } from './engine/engine-pool';
 import type { Parameter } from './engine/protocol';
+import { ResultPages } from './engine/result-pages';
 import { foldCase } from './sql';
 import type { LoadedTable } from './table-loader';
 import { masksOf, sandboxOf } from './table-plan';
@@ -31,26 +28,13 @@ function toParameter(value: ExactJson): Parameter {
 export function sqlSearch(engines: EnginePool, find: TableFinder): SearchApi {
   return {
     async run({ query: sql, parameters, maxRows, maxBytes }, call) {
-      const { signal } = call;
-      const outline = await engines.use(signal, (engine) => engine.ask('tablesOf', sql, signal));
+      const outline = await engines.use(call, (engine) => engine.ask('tablesOf', sql, call));
       const names = [...new Map(outline.tables.map((name) => [foldCase(name), name])).values()];
       const tables: (LoadedTable & { name: string })[] = [];
-      let engine: Engine | undefined;
+      let engine: LentEngine | undefined;
       const close = (): void => {
         engine?.release();
         for (const table of tables) table.release();
-      };
-
-      const page = async (
-        process: EngineProcess,
-        columns: readonly Column[],
-        limits: PageLimits,
-        { signal: now }: Call,
-      ): Promise<CursorPage> => {
-        const { rows, hasMore } = await process.ask('nextPage', limits, now);
-        if (!hasMore) close();
-        const next = (more: PageLimits, later: Call) => page(process, columns, more, later);
-        return { columns, rows, cursor: hasMore ? { next, close: () => Promise.resolve().then(close) } : undefined };
       };
 
       try {
@@ -60,15 +44,11 @@ export function sqlSearch(engines: EnginePool, find: TableFinder): SearchApi {
           if (table.plan.columns.length === 0)
             throw new DriverError('invalid-request', `Table ${table.name} has no data, and so no columns to search.`);
         }
-        engine = await engines.take(signal);
+        engine = await engines.take(call);
         const masks = masksOf(tables.flatMap(({ plan }) => plan.pieces));
         const query = { sandbox: sandboxOf(tables, outline), sql, masks, parameters: parameters.map(toParameter) };
-        const first = await page(
-          engine.process,
-          await engine.process.ask('startQuery', query, signal),
-          { maxRows, maxBytes },
-          call,
-        );
+        const columns = await engine.process.ask('startQuery', query, call);
+        const first = await new ResultPages(engine.process, columns, close).first({ maxRows, maxBytes }, call);
         const warnings = tables.flatMap((table) => table.warnings);
         return warnings.length > 0 ? { ...first, warnings } : first;
       } catch (error) {

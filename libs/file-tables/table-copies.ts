@@ -12,6 +12,7 @@ import {
   type TableInfo,
   type Warning,
 } from 'datalake-connector/driver-sdk';
+import { withMemoryScope } from 'datalake-connector/driver-sdk/internal';
 import { type CellType, FormatError } from 'datalake-connector/formats';
 import type { CacheSpace } from './cache';
 import { stageInCache, type Runtime } from './file-loader';
@@ -58,8 +59,12 @@ async function* allPages(tables: TableApi, table: string, call: Call): AsyncGene
   let cursor: Cursor | undefined;
   try {
     do {
-      page = await (page?.cursor?.next(PAGE, call) ??
-        tables.read({ table, filters: [], state: page?.next, ...PAGE }, call));
+      const last: RowPage | undefined = page;
+      page = await withMemoryScope(
+        call,
+        (own): Promise<RowPage> =>
+          last?.cursor?.next(PAGE, own) ?? tables.read({ table, filters: [], state: last?.next, ...PAGE }, own),
+      );
       cursor = page.cursor ?? cursor;
       yield page;
     } while (page.cursor ?? page.next !== undefined);
@@ -95,7 +100,7 @@ async function copy(
   const reading = { encoding: 'utf-8', columnTypes: Object.fromEntries(columns) };
   const staging = { path, format: 'jsonl', reading, maxBytes: copyBytes, firstColumns: [...columns.keys()] } as const;
   try {
-    const contents = await stageInCache(runtime, space, staging, size, call.signal);
+    const contents = await stageInCache(runtime, space, staging, size, call);
     return {
       plan: { ...planTable([{ ...contents, key: table }], {}), hasFileColumn: false },
       warnings: fewOf(warnings),

@@ -71,13 +71,13 @@ export class TableDescriber {
     return { ...headingOf(table), columns, ...(isWhole && { rowCount, rowCountIsEstimate: false }) };
   }
 
-  private async typed(columns: readonly PlannedColumn[], { signal }: Call): Promise<Column[]> {
+  private async typed(columns: readonly PlannedColumn[], call: Call): Promise<Column[]> {
     const known = new Map(columns.map(({ sqlType }) => [sqlType, this.schemas.get(sqlType)]));
     const sqlTypes = [...known].flatMap(([sqlType, schema]) => (schema ? [] : sqlType));
     const found =
       sqlTypes.length === 0
         ? []
-        : await this.engines.inspect(signal, (engine) => engine.ask('schemasOf', sqlTypes, signal));
+        : await this.engines.inspect(call, (engine) => engine.ask('schemasOf', sqlTypes, call));
     for (const [at, sqlType] of sqlTypes.entries()) {
       known.set(sqlType, found[at]);
       this.schemas.set(sqlType, found[at]);

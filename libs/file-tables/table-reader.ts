@@ -81,19 +81,19 @@ export class TableReader {
   }
 
   /** `row` is the place from which the next page looks. */
-  private scan({ plan }: LoadedTable, request: TableReadRequest, from: number, { signal }: Call) {
+  private scan({ plan }: LoadedTable, request: TableReadRequest, from: number, call: Call) {
     if (plan.columns.length === 0) return Promise.resolve({ columns: [], rows: encodeRows([]), row: plan.placeCount });
     const maxRows = Math.min(request.maxRows, request.limit ?? Infinity);
     // One row more shows whether a filter lets any further row pass.
     const { query, end } = pageQuery(plan, request, from, maxRows + Number(skipsRows(plan, request)));
-    return this.runtime.engines.use(signal, async (engine) => {
-      const columns = await engine.ask('startQuery', query, signal);
+    return this.runtime.engines.use(call, async (engine) => {
+      const columns = await engine.ask('startQuery', query, call);
       const {
         rows,
         hasMore,
         lastPosition = from - 1,
-      } = await engine.ask('nextPage', { maxRows, maxBytes: request.maxBytes }, signal);
-      if (hasMore && rows.count === maxRows) await engine.ask('nextPage', { maxRows: 1, maxBytes: 1 }, signal);
+      } = await engine.page({ maxRows, maxBytes: request.maxBytes }, call);
+      if (hasMore && rows.count === maxRows) await engine.ask('nextPage', { maxRows: 1, maxBytes: 1 }, call);
       const row = hasMore ? lastPosition + 1 : end;
       if (!skipsRows(plan, request) && rows.count !== row - from) {
         throw new DriverError('backend-error', 'A file gave another number of rows than it says that it holds.');

@@ -11,6 +11,7 @@ import { ServiceError } from '../core/errors';
 const MAX_HEADER_BYTES = 64 * 1024;
 /** Longer than the 60 seconds of common load balancers, so that they close an idle link first. */
 const KEEP_ALIVE_MS = 65_000;
+const MAX_PIPELINED = 100;
 
 /** Node's own answer to a request that it cannot parse has no body, and so names no cause. */
 function refuseUnparsable(error: NodeJS.ErrnoException, socket: Socket): void {
@@ -31,18 +32,20 @@ function refuseUnparsable(error: NodeJS.ErrnoException, socket: Socket): void {
 export class HttpServer {
   private readonly server: Server;
   private readonly running = new Set<ServerResponse>();
+  private readonly pipelined = new WeakMap<Socket, number>();
 
   constructor(handler: RequestListener) {
     this.server = createServer(
       { maxHeaderSize: MAX_HEADER_BYTES, keepAliveTimeout: KEEP_ALIVE_MS },
-      (request, response) => {
-        this.running.add(response);
-        response.once('close', () => {
-          this.running.delete(response);
-          if (!this.server.listening) this.server.closeIdleConnections();
-        });
-        handler(request, response);
-      },
+      (request, response) =>
+        this.inTurn(request.socket, response, () => {
+          this.running.add(response);
+          response.once('close', () => {
+            this.running.delete(response);
+            if (!this.server.listening) this.server.closeIdleConnections();
+          });
+          handler(request, response);
+        }),
     );
     this.server.on('clientError', (error, socket: Socket) => {
       const answering = [...this.running].some((response) => response.socket === socket && response.headersSent);
@@ -71,5 +74,21 @@ export class HttpServer {
     await closed;
     clearTimeout(deadline);
     return cut;
+  }
+
+  /** Node would run pipelined requests all at once, and keep their answers where no limit and no timeout sees them. */
+  private inTurn(socket: Socket, response: ServerResponse, serve: () => void): void {
+    const count = (change: number): number => {
+      const waiting = (this.pipelined.get(socket) ?? 0) + change;
+      this.pipelined.set(socket, waiting);
+      return waiting;
+    };
+    if (response.socket) serve();
+    else if (count(1) > MAX_PIPELINED) socket.destroy();
+    else
+      response.once('socket', () => {
+        count(-1);
+        process.nextTick(serve);
+      });
   }
 }

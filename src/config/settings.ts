@@ -103,6 +103,8 @@ export class Settings {
       concurrentCalls: env.CONNECTOR_MAX_CONCURRENT_CALLS,
       openQueries: env.CONNECTOR_MAX_OPEN_QUERIES,
       openSources: env.CONNECTOR_MAX_OPEN_SOURCES,
+      downloads: env.CONNECTOR_MAX_DOWNLOADS,
+      memoryBytes: env.CONNECTOR_MEMORY_BUDGET_MB * 2 ** 20,
       responseBytes: env.CONNECTOR_MAX_RESPONSE_MB * 2 ** 20,
       urlSeconds: env.CONNECTOR_MAX_URL_SECONDS,
     };

@@ -165,6 +165,8 @@ export const variables = z.object({
   CONNECTOR_MAX_CONCURRENT_CALLS: whole(1, 1000).default(10),
   CONNECTOR_MAX_OPEN_QUERIES: whole(1, 1000).default(10),
   CONNECTOR_MAX_OPEN_SOURCES: whole(1, 100_000).default(1000),
+  CONNECTOR_MAX_DOWNLOADS: whole(1, 100_000).default(500),
+  CONNECTOR_MEMORY_BUDGET_MB: whole(1, 1_000_000).default(512),
   CONNECTOR_MAX_RESPONSE_MB: whole(1, 500).default(256),
 
   CONNECTOR_FILE_TABLE_MAX_GB: gigabytes.default(20),

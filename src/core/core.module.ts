@@ -42,6 +42,7 @@ import { Leases } from './replicas/leases';
 import { Replica } from './replicas/replica';
 import { RetirementWatch } from './replicas/retirement-watch';
 import { Retention } from './retention';
+import { MemoryBudget } from './sharing/memory-budget';
 import { OpenQueries } from './tables/open-queries';
 import { RowPager } from './tables/row-pager';
 import { RowStreamer } from './tables/row-streamer';
@@ -71,6 +72,7 @@ const repositories = [
 const internal = [
   SecretRotation,
   SourcePool,
+  MemoryBudget,
   OpenQueries,
   DownloadLinks,
   AccountScans,

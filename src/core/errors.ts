@@ -104,6 +104,11 @@ export function callerLeft(): ServiceError {
   return new ServiceError('caller-left', 'The caller hung up or cancelled.');
 }
 
+/** Why work stopped whose signal has aborted: it gave way to others, or its caller left. */
+export function interruption({ reason }: AbortSignal): ServiceError {
+  return reason instanceof ServiceError ? reason : callerLeft();
+}
+
 /** Keeps a caller's text from swelling a message or a record. */
 export function abbreviate(text: string, length = 200): string {
   return text.length > length ? `${text.slice(0, length).toWellFormed()}…` : text;

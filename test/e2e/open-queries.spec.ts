@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Api, eventually } from '../support/api';
 import { startPostgres } from '../support/postgres-server';
 
@@ -83,19 +84,37 @@ describe('with room for two open queries and one call at a time', () => {
     expect((await api.send('DELETE', next)).status).toBe(204);
   });
 
-  it('refuses a third open query, serves other requests meanwhile, and frees a place on cancel', async () => {
+  it('closes the longest-idle query for a third, and serves other requests meanwhile', async () => {
     const slow = await search('SELECT pg_sleep(600)');
     const table = await api.get(`${path}/table/public.endless/data?pageSize=2`);
+    expect((await search('SELECT 1 AS n')).body.data).toEqual([{ n: 1 }]);
+    expect(await api.rows(api.get(`${path}/table/public.samples/data?pageSize=2`))).toHaveLength(9);
+    expect((await api.get(`${path}/health`)).body.status).toBe('UP');
+    expect(await running()).toBe(2);
+
+    expect((await firstRows(ENDLESS)).status).toBe(200);
+    await untilRunning(2);
+    expect((await api.get(slow.next)).code).toBe('page-expired');
+    expect((await api.get(table.next)).body.data).toEqual([{ n: 3 }, { n: 4 }]);
+  });
+
+  it('refuses a third open query while requests wait on both, and frees a place on cancel', async () => {
+    const slow = [await search('SELECT pg_sleep(600)'), await search('SELECT pg_sleep(600)')];
+    // Two requests for each, half a turn apart, so that one is always waiting.
+    const poll = async ({ next }, delayMs) => {
+      await sleep(delayMs);
+      while ((await api.get(next)).status === 200);
+    };
+    const polls = slow.flatMap((answer) => [poll(answer, 0), poll(answer, 500)]);
+    await sleep(600);
     const third = await search(ENDLESS);
     expect([third.status, third.headers.get('retry-after')]).toEqual([429, '2']);
     await untilRunning(2);
 
-    expect((await search('SELECT 1 AS n')).body.data).toEqual([{ n: 1 }]);
-    expect(await api.rows(api.get(`${path}/table/public.samples/data?pageSize=2`))).toHaveLength(9);
-    expect((await api.get(`${path}/health`)).body.status).toBe('UP');
-    await api.send('DELETE', table.next);
+    await api.send('DELETE', slow[0].next);
     expect((await search(ENDLESS)).status).toBe(200);
-    expect(slow.status).toBe(200);
+    await api.send('DELETE', slow[1].next);
+    await Promise.all(polls);
   });
 
   it('frees a place when a query is read to its end', async () => {
@@ -137,7 +156,11 @@ describe('with room for two open queries and one call at a time', () => {
 
   it('counts streams of a keyed table under the cap, and breaks them when the connection is deleted', async () => {
     const streams = [await openStream(undefined, 'wide'), await openStream(undefined, 'wide')];
-    expect((await openStream(undefined, 'wide')).status).toBe(429);
+    streams.push(await eventually(async () => openStream(undefined, 'wide').then((third) => third.ok && third)));
+    // One of the stalled two gave way.
+    expect(
+      await eventually(async () => (await api.get(`${path}/logs`)).body.find(({ status }) => status === 499)),
+    ).toBeDefined();
     await api.send('DELETE', path);
     for (const stream of streams) await expect(stream.text()).rejects.toThrow('terminated');
   });

@@ -31,3 +31,25 @@ export class MemoryMeter {
     this.covered = UNMETERED_BYTES;
   }
 }
+
+/** Runs `work` with a call whose reservations all end when the work does. */
+export async function withMemoryScope<Result>(call: Call, work: (call: Call) => Promise<Result>): Promise<Result> {
+  const held = new Set<Release>();
+  let isOver = false;
+  const reserveMemory = async (bytes: number): Promise<Release> => {
+    const release = (await call.reserveMemory?.(bytes)) ?? (() => undefined);
+    // Work that several calls share can outlast the call that began it.
+    if (isOver) release();
+    else held.add(release);
+    return () => {
+      held.delete(release);
+      release();
+    };
+  };
+  try {
+    return await work({ ...call, reserveMemory });
+  } finally {
+    isOver = true;
+    for (const release of held) release();
+  }
+}

@@ -8,27 +8,30 @@ export interface Claimant {
   readonly task?: Task;
   /** Ends the wait, with the signal's reason. */
   readonly signal?: AbortSignal;
+  /** Waits past the semaphore's `patience`, as work in the background does. */
+  readonly isPatient?: boolean;
 }
 
 export interface SemaphoreOptions {
   readonly size: number;
   /** How long a claim waits, and the error that it then gets. Without it, a claim waits until its signal aborts. */
   readonly patience?: { readonly ms: number; readonly refusal: () => Error };
-  /** Lets a claim pass the queue, and `size` too. */
-  readonly isExempt?: (shares: Shares, task: Task, amount: number) => boolean;
+  /** Lets a claim pass the queue, and `size` too, while `used` is in use. */
+  readonly isExempt?: (claim: { task: Task; amount: number; used: number; shares: Shares }) => boolean;
 }
 
 interface Claim {
   readonly task: Task;
   readonly amount: number;
   readonly since: number;
+  readonly isPatient: boolean;
   settle(outcome: Release | Error): void;
 }
 
 const NOBODY: Task = { caller: '', connection: '' };
 const REVIEW_MS = 50;
-/** A reader who pauses for less than this between two pages is not idle. */
-const GRACE_MS = 1000;
+/** A reader who pauses for less than this, as a client does that polls once a second, is not idle. */
+const GRACE_MS = 1500;
 
 /**
  * Shares out a limited resource: places, processes or bytes. While nobody else waits, one caller may take it all.
@@ -42,13 +45,13 @@ export class Semaphore {
 
   constructor(private readonly options: SemaphoreOptions) {}
 
-  get waiting(): number {
-    return this.claims.length;
+  get isUnused(): boolean {
+    return this.shares.total === 0 && this.claims.length === 0;
   }
 
-  async acquire({ task = NOBODY, signal }: Claimant, amount = 1): Promise<Release> {
+  async acquire({ task = NOBODY, signal, isPatient = false }: Claimant, amount = 1): Promise<Release> {
     signal?.throwIfAborted();
-    if (this.claims.length === 0 && this.fits(task, amount, 0)) return this.charge(task, amount);
+    if (this.claims.length === 0 && this.fits(task, amount)) return this.charge(task, amount);
     return new Promise((resolve, reject) => {
       const abort = (): void => {
         claim.settle(signal?.reason as Error);
@@ -58,6 +61,7 @@ export class Semaphore {
         task,
         amount,
         since: performance.now(),
+        isPatient,
         settle: (outcome) => {
           this.claims = this.claims.filter((other) => other !== claim);
           signal?.removeEventListener('abort', abort);
@@ -83,8 +87,8 @@ export class Semaphore {
 
   /** Counts what is already in use, even beyond `size`. Later claims then wait. */
   charge(task: Task, amount: number): Release {
-    this.shares.add(task, amount);
-    let held = amount;
+    let held = Math.ceil(amount);
+    this.shares.add(task, held);
     return () => {
       if (held === 0) return;
       this.shares.add(task, -held);
@@ -93,9 +97,10 @@ export class Semaphore {
     };
   }
 
-  private fits(task: Task, amount: number, promised: number): boolean {
-    const { size, isExempt } = this.options;
-    return this.shares.total + promised + amount <= size || (isExempt?.(this.shares, task, amount) ?? false);
+  /** `promised` is what earlier claims wait for. */
+  private fits(task: Task, amount: number, promised = 0, used = this.shares.total): boolean {
+    const { shares, options } = this;
+    return used + promised + amount <= options.size || (options.isExempt?.({ task, amount, used, shares }) ?? false);
   }
 
   private admit(): void {
@@ -114,7 +119,7 @@ export class Semaphore {
     const now = performance.now();
     const { patience } = this.options;
     if (patience) {
-      const hopeless = this.claims.filter(({ since }) => now - since >= patience.ms);
+      const hopeless = this.claims.filter(({ since, isPatient }) => !isPatient && now - since >= patience.ms);
       for (const claim of hopeless.length > 0 ? hopeless : this.deadlocked()) claim.settle(patience.refusal());
       this.admit();
     }
@@ -135,32 +140,37 @@ export class Semaphore {
 
   private makeRoom(now: number): void {
     const { shares, leaving } = this;
-    const holders = shares.tasks;
-    let free = holders.reduce((sum, task) => sum + (leaving.has(task) ? shares.ofTask(task) : 0), 0);
-    free += this.options.size - shares.total;
     const idleMs = ({ idleSince = now }: Task): number => now - idleSince;
-    const candidates = holders
-      .filter((task) => task.giveWay)
-      .sort((a, b) => shares.lead(b, a) || idleMs(b) - idleMs(a));
+    const holders = shares.tasks.sort((a, b) => shares.lead(b, a) || idleMs(b) - idleMs(a));
+    let used = holders.reduce((sum, task) => sum + (leaving.has(task) ? 0 : shares.ofTask(task)), 0);
     for (const claim of this.claims) {
-      for (const task of candidates) {
-        if (free >= claim.amount) break;
+      const fits = (): boolean => this.fits(claim.task, claim.amount, 0, used);
+      const chosen: Task[] = [];
+      for (const task of holders) {
+        if (fits()) break;
         if (leaving.has(task) || !this.mustGiveWay(task, idleMs(task), claim, now - claim.since)) continue;
-        leaving.add(task);
-        free += shares.ofTask(task);
-        task.giveWay?.();
+        chosen.push(task);
+        used -= shares.ofTask(task);
       }
-      if (free < claim.amount) return;
-      free -= claim.amount;
+      // No task is ended in vain: neither when all together free too little, nor when the others free enough.
+      if (!fits()) return;
+      for (const task of chosen.reverse()) {
+        used += shares.ofTask(task);
+        if (fits()) continue;
+        used -= shares.ofTask(task);
+        leaving.add(task);
+        queueMicrotask(() => task.giveWay?.());
+      }
+      used += claim.amount;
     }
   }
 
   private mustGiveWay(holder: Task, idleMs: number, { task, amount }: Claim, waitedMs: number): boolean {
-    if (holder === task) return false;
-    const graceMs = Math.min(GRACE_MS, (this.options.patience?.ms ?? Infinity) / 4);
+    if (holder === task || !holder.giveWay) return false;
+    const graceMs = Math.min(GRACE_MS, 0.3 * (this.options.patience?.ms ?? Infinity));
     const lead = this.shares.lead(holder, task);
     if (idleMs >= graceMs && (holder.caller === task.caller || lead > 0)) return true;
     // Otherwise a caller could keep everything by staying busy. Work in progress is the last to go.
-    return lead > amount && waitedMs >= (holder.idleSince === undefined ? 3 : 1) * graceMs;
+    return lead > amount && waitedMs >= (holder.idleSince === undefined ? 2 : 0.5) * graceMs;
   }
 }

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { posix } from 'node:path';
+import { Semaphore } from 'datalake-connector/driver-sdk';
 import { asFolder } from './raw-names';
 
 const share = (whole: number, parts: number): number => Math.max(1, Math.floor(whole / parts));
@@ -19,36 +20,15 @@ interface Limit {
 }
 
 /** Only limits with an operation running have one. */
-const queues = new Map<string, { running: number; readonly waiting: Set<() => void> }>();
-
-function turn(waiting: Set<() => void>, signal?: AbortSignal): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const leave = (): void => {
-      waiting.delete(start);
-      reject(new Error('The call was cancelled.'));
-    };
-    const start = (): void => {
-      waiting.delete(start);
-      signal?.removeEventListener('abort', leave);
-      resolve();
-    };
-    waiting.add(start);
-    signal?.addEventListener('abort', leave);
-  });
-}
+const queues = new Map<string, Semaphore>();
 
 async function within<Result>({ name, size }: Limit, signal: AbortSignal | undefined, work: () => Promise<Result>) {
-  signal?.throwIfAborted();
-  const queue = queues.get(name) ?? { running: 0, waiting: new Set() };
+  const queue = queues.get(name) ?? new Semaphore({ size });
   queues.set(name, queue);
-  if (queue.running < size) queue.running++;
-  else await turn(queue.waiting, signal);
   try {
-    return await work();
+    return await queue.use({ signal }, work);
   } finally {
-    const [next] = queue.waiting;
-    if (next) next();
-    else if (--queue.running === 0) queues.delete(name);
+    if (queue.isUnused && queues.get(name) === queue) queues.delete(name);
   }
 }
 

@@ -1,8 +1,11 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
+  type Call,
   type Column,
   type Cursor,
   type CursorPage,
   DriverError,
+  MemoryMeter,
   type PageLimits,
   type Rows,
 } from 'datalake-connector/driver-sdk';
@@ -32,16 +35,23 @@ export interface EncodedPage {
   lastRow(): (string | null)[];
 }
 
+/** A larger row is encoded in turns of a few milliseconds, so that other requests go on meanwhile. */
+const LARGE_ROW_BYTES = 64 * 1024;
+const TURN_MS = 4;
 const TRUE = 't'.charCodeAt(0);
 
 /**
  * A query whose rows are encoded as they arrive. Between pages the socket is not read, so the server waits, and the
- * whole result comes from one snapshot. A page is complete once the row after it has arrived.
+ * whole result comes from one snapshot. A page is complete once the row after it has begun to arrive.
  */
 export class RunningQuery implements RowSink {
   private finished: Promise<void> | undefined;
   private failure: { error: unknown } | undefined;
   private encoder: PageEncoder | undefined;
+  private meter = new MemoryMeter({});
+  /** The size of the row that was offered last. */
+  private rowBytes = 0;
+  private largeRow?: { readonly steps: Iterator<void>; readonly bytes: number };
   private wake: ((hasMore: boolean) => void) | undefined;
   private isSkipping = false;
   private hasStarted = false;
@@ -52,38 +62,62 @@ export class RunningQuery implements RowSink {
     private readonly query: Query,
   ) {}
 
-  async page(limits: PageLimits, signal: AbortSignal): Promise<EncodedPage> {
+  async page(limits: PageLimits, call: Call): Promise<EncodedPage> {
     const encoder = new PageEncoder(this.query.fields, limits);
-    this.encoder = encoder;
-    const hasMore = await this.advance(signal);
+    [this.encoder, this.meter] = [encoder, new MemoryMeter(call)];
+    let hasMore;
+    do {
+      await this.meter.cover(encoder.memoryWith(this.rowBytes));
+      hasMore = await this.advance(call.signal);
+      await this.encodeLargeRow(encoder, call.signal);
+    } while (hasMore && !encoder.isFull);
+    this.encoder = undefined;
     return { rows: encoder.finish(), hasMore, lastRow: () => encoder.lastRow() };
   }
 
   /** Reads past the few rows that are left, which is cheaper than cancelling. */
-  async skipRest(signal: AbortSignal): Promise<void> {
+  async skipRest({ signal }: Call): Promise<void> {
     this.isSkipping = true;
     await this.advance(signal);
   }
 
-  accept(buffer: Buffer, start: number, end: number): boolean {
+  hasRoom(bytes: number): boolean {
+    const { encoder } = this;
     if (this.isSkipping) return true;
-    if (this.query.isGuarded && buffer[end - 1] !== TRUE) throw settingsChanged();
-    if (this.encoder && !this.encoder.isFull) {
-      this.encoder.add(buffer, start, end);
-      return true;
-    }
+    this.rowBytes = bytes;
+    if (encoder && !encoder.isFull && !this.largeRow && this.meter.covers(encoder.memoryWith(bytes))) return true;
     this.wake?.(true);
     return false;
   }
 
-  /** Lets rows flow until the page is full or the query ends, and tells whether more follow. */
+  accept(buffer: Buffer, start: number, end: number): void {
+    if (this.isSkipping) return;
+    if (this.query.isGuarded && buffer[end - 1] !== TRUE) throw settingsChanged();
+    const bytes = end - start;
+    if (bytes <= LARGE_ROW_BYTES) this.encoder?.add(buffer, start, end);
+    else this.largeRow = this.encoder && { steps: this.encoder.addInPieces(buffer, start, end), bytes };
+  }
+
+  private async encodeLargeRow(encoder: PageEncoder, signal: AbortSignal): Promise<void> {
+    if (!this.largeRow) return;
+    const { steps, bytes } = this.largeRow;
+    let turnEnds = performance.now() + TURN_MS;
+    while (!steps.next().done) {
+      if (performance.now() < turnEnds) continue;
+      await Promise.all([this.meter.cover(encoder.memoryWith(bytes)), nextTurn()]);
+      if (signal.aborted) throw new DriverError('cancelled', 'The query was cancelled.');
+      turnEnds = performance.now() + TURN_MS;
+    }
+    this.largeRow = undefined;
+  }
+
+  /** Lets rows flow until there is no room for the next or the query ends, and tells whether more follow. */
   private async advance(signal: AbortSignal): Promise<boolean> {
     const { session } = this.transaction;
     const paused = new Promise<boolean>((resolve) => (this.wake = resolve));
     this.finished ??= this.run();
     session.proceed();
     const hasMore = !this.isComplete && (await session.cancellable(paused, signal));
-    this.encoder = undefined;
     if (this.failure) throw withoutResending(this.query.explain(this.failure.error, this.hasStarted));
     return hasMore;
   }
@@ -131,10 +165,12 @@ async function withinRolesLimit(
 /** The first page of a query, with a cursor that holds the transaction open if more follows. */
 export async function openCursor(transaction: Transaction, query: Query, limits: PageLimits): Promise<CursorPage> {
   const running = new RunningQuery(transaction, query);
-  const read = async (pageLimits: PageLimits, signal: AbortSignal): Promise<CursorPage> => {
+  const read = async (pageLimits: PageLimits, call: Call): Promise<CursorPage> => {
     let isLast = true;
     try {
-      const { rows, hasMore } = await withinRolesLimit(transaction, signal, (own) => running.page(pageLimits, own));
+      const { rows, hasMore } = await withinRolesLimit(transaction, call.signal, (signal) =>
+        running.page(pageLimits, { ...call, signal }),
+      );
       isLast = !hasMore;
       return { columns: query.columns, rows, ...(hasMore && { cursor }) };
     } finally {
@@ -142,12 +178,12 @@ export async function openCursor(transaction: Transaction, query: Query, limits:
     }
   };
   const cursor: Cursor = {
-    async next(pageLimits, { signal }) {
+    async next(pageLimits, call) {
       if (transaction.hasEnded) throw cursorClosed();
-      return read(pageLimits, signal);
+      return read(pageLimits, call);
     },
     close: () => transaction.end(),
   };
   transaction.outlivesCall = true;
-  return read(limits, transaction.signal);
+  return read(limits, transaction.call);
 }

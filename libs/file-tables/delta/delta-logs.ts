@@ -147,15 +147,15 @@ export class DeltaLogs {
     if (blob.size > MAX_LOG_FILE_BYTES)
       throw new DriverError('too-large', `${blob.key} is over 256 MB. ${USE_A_WAREHOUSE}`);
     const { cache, engines } = this.runtime;
-    const { signal } = this.transfer;
+    const { transfer } = this;
     const key = cacheKey(this.owner, blob, 'log');
     const held = await cache
       .hold(key, async (space) => {
         const path = join(space.folder, 'file');
         await space.resize(blob.size);
-        await download(this.transfer, blob, path);
+        await download(transfer, blob, path);
         const input = { path, isParquet: blob.key.endsWith('.parquet') };
-        const actions = await engines.inspect(signal, (engine) => engine.ask('readDeltaLog', input, signal));
+        const actions = await engines.inspect(transfer, (engine) => engine.ask('readDeltaLog', input, transfer));
         await rm(path);
         return actions;
       })

@@ -78,10 +78,12 @@ export class Outlines {
 
   /** A file's own fault is a result, so that the file is not fetched again just to fail. */
   private async read(blob: BlobInfo, head: Omit<FileHead, 'bytes'>): Promise<Outline | DriverError> {
-    const { signal } = this.transfer;
-    const bytes = await readRange(this.transfer, blob, { start: 0, end: Math.min(blob.size, HEAD_BYTES) - 1 });
+    const { transfer } = this;
+    const bytes = await readRange(transfer, blob, { start: 0, end: Math.min(blob.size, HEAD_BYTES) - 1 });
     try {
-      return await this.runtime.engines.inspect(signal, (engine) => engine.ask('outline', { ...head, bytes }, signal));
+      return await this.runtime.engines.inspect(transfer, (engine) =>
+        engine.ask('outline', { ...head, bytes }, transfer),
+      );
     } catch (error) {
       if (isFaultOfFile(error)) return error;
       throw error;

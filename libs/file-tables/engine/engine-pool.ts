@@ -1,6 +1,5 @@
-import { EventEmitter, once } from 'node:events';
 import { join } from 'node:path';
-import { DriverError } from 'datalake-connector/driver-sdk';
+import { type Claimant, DriverError, type Release, Semaphore } from 'datalake-connector/driver-sdk';
 import type { FileTableLimits } from '../limits';
 import { EngineProcess } from './engine-process';
 
@@ -9,95 +8,70 @@ const MAX_IDLE = 4;
 /** Each kind of background work gets few processes, so that queries find one free. */
 const MAX_OF_A_KIND = 2;
 
-export interface Engine {
+export interface LentEngine {
   readonly process: EngineProcess;
-  /** Safe to call twice. */
-  release(): void;
+  readonly release: Release;
 }
+
+type Work<Result> = (process: EngineProcess) => Promise<Result>;
 
 /** Lends each running query a process of its own, and keeps a few warm. */
 export class EnginePool {
   private readonly all = new Set<EngineProcess>();
   private readonly idle = new Map<EngineProcess, NodeJS.Timeout>();
-  private readonly events = new EventEmitter<{ freed: [] }>().setMaxListeners(0);
-  private readonly working = { preparing: 0, inspecting: 0 };
+  private readonly places: Semaphore;
+  private readonly preparing = new Semaphore({ size: MAX_OF_A_KIND });
+  private readonly inspecting = new Semaphore({ size: MAX_OF_A_KIND });
   private started = 0;
 
   constructor(
     private readonly limits: FileTableLimits,
     private readonly cacheFolder: string,
-  ) {}
+  ) {
+    const detail = `All ${limits.processes} SQL engines are in use. Finish or cancel an open search, or try again.`;
+    const refusal = () => new DriverError('busy', detail, { local: true });
+    this.places = new Semaphore({ size: limits.processes, patience: { ms: limits.timeoutsMs.queue, refusal } });
+  }
 
   /** Refuses as `busy` when no process is free in time. */
-  async take(signal: AbortSignal): Promise<Engine> {
-    const { processes, timeoutsMs } = this.limits;
-    const giveUpAt = performance.now() + timeoutsMs.queue;
-    while (!this.hasFree()) {
-      if (performance.now() >= giveUpAt) {
-        const detail = `All ${processes} SQL engines are in use. Finish or cancel an open search, or try again.`;
-        throw new DriverError('busy', detail, { local: true });
-      }
-      const timer = setTimeout(() => this.events.emit('freed'), giveUpAt - performance.now() + 1);
-      await once(this.events, 'freed', { signal }).finally(() => clearTimeout(timer));
-    }
-    return this.lend();
-  }
-
-  async use<Result>(signal: AbortSignal, work: (process: EngineProcess) => Promise<Result>): Promise<Result> {
-    const engine = await this.take(signal);
-    return work(engine.process).finally(() => engine.release());
-  }
-
-  /** For long work in the background, such as converting a file. */
-  prepare<Result>(signal: AbortSignal, work: (process: EngineProcess) => Promise<Result>): Promise<Result> {
-    return this.inBackground('preparing', signal, work);
-  }
-
-  /** For short work in the background, such as reading a footer, which must not wait behind the long. */
-  inspect<Result>(signal: AbortSignal, work: (process: EngineProcess) => Promise<Result>): Promise<Result> {
-    return this.inBackground('inspecting', signal, work);
-  }
-
-  async close(): Promise<void> {
-    for (const process of this.all) this.stop(process);
-    await Promise.all([...this.all].map(({ ended }) => ended));
-  }
-
-  /** Waits its turn for as long as it takes. */
-  private async inBackground<Result>(
-    kind: keyof typeof this.working,
-    signal: AbortSignal,
-    work: (process: EngineProcess) => Promise<Result>,
-  ): Promise<Result> {
-    while (!this.hasFree() || this.working[kind] >= MAX_OF_A_KIND) {
-      await once(this.events, 'freed', { signal: AbortSignal.any([signal]) });
-    }
-    signal.throwIfAborted();
-    this.working[kind]++;
-    const engine = this.lend();
-    return work(engine.process).finally(() => {
-      this.working[kind]--;
-      engine.release();
-    });
-  }
-
-  private hasFree(): boolean {
-    return this.idle.size > 0 || this.all.size < this.limits.processes;
-  }
-
-  /** The one used last is the likeliest to have the query's tables open. */
-  private lend(): Engine {
+  async take(claimant: Claimant): Promise<LentEngine> {
+    const leave = await this.places.acquire(claimant);
+    // The one used last is the likeliest to have the query's tables open.
     const process = [...this.idle.keys()].at(-1) ?? this.start();
     this.wake(process);
     let isLent = true;
     const release = (): void => {
       if (!isLent) return;
       isLent = false;
-      if (!process.isReusable || this.idle.size >= MAX_IDLE) this.stop(process);
-      else this.idle.set(process, setTimeout(() => this.stop(process), IDLE_MS).unref());
-      this.events.emit('freed');
+      if (process.isReusable && this.idle.size < MAX_IDLE) {
+        this.idle.set(process, setTimeout(() => this.stop(process), IDLE_MS).unref());
+        leave();
+      } else {
+        this.stop(process);
+        void process.ended.then(leave);
+      }
     };
     return { process, release };
+  }
+
+  async use<Result>(claimant: Claimant, work: Work<Result>): Promise<Result> {
+    const engine = await this.take(claimant);
+    return work(engine.process).finally(engine.release);
+  }
+
+  /** For long work in the background, such as converting a file. It waits its turn for as long as that takes. */
+  prepare<Result>(claimant: Claimant, work: Work<Result>): Promise<Result> {
+    return this.preparing.use(claimant, () => this.use({ ...claimant, isPatient: true }, work));
+  }
+
+  /** For short work in the background, such as reading a footer, which must not wait behind the long. */
+  inspect<Result>(claimant: Claimant, work: Work<Result>): Promise<Result> {
+    return this.inspecting.use(claimant, () => this.use({ ...claimant, isPatient: true }, work));
+  }
+
+  async close(): Promise<void> {
+    for (const process of this.all) this.stop(process);
+    await Promise.all([...this.all].map(({ ended }) => ended));
   }
 
   private start(): EngineProcess {
@@ -108,7 +82,6 @@ export class EnginePool {
     void process.ended.then(() => {
       this.wake(process);
       this.all.delete(process);
-      this.events.emit('freed');
     });
     return process;
   }

@@ -1,8 +1,15 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { rm } from 'node:fs/promises';
 import { extname, join } from 'node:path';
-import { DriverError } from 'datalake-connector/driver-sdk';
-import { OUT_OF_MEMORY_SIGNAL, outOfMemory, type Reply, type Requests, type WorkerLimits } from './protocol';
+import { type Call, DriverError, MemoryMeter, type PageLimits, type Rows } from 'datalake-connector/driver-sdk';
+import {
+  OUT_OF_MEMORY_SIGNAL,
+  outOfMemory,
+  type QueryPage,
+  type Reply,
+  type Requests,
+  type WorkerLimits,
+} from './protocol';
 
 const EXTENSION = extname(__filename);
 const WORKER = join(__dirname, `../worker/main${EXTENSION}`);
@@ -44,7 +51,7 @@ export class EngineProcess {
   async ask<Name extends keyof Requests>(
     name: Name,
     input: Parameters<Requests[Name]>[0],
-    signal: AbortSignal,
+    { signal }: Pick<Call, 'signal'>,
   ): Promise<Awaited<ReturnType<Requests[Name]>>> {
     const abort = (): void => this.stop();
     if (signal.aborted) abort();
@@ -62,6 +69,15 @@ export class EngineProcess {
     } finally {
       signal.removeEventListener('abort', abort);
     }
+  }
+
+  /** The running query's next page. A large page stays in the engine until the memory budget has room for it. */
+  async page(limits: PageLimits, call: Call): Promise<Omit<QueryPage, 'rows'> & { readonly rows: Rows }> {
+    const { rows, ...page } = await this.ask('nextPage', limits, call);
+    if (rows.ndjson) return { ...page, rows: { count: rows.count, ndjson: rows.ndjson } };
+    // The message arrives in pieces, which are then joined.
+    await new MemoryMeter(call).cover(2 * rows.bytes);
+    return { ...page, rows: { count: rows.count, ndjson: await this.ask('keptRows', undefined, call) } };
   }
 
   stop(failure = new DriverError('cancelled', 'The query was cancelled.')): void {

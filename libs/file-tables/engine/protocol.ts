@@ -55,7 +55,8 @@ export interface QueryOutline {
 }
 
 export interface QueryPage {
-  readonly rows: Rows;
+  /** Without `ndjson`, the rows are large, and `keptRows` gives them. */
+  readonly rows: Pick<Rows, 'count'> & Partial<Rows> & { readonly bytes: number };
   readonly hasMore: boolean;
   readonly lastPosition?: number;
 }
@@ -134,6 +135,9 @@ export interface Requests {
   schemasOf(sqlTypes: readonly string[]): Promise<Column['schema'][]>;
   startQuery(query: Query): Promise<Column[]>;
   nextPage(limits: PageLimits): Promise<QueryPage>;
+  keptRows(): Promise<Buffer>;
+  /** All the rows that are left, if they are few. The query is then over. */
+  lastRows(): Promise<Buffer | undefined>;
   inspectParquet(path: string): Promise<FileContents>;
   outline(head: FileHead): Promise<Outline>;
   readDeltaLog(file: { path: string; isParquet: boolean }): Promise<Action[]>;

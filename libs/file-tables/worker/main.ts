@@ -1,5 +1,6 @@
 /** The engine process: it answers the service's requests, and ends with the service or at its memory limit. */
 import { writeFile } from 'node:fs/promises';
+import { UNMETERED_BYTES } from 'datalake-connector/driver-sdk/internal';
 import { deletionMask } from '../delta/deletion-vectors';
 import {
   OUT_OF_MEMORY_SIGNAL,
@@ -26,6 +27,7 @@ const WATCH_MS = 10;
 const limits = JSON.parse(process.argv[2] ?? '') as WorkerLimits;
 const databases = new Databases(limits);
 let query: RunningQuery | undefined;
+let keptRows: Buffer | undefined;
 let asked: Query | undefined;
 let staging: AsyncGenerator<StagingStep, StagingStep> | undefined;
 
@@ -37,6 +39,7 @@ const requests: Requests = {
   },
   async startQuery(wanted) {
     asked = wanted;
+    keptRows = undefined;
     const connection = await databases.confinedTo(wanted.sandbox);
     const sql = await rewritten(connection, wanted.sql, wanted.sandbox.views);
     query = await RunningQuery.start(connection, { ...wanted, sql });
@@ -44,9 +47,21 @@ const requests: Requests = {
   },
   async nextPage(pageLimits) {
     if (!query) throw new Error('No query is running.');
-    const page = await query.page(pageLimits);
+    const { lines, bytes, ...page } = await query.page(pageLimits);
     if (!page.hasMore) query = undefined;
-    return page;
+    const ndjson = Buffer.from(lines.join(''));
+    keptRows = bytes > UNMETERED_BYTES ? ndjson : undefined;
+    return { ...page, rows: { count: lines.length, bytes, ndjson: keptRows ? undefined : ndjson } };
+  },
+  keptRows() {
+    const rows = keptRows;
+    keptRows = undefined;
+    return rows ? Promise.resolve(rows) : Promise.reject(new Error('No rows are kept.'));
+  },
+  async lastRows() {
+    const lines = await query?.rest(UNMETERED_BYTES);
+    if (lines) query = undefined;
+    return lines && Buffer.from(lines.join(''));
   },
   inspectParquet: async (path) => inspectParquet(await databases.forPreparing(), path),
   outline,

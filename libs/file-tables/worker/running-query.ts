@@ -7,13 +7,12 @@ import {
   StatementType,
 } from '@duckdb/node-api';
 import { type Column, distinctNames, DriverError, type PageLimits } from 'datalake-connector/driver-sdk';
+import { MAX_ROW_BYTES, rowTooLarge } from 'datalake-connector/driver-sdk/internal';
 import type { Query, QueryPage } from '../engine/protocol';
 import { identifier, literal } from '../sql';
 import { bind } from './parameters';
 import { type Writer, writerFor } from './value-json';
 import { schemaOf } from './value-schema';
-
-const MAX_ROW_CHARACTERS = 64 * 2 ** 20;
 
 async function prepare(connection: DuckDBConnection, sql: string, { parameters }: Query) {
   const statement = await connection.prepare(sql);
@@ -34,7 +33,10 @@ export class RunningQuery {
   readonly columns: Column[];
   private readonly members: readonly { readonly label: string; readonly write: Writer }[];
   private chunk?: Chunk;
+  private isOver = false;
   private lastPosition?: number;
+  /** Lines that `rest` has read, and that the next pages begin with. */
+  private readAhead: string[] = [];
 
   private constructor(
     private readonly connection: DuckDBConnection,
@@ -62,27 +64,36 @@ export class RunningQuery {
     return new RunningQuery(connection, query, await statement.stream());
   }
 
-  async page({ maxRows, maxBytes }: PageLimits): Promise<QueryPage> {
+  async page({ maxRows, maxBytes }: PageLimits): Promise<Omit<QueryPage, 'rows'> & { lines: string[]; bytes: number }> {
     const lines: string[] = [];
     let bytes = 0;
     const hasRoom = (): boolean => lines.length < maxRows && bytes < maxBytes;
+    const add = (line: string): void => {
+      const size = Buffer.byteLength(line);
+      if (size > MAX_ROW_BYTES) throw rowTooLarge();
+      bytes += size;
+      lines.push(line);
+    };
+    for (const line of this.readAhead) if (hasRoom()) add(line);
+    this.readAhead = this.readAhead.slice(lines.length);
     let chunk;
     while ((chunk = await this.unreadChunk()) && hasRoom()) {
-      for (; chunk.at < chunk.rowCount && hasRoom(); chunk.at++) {
-        const line = this.line(chunk.vectors, chunk.at);
-        bytes += Buffer.byteLength(line);
-        lines.push(line);
-      }
+      for (; chunk.at < chunk.rowCount && hasRoom(); chunk.at++) add(this.line(chunk.vectors, chunk.at));
     }
-    const rows = { count: lines.length, ndjson: Buffer.from(lines.join('')) };
-    return { rows, hasMore: chunk !== undefined, lastPosition: this.lastPosition };
+    return { lines, bytes, hasMore: chunk !== undefined || this.readAhead.length > 0, lastPosition: this.lastPosition };
+  }
+
+  /** The lines that are left, if they take less than `maxBytes`. */
+  async rest(maxBytes: number): Promise<string[] | undefined> {
+    const { lines, bytes } = await this.page({ maxRows: Infinity, maxBytes });
+    if (bytes < maxBytes) return lines;
+    this.readAhead = [...lines, ...this.readAhead];
+    return undefined;
   }
 
   private line(vectors: readonly DuckDBVector[], row: number): string {
     let line = '';
     this.members.forEach(({ label, write }, at) => (line += label + write(vectors[at]?.getItem(row) ?? null)));
-    if (line.length > MAX_ROW_CHARACTERS)
-      throw new DriverError('too-large', 'A row is over 64 MB. Ask for fewer columns.');
     if (this.query.hasPositions) {
       const position = Number(vectors.at(-1)?.getItem(row));
       if (position <= (this.lastPosition ?? -1))
@@ -93,10 +104,12 @@ export class RunningQuery {
   }
 
   private async unreadChunk(): Promise<Chunk | undefined> {
+    if (this.isOver) return undefined;
     if (this.chunk && this.chunk.at < this.chunk.rowCount) return this.chunk;
     const fetched = await this.result.fetchChunk();
     if (!fetched?.rowCount) {
       if (this.result.returnType === ResultReturnType.INVALID) await this.explainFailure();
+      this.isOver = true;
       return undefined;
     }
     const vectors = Array.from({ length: fetched.columnCount }, (_, at) => fetched.getColumnVector(at));

@@ -53,7 +53,7 @@ export class ConnectionsController {
     // Express would ignore the condition when it comes with "Cache-Control: no-cache", as fetch() sends it.
     const known = exchange.request.headers['if-none-match'];
     if (known === '*' || versionsIn(known)?.includes(String(connection.version))) response.status(304).end();
-    else sendJsonParts(response, [JSON.stringify(this.connections.view(requester.caller, connection))]);
+    else void sendJsonParts(response, [JSON.stringify(this.connections.view(requester.caller, connection))]);
   }
 
   @Route(patchConnection)

@@ -5,6 +5,8 @@ import type { ErrorCode, ServiceError } from '../../core/errors';
 import type { GrantedAccess } from '../../core/grants/granted-access';
 import type { Logger, Trace } from '../../core/logger';
 import type { Metrics } from '../../core/metrics/metrics';
+import type { MemoryBudget } from '../../core/sharing/memory-budget';
+import { CallerTask } from '../../core/sharing/task';
 import type { ErrorFormat, RouteSpec } from './route';
 import { traceOf } from './trace-headers';
 
@@ -22,17 +24,19 @@ export class Exchange {
   granted?: GrantedAccess;
   errorCode?: ErrorCode;
   private controller?: AbortController;
+  private ownTask?: CallerTask;
 
   constructor(
     readonly request: Request,
     readonly response: Response,
+    readonly memory: MemoryBudget,
   ) {
     const given = request.headers['x-request-id'];
     this.requestId = typeof given === 'string' && /^[\w.:-]{1,128}$/.test(given) ? given : randomUUID();
     this.trace = traceOf(request.headers);
   }
 
-  /** Aborts when the caller hangs up. Made on first use, as most requests never need one. */
+  /** Aborts when the caller hangs up, or the task gives way. Made on first use, as most requests never need one. */
   get signal(): AbortSignal {
     if (!this.controller) {
       const controller = (this.controller = new AbortController());
@@ -44,6 +48,20 @@ export class Exchange {
     }
     return this.controller.signal;
   }
+
+  /** The request, as the limits that callers share see it. Made on first use, which is after the caller is known. */
+  get task(): CallerTask {
+    if (this.ownTask) return this.ownTask;
+    const { response } = this;
+    const task = new CallerTask(this.caller?.subject ?? '', this.connectionId ?? '', (reason) => {
+      // Only a request that waits for the service can still be told why.
+      if (this.controller && !response.headersSent && task.idleSince === undefined) this.controller.abort(reason);
+      else response.destroy();
+    });
+    if (response.closed) task.end();
+    else response.once('close', () => task.end());
+    return (this.ownTask = task);
+  }
 }
 
 export function exchangeOf(response: Response): Exchange {
@@ -51,9 +69,13 @@ export function exchangeOf(response: Response): Exchange {
 }
 
 /** Gives each request an id, and logs and counts it when it ends. The query is left out: it holds tokens and filter values. */
-export function beginExchange(logger: Logger, metrics: Metrics): (request: Request, response: Response) => void {
+export function beginExchange(
+  logger: Logger,
+  metrics: Metrics,
+  memory: MemoryBudget,
+): (request: Request, response: Response) => void {
   return (request, response) => {
-    const exchange = new Exchange(request, response);
+    const exchange = new Exchange(request, response, memory);
     const startedAt = performance.now();
     const { method, path } = request;
     response.locals.exchange = exchange;

@@ -1,20 +1,40 @@
 import { ExactNumber, messageOf } from 'datalake-connector/driver-sdk';
 import { raw, type Request, type Response } from 'express';
 import { parse } from 'lossless-json';
-import { abbreviate, ServiceError } from '../../core/errors';
+import { abbreviate, connectionBusy, ServiceError } from '../../core/errors';
 import { isContainer, toPointer } from '../../core/json-pointer';
+import { exchangeOf } from './exchange';
 import type { BodySpec } from './route';
 
 const MAX_BYTES = 1024 * 1024;
 const MAX_DEPTH = 64;
+const UNCOUNTED_BYTES = 16 * 1024;
+/** The bytes, their text and the parsed value together. */
+const MEMORY_A_BYTE = 8;
 
 const readRaw = raw({ type: () => true, limit: MAX_BYTES });
 const tooLarge = (): ServiceError => new ServiceError('body-too-large', 'The body is larger than 1 MB.');
 const malformed = (detail: string): ServiceError => new ServiceError('malformed-json', detail);
 
+/** A large body, or one of unknown size, waits for its share of the memory budget. */
+async function reserveMemory(request: Request, response: Response): Promise<void> {
+  const { headers } = request;
+  const isUnknown = 'transfer-encoding' in headers || 'content-encoding' in headers;
+  const bytes = isUnknown ? MAX_BYTES : Number(headers['content-length'] ?? 0);
+  if (bytes <= UNCOUNTED_BYTES) return;
+  const exchange = exchangeOf(response);
+  const release = await exchange.memory.reserve(exchange, MEMORY_A_BYTE * bytes).catch((error: unknown) => {
+    throw connectionBusy(messageOf(error));
+  });
+  exchange.task.hold(release);
+  exchange.task.setIdle(true);
+  request.once('end', () => exchange.task.setIdle(false));
+}
+
 /** The body is kept on the request, so this may be called again. */
-export function readBytes(request: Request, response: Response): Promise<Buffer> {
+export async function readBytes(request: Request, response: Response): Promise<Buffer> {
   if (Number(request.headers['content-length']) > MAX_BYTES) throw tooLarge();
+  if (request.body === undefined) await reserveMemory(request, response);
   return new Promise((resolve, reject) => {
     readRaw(request, response, (error: unknown) => {
       const status = isContainer(error) ? error.status : undefined;

@@ -33,6 +33,7 @@ function errorCodesOf({ scope, credentials, path, query, body, errors = [] }: Ro
       'invalid-field',
       body?.errorCode ?? 'invalid-field',
       'body-too-large',
+      'connection-busy',
       'unsupported-media-type',
     ),
     ...errors,

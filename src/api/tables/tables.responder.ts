@@ -1,7 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { ExactJson, Rows, SearchRequest, TableInfo, Warning } from 'datalake-connector/driver-sdk';
 import type { Response } from 'express';
-import { Settings } from '../../config/settings';
 import { ServiceError } from '../../core/errors';
 import { warningsFor } from '../../core/grants/granted-access';
 import type { PageRequest } from '../../core/paging/page-tokens';
@@ -10,7 +9,7 @@ import { RowStreamer } from '../../core/tables/row-streamer';
 import { TablesService } from '../../core/tables/tables.service';
 import type { InputOf } from '../http/input';
 import { linkNextPage, presentWarnings } from '../http/paging';
-import { pacedSink, sendJsonParts } from '../http/send';
+import { sendJsonParts, writePaced } from '../http/send';
 import type { cancelSearch, getSearchPage, search } from '../search/search.routes';
 import { dataModelJson, type ResponseStyle } from './table-shapes';
 import { type cancelTableData, type getTableData, type getTableInfo, type listTables, NDJSON } from './tables.routes';
@@ -53,13 +52,12 @@ export class TablesResponder {
     private readonly tables: TablesService,
     private readonly pager: RowPager,
     private readonly streamer: RowStreamer,
-    private readonly settings: Settings,
   ) {}
 
   async list(input: InputOf<typeof listTables>, response: Response, style: ResponseStyle): Promise<void> {
     const page = await this.tables.list(input.requester, input.connection, input.query);
     const tables = page.tables.map((table) => tableJson(table, style));
-    sendJsonParts(response, ['{"tables":[', tables.join(','), pageEndJson(input, page, style)]);
+    await sendJsonParts(response, ['{"tables":[', tables.join(','), pageEndJson(input, page, style)]);
   }
 
   async info(
@@ -67,7 +65,9 @@ export class TablesResponder {
     response: Response,
     style: ResponseStyle,
   ): Promise<void> {
-    sendJsonParts(response, [tableJson(await this.tables.describe(requester, connection, params.tableName), style)]);
+    await sendJsonParts(response, [
+      tableJson(await this.tables.describe(requester, connection, params.tableName), style),
+    ]);
   }
 
   data(input: InputOf<typeof getTableData>, response: Response, style: ResponseStyle): Promise<void> {
@@ -114,7 +114,7 @@ export class TablesResponder {
     if (page.pending) response.setHeader('Retry-After', '1');
     const hasModel = !page.pending || page.columns.length > 0 || style.needsEarlyModel;
     const model = hasModel ? `"${style.dataModel}":${dataModelJson(page.columns)},` : '';
-    sendJsonParts(response, [`{${model}"data":[`, asListItems(page.rows), pageEndJson(input, page, style)]);
+    await sendJsonParts(response, [`{${model}"data":[`, asListItems(page.rows), pageEndJson(input, page, style)]);
   }
 
   private async stream(
@@ -129,13 +129,12 @@ export class TablesResponder {
     // Without chunked encoding, a stream that breaks looks like one that ends.
     if (request.httpVersion === '1.0') throw new ServiceError('malformed-request', 'A stream needs HTTP/1.1 or later.');
     response.setHeader('Content-Type', NDJSON);
-    const sink = pacedSink(response, this.settings.timeoutsMs.queryIdle);
     const late: Warning[] = [];
     await this.streamer.stream(read, ({ rows, warnings: own }) => {
       const warnings = warningsFor(granted, own) ?? [];
       if (response.headersSent) late.push(...warnings.slice(0, MAX_LATE_WARNINGS - late.length));
       else if (warnings.length > 0) response.setHeader(WARNINGS_HEADER, warningsHeader(warnings));
-      return sink(rows.ndjson);
+      return writePaced(response, rows.ndjson);
     });
     // Those of later pages come too late for the header.
     if (late.length > 0) response.addTrailers({ [WARNINGS_HEADER]: warningsHeader(late) });

@@ -4,6 +4,7 @@ import { ServiceError } from '../errors';
 import type { GrantedAccess } from '../grants/granted-access';
 import { isContainer } from '../json-pointer';
 import type { Trace } from '../logger';
+import type { CallerTask } from '../sharing/task';
 import { holdersIn } from './holders';
 import { connectionPath, type Scope } from './scopes';
 
@@ -143,6 +144,7 @@ export interface Requester extends Actor {
   readonly caller: Caller;
   /** Set when only grants let the caller in, as they do a partner account. Nothing beyond them may then be served. */
   readonly granted?: GrantedAccess;
-  /** Aborts when the caller hangs up. */
+  /** Aborts when the caller hangs up, or the task gives way. */
   readonly signal: AbortSignal;
+  readonly task: CallerTask;
 }

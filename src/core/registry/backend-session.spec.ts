@@ -1,5 +1,6 @@
 import { defineDriver, DriverError, secret, z } from 'datalake-connector/driver-sdk';
 import { Settings } from '../../config/settings';
+import { MemoryBudget } from '../sharing/memory-budget';
 import { BackendSession } from './backend-session';
 import { ConnectionType } from './connection-type';
 import { ManagedSource } from './managed-source';
@@ -16,8 +17,9 @@ beforeEach(() => {
   const connection = { type: 't', configuration: {}, revealSecrets: () => ({ '/password': 'hunter2' }) };
   session = new BackendSession(
     new ManagedSource(type, connection, new Settings({}), undefined),
-    new AbortController().signal,
+    { signal: new AbortController().signal, task: { caller: 'a', connection: 'c' } },
     1000,
+    new MemoryBudget(new Settings({}), { watch: () => undefined }),
   );
 });
 afterEach(() => jest.useRealTimers());

@@ -1,5 +1,15 @@
-import { type Call, DriverError, retry, type Source, type Warning } from 'datalake-connector/driver-sdk';
-import { callerLeft, ServiceError } from '../errors';
+import {
+  type Call,
+  DriverError,
+  type Release,
+  retry,
+  type Source,
+  type Task,
+  type Warning,
+} from 'datalake-connector/driver-sdk';
+import { UNMETERED_BYTES, withMemoryScope } from 'datalake-connector/driver-sdk/internal';
+import { interruption, ServiceError } from '../errors';
+import type { MemoryBudget } from '../sharing/memory-budget';
 import type { ManagedSource } from './managed-source';
 
 const MAX_KEPT_WARNINGS = 20;
@@ -14,6 +24,8 @@ export interface StepOptions<Result> {
   readonly onCursor?: boolean;
   /** Receives the function that gives the slot back early, for a query that goes on under that cap. */
   readonly onSlot?: (release: () => void) => void;
+  /** Finds a result the room that it needs beyond the step, while the step still has its slot. */
+  readonly keep?: (result: Result) => Promise<void>;
   /** Cleans up a result that came after the step was given up. */
   readonly discard?: (result: Result) => void;
 }
@@ -27,23 +39,35 @@ export class BackendSession {
 
   constructor(
     private readonly source: ManagedSource,
-    private readonly callerSignal: AbortSignal,
+    private readonly caller: { readonly task: Task; readonly signal: AbortSignal },
     private readonly deadlineMs: number,
+    private readonly memory: MemoryBudget,
   ) {}
 
   /** Throws a `DriverError`, or a `ServiceError` when the service or the caller ended the step. */
   async step<Result extends object>(work: Work<Result>, options: StepOptions<Result> = {}): Promise<Result> {
-    if (this.callerSignal.aborted) throw callerLeft();
-    const release = options.onCursor ? undefined : await this.source.slots.take(this.callerSignal);
-    if (release) options.onSlot?.(release);
+    const { task, signal } = this.caller;
+    const held: Release[] = [];
+    const metered: Work<Result> = (source, call) => {
+      const reserveMemory = (bytes: number) => this.memory.reserve({ task, signal: call.signal }, bytes);
+      return withMemoryScope({ ...call, task, reserveMemory }, (own) => work(source, own));
+    };
     try {
-      const result = await this.withinDeadline(work, options);
+      if (!options.onCursor) {
+        const slot = await this.source.slots.acquire(this.caller);
+        held.push(slot);
+        options.onSlot?.(slot);
+      }
+      held.push(await this.memory.reserve(this.caller, UNMETERED_BYTES));
+      const result = await this.withinDeadline(metered, options);
       this.answered = true;
-      const { warnings = [] } = result as { warnings?: readonly Warning[] };
-      this.keep(warnings);
+      this.keepWarnings((result as { warnings?: readonly Warning[] }).warnings ?? []);
+      await options.keep?.(result);
       return result;
+    } catch (error) {
+      throw signal.aborted && error === signal.reason ? interruption(signal) : error;
     } finally {
-      release?.();
+      for (const release of held) release();
     }
   }
 
@@ -53,7 +77,7 @@ export class BackendSession {
   }
 
   /** The last place counts those that have no room, so that a record never passes for complete. */
-  private keep(warnings: readonly Warning[]): void {
+  private keepWarnings(warnings: readonly Warning[]): void {
     for (const warning of warnings) {
       const excess = ++this.warningCount - MAX_KEPT_WARNINGS;
       if (excess <= 0) this.warnings.push(warning);
@@ -76,8 +100,8 @@ export class BackendSession {
       };
     });
     const deadline = setTimeout(abort, this.deadlineMs);
-    this.callerSignal.addEventListener('abort', abort);
-    if (this.callerSignal.aborted) abort();
+    this.caller.signal.addEventListener('abort', abort);
+    if (this.caller.signal.aborted) abort();
 
     const running = this.withRetries(work, controller.signal, options.onCursor ? [] : RETRY_DELAYS_MS);
     try {
@@ -88,7 +112,7 @@ export class BackendSession {
     } finally {
       clearTimeout(deadline);
       clearTimeout(grace);
-      this.callerSignal.removeEventListener('abort', abort);
+      this.caller.signal.removeEventListener('abort', abort);
     }
   }
 
@@ -113,7 +137,7 @@ export class BackendSession {
   private afterAbort(error: unknown): Error {
     const confirmed = error instanceof DriverError && error.kind === 'cancelled' && !error.options.local;
     this.answered ||= confirmed;
-    if (this.callerSignal.aborted) return callerLeft();
+    if (this.caller.signal.aborted) return interruption(this.caller.signal);
     const limit = `${this.deadlineMs / 1000} seconds`;
     return confirmed
       ? new DriverError('cancelled', `The query ran for more than ${limit}, and was cancelled.`)

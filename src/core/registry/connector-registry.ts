@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 import { Injectable } from '@nestjs/common';
-import { DriverError, type Source } from 'datalake-connector/driver-sdk';
+import { DriverError, type Source, type Task } from 'datalake-connector/driver-sdk';
 import { Settings } from '../../config/settings';
 import type { Connection } from '../../store/connections.repository';
 import { AuditTrail, type Activity } from '../audit/audit-trail';
 import type { Actor } from '../auth/caller';
 import { abbreviate, ServiceError } from '../errors';
+import { MemoryBudget } from '../sharing/memory-budget';
 import { CallLog } from './call-log';
 import { Metrics } from '../metrics/metrics';
 import { BackendError, isCallersFault } from './backend-errors';
@@ -21,7 +22,7 @@ export interface CallSpec {
   readonly target?: string;
   /** The table to name when the backend fails; otherwise the connection is named. */
   readonly table?: string;
-  readonly requester: Actor & { readonly signal: AbortSignal };
+  readonly requester: Actor & { readonly signal: AbortSignal; readonly task?: Task };
   /** For a call that reaches data: what the audit trail says of it. */
   readonly activity?: Activity;
 }
@@ -45,6 +46,7 @@ export class ConnectorRegistry {
     private readonly callLog: CallLog,
     private readonly auditTrail: AuditTrail,
     private readonly settings: Settings,
+    private readonly memory: MemoryBudget,
     private readonly metrics: Metrics,
   ) {
     metrics.watch('running_calls', 'Calls that are running or waiting their turn.', () => this.running.size);
@@ -71,7 +73,7 @@ export class ConnectorRegistry {
   async callUnsaved<Result extends object>(settings: SourceSettings, spec: CallSpec, work: Work<Result>) {
     const handle = this.pool.openOnce(settings);
     try {
-      return await this.begin(handle, spec).step(work);
+      return await this.begin(handle, settings, spec).step(work);
     } catch (error) {
       throw error instanceof DriverError ? new BackendError(error, spec.purpose, undefined) : error;
     } finally {
@@ -102,7 +104,7 @@ export class ConnectorRegistry {
 
   private async runSession<Result>(connection: Connection, spec: CallSpec, run: Operation<Result>): Promise<Result> {
     const handle = this.pool.open(connection);
-    const session = this.begin(handle, spec);
+    const session = this.begin(handle, connection, spec);
     const startedAt = performance.now();
     let failure: unknown;
     let audited: Promise<void> | undefined;
@@ -123,9 +125,14 @@ export class ConnectorRegistry {
     }
   }
 
-  private begin({ source }: SourceHandle, { purpose, requester }: CallSpec): BackendSession {
+  private begin(
+    { source }: SourceHandle,
+    { id = '' }: SourceSettings,
+    { purpose, requester }: CallSpec,
+  ): BackendSession {
     const { query, call } = this.settings.timeoutsMs;
-    return new BackendSession(source, requester.signal, PURPOSES[purpose].isQuery ? query : call);
+    const { signal, task = { caller: requester.caller.subject, connection: id } } = requester;
+    return new BackendSession(source, { signal, task }, PURPOSES[purpose].isQuery ? query : call, this.memory);
   }
 
   private async record(connection: Connection, spec: CallSpec, session: BackendSession, ms: number, error: unknown) {

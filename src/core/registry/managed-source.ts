@@ -1,4 +1,4 @@
-import { DriverError, messageOf, type RotatingSecrets, type Source } from 'datalake-connector/driver-sdk';
+import { DriverError, messageOf, type RotatingSecrets, Semaphore, type Source } from 'datalake-connector/driver-sdk';
 import { MemorySecrets, Network, toDriverError } from 'datalake-connector/driver-sdk/internal';
 import type { FileTables, TableNames } from 'datalake-connector/file-tables';
 import type { Settings } from '../../config/settings';
@@ -6,10 +6,9 @@ import type { Configuration, Secrets } from '../../store/connections.repository'
 import { blobRoot, filesWithinRoot } from './blobs/blob-root';
 import { guardedSource } from './blobs/guarded-source';
 import { redact, withSecrets } from './secrets';
-import { ServiceError } from '../errors';
+import { connectionBusy, ServiceError } from '../errors';
 import type { ConnectionType } from './connection-type';
 import { missingDriver } from './connection-types';
-import { Slots } from './slots';
 
 export interface SourceSettings {
   /** Settings that are not saved have no id and no version. */
@@ -28,7 +27,7 @@ export interface SourceSettings {
 
 /** One configuration of one connection, opened on first use, with its own sockets and its own limit on calls. */
 export class ManagedSource {
-  readonly slots: Slots;
+  readonly slots: Semaphore;
   private readonly network: Network;
   private opening?: Promise<Source>;
   private source?: Source;
@@ -39,7 +38,11 @@ export class ManagedSource {
     private readonly settings: Settings,
     private readonly fileTables: FileTables,
   ) {
-    this.slots = new Slots(settings.limits.concurrentCalls, settings.timeoutsMs.queue);
+    const refusal = () => connectionBusy('The connection is busy with other calls. Try again shortly.');
+    this.slots = new Semaphore({
+      size: settings.limits.concurrentCalls,
+      patience: { ms: settings.timeoutsMs.queue, refusal },
+    });
     this.network = new Network(settings.resourcePolicies.of(connection.accountId).egress, settings.timeoutsMs.connect);
   }
 

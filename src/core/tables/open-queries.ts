@@ -1,22 +1,19 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
+import { type Claimant, type Release, Semaphore } from 'datalake-connector/driver-sdk';
 import { LRUCache } from 'lru-cache';
 import { Settings } from '../../config/settings';
 import type { Connection } from '../../store/connections.repository';
 import { connectionBusy } from '../errors';
 import { Metrics } from '../metrics/metrics';
-import { MAX_PAGE_BYTES } from '../paging/page-tokens';
 import { ConnectorRegistry } from '../registry/connector-registry';
 import { Replica } from '../replicas/replica';
 import type { OpenQuery } from './open-query';
 
-const FINISHED_PAGES_BYTES = 4 * MAX_PAGE_BYTES;
-
 interface Entry {
   readonly query: OpenQuery;
-  /** Gives back the place under the cap, and the hold on the source. */
-  readonly release: () => void;
-  readers: number;
+  /** Resolves once the query has a place under the cap. The result gives back the place, and the hold on the source. */
+  readonly placed: Promise<Release>;
   idleTimer?: NodeJS.Timeout;
 }
 
@@ -24,7 +21,8 @@ interface Entry {
 @Injectable()
 export class OpenQueries {
   private readonly open = new Map<string, Entry>();
-  private readonly placesTaken = new Map<string, number>();
+  /** Only for connections that have an open query. */
+  private readonly places = new Map<string, Semaphore>();
   /** Queries that hold nothing on the backend any more, kept so that their last page can be asked for again. */
   private readonly finished: LRUCache<string, OpenQuery>;
 
@@ -35,8 +33,12 @@ export class OpenQueries {
     metrics: Metrics,
   ) {
     metrics.watch('open_queries', 'Queries that are kept open between requests.', () => this.open.size);
-    const ttl = Math.ceil(settings.timeoutsMs.queryIdle);
-    this.finished = new LRUCache({ maxSize: FINISHED_PAGES_BYTES, ttl, ttlAutopurge: true });
+    this.finished = new LRUCache({
+      maxSize: settings.limits.memoryBytes / 8,
+      ttl: Math.ceil(settings.timeoutsMs.queryIdle),
+      ttlAutopurge: true,
+      dispose: (query) => void query.close(),
+    });
     registry.onRetired((connectionId, keepFrom) => {
       void this.closeAll(
         ({ connection }) => connection.id === connectionId && connection.configurationVersion < keepFrom,
@@ -54,36 +56,33 @@ export class OpenQueries {
     this.replica.requireToBe(id.slice(0, id.indexOf('/')));
   }
 
-  /** Takes a place under the connection's cap, or refuses with 429. Call the result once to give it back. */
-  takePlace({ id }: Connection): () => void {
-    const { openQueries } = this.settings.limits;
-    const count = (change: number): void => {
-      const taken = (this.placesTaken.get(id) ?? 0) + change;
-      if (taken > 0) this.placesTaken.set(id, taken);
-      else this.placesTaken.delete(id);
-    };
-    if ((this.placesTaken.get(id) ?? 0) >= openQueries) {
-      throw connectionBusy(
-        `The connection already has ${openQueries} open queries. Finish one, cancel one with DELETE on its next URL, ` +
+  /** Takes a place under the connection's cap, for which an idle query may give way, or refuses with 429. */
+  async takePlace({ id }: Connection, claimant: Claimant): Promise<Release> {
+    const size = this.settings.limits.openQueries;
+    const refusal = () =>
+      connectionBusy(
+        `The connection already has ${size} open queries. Finish one, cancel one with DELETE on its next URL, ` +
           'or ask for a result that fits in one page.',
       );
-    }
-    count(1);
-    return () => count(-1);
+    const places =
+      this.places.get(id) ?? new Semaphore({ size, patience: { ms: this.settings.timeoutsMs.queue, refusal } });
+    this.places.set(id, places);
+    const forget = (): void => {
+      if (places.isUnused && this.places.get(id) === places) this.places.delete(id);
+    };
+    const release = await places.acquire(claimant).finally(forget);
+    return () => {
+      release();
+      forget();
+    };
   }
 
-  /** Keeps a query beyond its request. Does nothing for one that is already kept, or closed. */
-  keep(connection: Connection, query: OpenQuery): void {
-    if (this.find(query.id) || query.signal.aborted) return;
-    const leavePlace = this.takePlace(connection);
-    const letGo = this.registry.hold(connection);
-    const release = (): void => {
-      leavePlace();
-      letGo();
-    };
-    const entry = { query, release, readers: 0 };
+  /** Keeps a query beyond its request, once it has a place. Safe to call twice. */
+  async keep(connection: Connection, query: OpenQuery): Promise<void> {
+    if (this.finished.has(query.id) || query.signal.aborted) return;
+    const entry = this.open.get(query.id) ?? { query, placed: this.place(connection, query) };
     this.open.set(query.id, entry);
-    this.restartIdleTimer(entry);
+    await entry.placed;
   }
 
   find(id: string): OpenQuery | undefined {
@@ -92,29 +91,36 @@ export class OpenQueries {
 
   /** A query is not idle while a request waits on it. */
   async whileRead<Result>(query: OpenQuery, read: () => Promise<Result>): Promise<Result> {
-    const entry = this.open.get(query.id);
-    if (entry) entry.readers++;
+    query.readers++;
+    query.task.setIdle(false);
+    clearTimeout(this.open.get(query.id)?.idleTimer);
     try {
       return await read();
     } finally {
-      if (entry) entry.readers--;
-      if (entry && this.open.has(query.id)) this.restartIdleTimer(entry);
+      const [isIdle, entry] = [--query.readers === 0, this.open.get(query.id)];
+      query.task.setIdle(isIdle);
+      if (isIdle && entry)
+        entry.idleTimer = setTimeout(() => void this.close(query), this.settings.timeoutsMs.queryIdle).unref();
     }
   }
 
   /** Frees the place of a query whose last page, of `bytes` bytes, has been served. */
   finish(query: OpenQuery, bytes: number): void {
     const entry = this.remove(query);
-    if (!entry) return;
-    entry.release();
-    this.finished.set(query.id, query, { size: Math.min(bytes + 4096, FINISHED_PAGES_BYTES) });
+    if (entry) {
+      this.leavePlace(entry);
+      this.finished.set(query.id, query, { size: Math.min(bytes + 4096, this.finished.maxSize) });
+    } else if (!this.finished.has(query.id)) {
+      query.task.end();
+    }
   }
 
-  async close(query: OpenQuery): Promise<void> {
+  async close(query: OpenQuery, reason?: Error): Promise<void> {
     const entry = this.remove(query);
+    const closed = query.close(reason);
     this.finished.delete(query.id);
-    await query.close();
-    entry?.release();
+    await closed;
+    if (entry) this.leavePlace(entry);
   }
 
   async closeAll(which: (query: OpenQuery) => boolean = () => true): Promise<void> {
@@ -122,18 +128,26 @@ export class OpenQueries {
     await Promise.all(all.filter(which).map((query) => this.close(query)));
   }
 
+  private async place(connection: Connection, query: OpenQuery): Promise<Release> {
+    const letGo = this.registry.hold(connection);
+    const leave = await this.takePlace(connection, query).catch((error: unknown) => {
+      letGo();
+      throw error;
+    });
+    return () => {
+      leave();
+      letGo();
+    };
+  }
+
+  private leavePlace({ placed }: Entry): void {
+    placed.then((release) => release()).catch(() => undefined);
+  }
+
   private remove({ id }: OpenQuery): Entry | undefined {
     const entry = this.open.get(id);
     this.open.delete(id);
     clearTimeout(entry?.idleTimer);
     return entry;
-  }
-
-  private restartIdleTimer(entry: Entry): void {
-    clearTimeout(entry.idleTimer);
-    const expire = (): void => {
-      if (entry.readers === 0) void this.close(entry.query);
-    };
-    entry.idleTimer = setTimeout(expire, this.settings.timeoutsMs.queryIdle).unref();
   }
 }

@@ -1,6 +1,7 @@
-import type { Call, Column, Cursor, Progress, RowPage } from 'datalake-connector/driver-sdk';
+import type { Call, Column, Cursor, Progress, Release, RowPage } from 'datalake-connector/driver-sdk';
 import type { Connection } from '../../store/connections.repository';
 import type { CallSpec } from '../registry/connector-registry';
+import { CallerTask } from '../sharing/task';
 
 /** The latest page that was asked for, on its way or ready. It is kept, so asking for it again works. */
 interface Latest {
@@ -17,8 +18,11 @@ export class OpenQuery {
   columns: readonly Column[] = [];
   /** What the backend last said of its work, if it says anything. */
   progress?: Progress;
+  /** How many requests wait on it. */
+  readers = 0;
   /** Present while the latest page is ready and more follows. */
   private cursor?: Cursor;
+  private releasePage?: Release;
   private readonly controller = new AbortController();
 
   constructor(
@@ -26,7 +30,10 @@ export class OpenQuery {
     readonly connection: Pick<Connection, 'id' | 'configurationVersion'>,
     /** For the records of later pages: a search's next URL does not repeat its text. */
     readonly subject: Pick<CallSpec, 'target' | 'activity'>,
-  ) {}
+    readonly task: CallerTask,
+  ) {
+    task.hold(() => this.releasePage?.());
+  }
 
   /** Aborts when the query is closed. */
   get signal(): AbortSignal {
@@ -38,11 +45,15 @@ export class OpenQuery {
     return { ...call, onProgress: (progress) => (this.progress = progress) };
   }
 
-  /** Takes over the cursor of a page that has just arrived. */
-  adopt({ columns, cursor }: RowPage): void {
+  /** Takes over the cursor of a page that has just arrived, and the page's share of the memory budget. */
+  adopt({ columns, cursor }: RowPage, releasePage: Release): void {
     this.columns = columns;
     this.cursor = cursor;
-    if (this.signal.aborted) void this.close();
+    this.releasePage?.();
+    this.releasePage = releasePage;
+    if (!this.signal.aborted) return;
+    releasePage();
+    void this.close();
   }
 
   /** Hands the cursor to the call that fetches the next page, which from then on must close it if it fails. */
@@ -52,10 +63,11 @@ export class OpenQuery {
     return cursor;
   }
 
-  async close(): Promise<void> {
-    this.controller.abort();
+  async close(reason?: Error): Promise<void> {
+    this.controller.abort(reason);
     await closeQuietly(this.takeCursor());
     await this.latest?.page.catch(() => undefined);
+    this.task.end();
   }
 }
 

@@ -2,10 +2,12 @@ import { Injectable } from '@nestjs/common';
 import type { Column, Cursor, PageLimits, Progress, RowPage, Rows, Warning } from 'datalake-connector/driver-sdk';
 import { Settings } from '../../config/settings';
 import { AuditTrail, type Activity } from '../audit/audit-trail';
-import { abbreviate, callerLeft, ServiceError } from '../errors';
+import { abbreviate, interruption, ServiceError } from '../errors';
 import { MAX_PAGE_BYTES, type Paged, type PageRequest, PageTokens, type Paging } from '../paging/page-tokens';
 import type { StepOptions, Work } from '../registry/backend-session';
 import { ConnectorRegistry } from '../registry/connector-registry';
+import { bytesOf, MemoryBudget } from '../sharing/memory-budget';
+import { CallerTask } from '../sharing/task';
 import { OpenQueries } from './open-queries';
 import { closeQuietly, OpenQuery } from './open-query';
 import { type Bookmark, bookmarkAfter, type RowRead } from './row-read';
@@ -39,7 +41,8 @@ function continued({ action, details }: Activity): Activity {
 }
 
 function gone(): ServiceError {
-  const detail = 'The query is no longer at this page: it moved on, expired, failed or was cancelled. Run it again.';
+  const detail =
+    'The query is no longer at this page: it moved on, expired, failed, was cancelled, or gave way to newer work. Run it again.';
   return new ServiceError('page-expired', detail);
 }
 
@@ -52,6 +55,7 @@ export class RowPager {
     private readonly tokens: PageTokens,
     private readonly auditTrail: AuditTrail,
     private readonly settings: Settings,
+    private readonly memory: MemoryBudget,
   ) {}
 
   async page(read: PagedRead, { pageSize, pageToken }: PageRequest): Promise<Paged<ServedRows>> {
@@ -59,16 +63,16 @@ export class RowPager {
     const position = paging.open(pageToken);
     const limits = { maxRows: pageSize, maxBytes: MAX_PAGE_BYTES };
     const bookmark = position && 'state' in position ? position : undefined;
-    const index = position && 'query' in position ? position.index : 0;
+    const resumed = position && 'query' in position ? position : undefined;
+    const index = resumed?.index ?? 0;
 
     let releaseSlot: (() => void) | undefined;
-    const isAskedAgain = position && 'query' in position && this.queries.find(position.query)?.latest?.index === index;
-    const query =
-      position && 'query' in position
-        ? this.resume(read, position, limits)
-        : this.start(read, bookmark, limits, (release) => (releaseSlot = release));
+    const isAskedAgain = resumed && this.queries.find(resumed.query)?.latest?.index === index;
+    const query = resumed
+      ? this.resume(read, resumed, limits)
+      : this.start(read, bookmark, limits, (release) => (releaseSlot = release));
 
-    const waiting = this.queries.whileRead(query, () => this.wait(read, query));
+    const waiting = this.queries.whileRead(query, () => this.wait(read, query, !resumed));
     const page = await (isAskedAgain ? this.audited(read, query, waiting) : waiting);
     if (!page) {
       releaseSlot?.();
@@ -76,7 +80,10 @@ export class RowPager {
       const { columns, progress } = query;
       return { columns, rows, pending: true, progress, nextToken: paging.seal({ query: query.id, index }) };
     }
-    if (!page.cursor) this.queries.finish(query, page.rows.ndjson.length);
+    if (!page.cursor) this.queries.finish(query, bytesOf(page));
+    // The query may move on or end while the reader is still taking this page.
+    const { task } = read.spec.requester;
+    task.hold(this.memory.charge(task, page.rows.ndjson.length));
     const next = page.cursor ? { query: query.id, index: index + 1 } : bookmarkAfter(page, bookmark);
     return { columns: page.columns, rows: page.rows, warnings: page.warnings, nextToken: paging.seal(next) };
   }
@@ -97,7 +104,9 @@ export class RowPager {
   private start(read: RowRead, from: Bookmark | undefined, limits: PageLimits, onSlot: (release: () => void) => void) {
     const { target, activity } = read.spec;
     const later = { target, activity: activity && continued(activity) };
-    const query = new OpenQuery(this.queries.newId(), read.connection, later);
+    const giveWay = (reason: Error): void => void this.queries.close(query, reason);
+    const task = new CallerTask(read.spec.requester.caller.subject, read.connection.id, giveWay);
+    const query: OpenQuery = new OpenQuery(this.queries.newId(), read.connection, later, task);
     this.fetch(
       from ? { ...read, spec: { ...read.spec, ...later } } : read,
       query,
@@ -141,21 +150,19 @@ export class RowPager {
       ...read.spec,
       target: subject.target,
       activity: subject.activity,
-      requester: { caller, requestId, signal: query.signal },
+      requester: { caller, requestId, signal: query.signal, task: query.task },
     };
     let auditNow = (): Promise<void> => Promise.resolve();
     const page = this.registry.session(read.connection, spec, async (session, audit) => {
       auditNow = audit;
-      let cursor = used;
+      const keep = async (fetched: RowPage): Promise<void> => {
+        query.adopt(fetched, this.memory.charge(query.task, bytesOf(fetched)));
+        await (fetched.cursor ? this.queries.keep(read.connection, query) : closeQuietly(used));
+      };
       try {
-        const fetched = await session.step(work, { ...options, discard: (late) => void closeQuietly(late.cursor) });
-        cursor = fetched.cursor;
-        if (cursor) this.queries.keep(read.connection, query);
-        else await closeQuietly(used);
-        query.adopt(fetched);
-        return fetched;
+        return await session.step(work, { ...options, keep, discard: (late) => void closeQuietly(late.cursor) });
       } catch (error) {
-        await closeQuietly(cursor);
+        await Promise.all([closeQuietly(used), closeQuietly(query.takeCursor())]);
         throw error;
       }
     });
@@ -182,12 +189,12 @@ export class RowPager {
   }
 
   /** The query's latest page, or undefined when it is slow and has been kept for a later request. */
-  private async wait({ connection, spec }: RowRead, query: OpenQuery): Promise<RowPage | undefined> {
+  private async wait({ connection, spec }: RowRead, query: OpenQuery, isNew: boolean): Promise<RowPage | undefined> {
     const { signal } = spec.requester;
     let timer: NodeJS.Timeout | undefined;
     let leave = (): void => undefined;
     const interrupted = new Promise<undefined>((resolve, reject) => {
-      leave = () => reject(callerLeft());
+      leave = () => reject(interruption(signal));
       timer = setTimeout(() => {
         if (spec.purpose === 'search' || query.progress) resolve(undefined);
       }, this.settings.timeoutsMs.slowQuery);
@@ -197,13 +204,15 @@ export class RowPager {
     try {
       const page = await Promise.race([query.latest?.page, interrupted]);
       if (page) return page;
-      this.queries.keep(connection, query);
+      await this.queries.keep(connection, query);
       await query.latest?.audit();
       return undefined;
     } catch (error) {
       const cancelled = query.signal.aborted;
+      // Asking again helps only where the request has started the query.
+      const refusal = isNew ? (query.signal.reason as unknown) : undefined;
       await this.queries.close(query);
-      throw cancelled ? gone() : error;
+      throw refusal instanceof ServiceError ? refusal : cancelled ? gone() : error;
     } finally {
       clearTimeout(timer);
       signal.removeEventListener('abort', leave);

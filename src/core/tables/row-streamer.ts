@@ -1,10 +1,11 @@
 import { Injectable } from '@nestjs/common';
-import type { Cursor, RowPage } from 'datalake-connector/driver-sdk';
+import type { Cursor, Release, RowPage } from 'datalake-connector/driver-sdk';
 import { ConnectionsRepository } from '../../store/connections.repository';
 import { StoreUnavailable } from '../../store/database';
 import { ServiceError, storeUnavailable } from '../errors';
 import { MAX_PAGE_BYTES, MAX_PAGE_SIZE } from '../paging/page-tokens';
 import { ConnectorRegistry } from '../registry/connector-registry';
+import { bytesOf, MemoryBudget } from '../sharing/memory-budget';
 import { OpenQueries } from './open-queries';
 import { closeQuietly } from './open-query';
 import { type Bookmark, bookmarkAfter, type RowRead } from './row-read';
@@ -22,33 +23,43 @@ export class RowStreamer {
     private readonly registry: ConnectorRegistry,
     private readonly queries: OpenQueries,
     private readonly connections: ConnectionsRepository,
+    private readonly memory: MemoryBudget,
   ) {}
 
   stream(read: RowRead, sink: RowSink): Promise<void> {
     return this.registry.session(read.connection, read.spec, async (session, audit) => {
-      const discard = (late: RowPage): void => void closeQuietly(late.cursor);
-      const fetch = (cursor?: Cursor, from?: Bookmark): Promise<RowPage> =>
-        cursor
-          ? session.step((_source, call) => cursor.next(LIMITS, call), { onCursor: true, discard })
-          : session.step((source, call) => read.fetch(source, LIMITS, from, call), { discard });
-
+      const { requester } = read.spec;
       let page: RowPage | undefined;
       let bookmark: Bookmark | undefined;
       let lastCursor: Cursor | undefined;
-      let leavePlace: (() => void) | undefined;
+      let leavePlace: Release | undefined;
+      let releasePage: Release | undefined;
       let sent = Promise.resolve();
+
+      const keep = async (fetched: RowPage): Promise<void> => {
+        releasePage = this.memory.charge(requester.task, bytesOf(fetched));
+        lastCursor = fetched.cursor ?? lastCursor;
+        if (fetched.cursor ?? fetched.next !== undefined)
+          leavePlace ??= await this.queries.takePlace(read.connection, requester);
+      };
+      const options = { keep, discard: (late: RowPage): void => void closeQuietly(late.cursor) };
+      const fetch = (cursor?: Cursor, from?: Bookmark): Promise<RowPage> =>
+        cursor
+          ? session.step((_source, call) => cursor.next(LIMITS, call), { ...options, onCursor: true })
+          : session.step((source, call) => read.fetch(source, LIMITS, from, call), options);
+
       try {
         do {
           // The backend works on this page while the reader takes the one before.
           page = await fetch(page?.cursor, bookmark);
           bookmark = bookmarkAfter(page, bookmark);
-          lastCursor = page.cursor ?? lastCursor;
-          if (page.cursor ?? bookmark) leavePlace ??= this.queries.takePlace(read.connection);
           await Promise.all([sent, audit()]);
           await this.requireUnchanged(read);
-          sent = sink(page);
+          sent = sink(page).finally(releasePage);
+          releasePage = undefined;
         } while (page.cursor ?? bookmark);
       } finally {
+        releasePage?.();
         await closeQuietly(lastCursor);
         leavePlace?.();
       }

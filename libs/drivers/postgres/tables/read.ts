@@ -71,11 +71,11 @@ async function readByKey(
   const after = (request.state as Position | undefined)?.after;
   const query = queryOf(table, shown, { columns, filters, limit, key, after });
   const running = new RunningQuery(transaction, query);
-  const page = await running.page(request, transaction.signal);
+  const page = await running.page(request, transaction.call);
   if (!page.hasMore) return { columns: query.columns, rows: page.rows };
 
   // A page that ended on its size may leave gigabytes behind; ending the transaction cancels those.
-  if (page.rows.count === maxRows) await running.skipRest(transaction.signal);
+  if (page.rows.count === maxRows) await running.skipRest(transaction.call);
   const lastRow = page.lastRow();
   const next: Position = {
     table: [table.relation.schema, table.relation.table],

@@ -3,9 +3,9 @@ import { distinctNames } from 'datalake-connector/driver-sdk';
  * The text of `ROW(1, 2::bigint)` tells neither the names nor the types of its fields. Its binary form has the types and
  * `to_json` has the names, so a query that returns such rows is asked for all three.
  */
+import { jsonPieces, listPieces } from './json-pieces';
 import { jsonElements, jsonMembers } from './json-text';
 import { type ArrayElement, parseArray, parseRow } from './literals';
-import { toJson } from './to-json';
 import { type ArrayType, isAnonymous, type PgType, type TypeLookup } from './types';
 
 export interface Forms {
@@ -36,35 +36,35 @@ class BinaryReader {
   }
 }
 
-export function anonymousToJson(type: PgType, forms: Forms, typeOf: TypeLookup): string {
+export function anonymousToJson(type: PgType, forms: Forms, typeOf: TypeLookup): Iterable<string> {
   const { text } = forms;
-  if (text === null || !isAnonymous(type)) return toJson(type, text);
+  if (text === null || !isAnonymous(type)) return jsonPieces(type, text);
   return type.kind === 'array' ? arrayToJson(type, text, forms, typeOf) : rowToJson(text, forms, typeOf);
 }
 
-function rowToJson(text: string, { binary, json }: Forms, typeOf: TypeLookup): string {
+function rowToJson(text: string, { binary, json }: Forms, typeOf: TypeLookup): Iterable<string> {
   const texts = parseRow(text);
   const members = jsonMembers(json);
   const reader = new BinaryReader(binary);
   reader.skipWords(1);
-  const fields = distinctNames(members.map(([name]) => name)).map((name, index) => {
+  return listPieces('{}', distinctNames(members.map(([name]) => name)), function* (name, index) {
     const type = typeOf(reader.word());
     const forms = { text: texts[index] ?? null, binary: reader.value(), json: members[index]?.[1] ?? 'null' };
-    return `${JSON.stringify(name)}:${anonymousToJson(type, forms, typeOf)}`;
+    yield `${JSON.stringify(name)}:`;
+    yield* anonymousToJson(type, forms, typeOf);
   });
-  return `{${fields.join(',')}}`;
 }
 
-function arrayToJson(type: ArrayType, text: string, { binary, json }: Forms, typeOf: TypeLookup): string {
+function arrayToJson(type: ArrayType, text: string, { binary, json }: Forms, typeOf: TypeLookup): Iterable<string> {
   const reader = new BinaryReader(binary);
   // After the number of dimensions come flags, the element type, and each dimension's length and lower bound.
   reader.skipWords(2 + 2 * reader.word());
-  const write = (element: ArrayElement, elementJson: string): string => {
+  const write = (element: ArrayElement, elementJson: string): Iterable<string> => {
     if (!Array.isArray(element)) {
       return anonymousToJson(type.element, { text: element, binary: reader.value(), json: elementJson }, typeOf);
     }
     const parts = jsonElements(elementJson);
-    return `[${element.map((each, index) => write(each, parts[index] ?? 'null')).join(',')}]`;
+    return listPieces('[]', element, (each, index) => write(each, parts[index] ?? 'null'));
   };
   return write(parseArray(text, type.delimiter), json);
 }

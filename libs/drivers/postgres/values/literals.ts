@@ -3,6 +3,8 @@ import { DriverError } from 'datalake-connector/driver-sdk';
 
 /** Each element becomes an object for a moment, so more would stall every other request. */
 const MAX_ELEMENTS = 2_000_000;
+const QUOTE = '"'.charCodeAt(0);
+const BACKSLASH = '\\'.charCodeAt(0);
 
 export type ArrayElement = string | null | ArrayElement[];
 
@@ -20,6 +22,17 @@ export function rowLiteral(fields: readonly (string | null)[]): string {
   return `(${fields.map((field) => (field === null ? '' : quote(field))).join(',')})`;
 }
 
+/** In bytes, since a string that is built from millions of parts takes gigabytes. */
+function unescaped(text: string): string {
+  const bytes = Buffer.from(text);
+  let length = 0;
+  for (let at = 0; at < bytes.length; at++) {
+    if (bytes[at] === QUOTE || bytes[at] === BACKSLASH) at++;
+    bytes[length++] = bytes[at] as number;
+  }
+  return bytes.toString('utf8', 0, length);
+}
+
 /** Reads one item, up to a delimiter or the closing bracket. Arrays escape a quote as `\"` and rows as `""`. */
 function readItem(text: string, start: number, stops: string): { value: string; isQuoted: boolean; end: number } {
   let index = start;
@@ -27,16 +40,16 @@ function readItem(text: string, start: number, stops: string): { value: string; 
     while (index < text.length && !stops.includes(text.charAt(index))) index++;
     return { value: text.slice(start, index), isQuoted: false, end: index };
   }
-  let value = '';
-  let from = ++index;
-  for (; index < text.length; index++) {
-    const character = text[index];
-    if (character !== '"' && character !== '\\') continue;
-    value += text.slice(from, index);
-    if (character === '"' && text[index + 1] !== '"') break;
-    from = ++index;
+  let isEscaped = false;
+  for (index++; index < text.length; index++) {
+    const code = text.charCodeAt(index);
+    if (code !== QUOTE && code !== BACKSLASH) continue;
+    if (code === QUOTE && text.charCodeAt(index + 1) !== QUOTE) break;
+    isEscaped = true;
+    index++;
   }
-  return { value, isQuoted: true, end: index + 1 };
+  const value = text.slice(start + 1, index);
+  return { value: isEscaped ? unescaped(value) : value, isQuoted: true, end: index + 1 };
 }
 
 /** Nested as deep as it has dimensions. Lower bounds, as in `[0:1]={a,b}`, are dropped. */

@@ -1,5 +1,7 @@
 import type { PageLimits, Rows } from 'datalake-connector/driver-sdk';
+import { MAX_ROW_BYTES, rowTooLarge } from 'datalake-connector/driver-sdk/internal';
 import { type ByteWriter, writerFor } from './byte-writers';
+import { jsonPieces, listPieces } from './json-pieces';
 import { toJson } from './to-json';
 import type { PgType } from './types';
 
@@ -7,7 +9,7 @@ export interface Field {
   readonly name: string;
   readonly type: PgType;
   /** For a value whose JSON needs other fields of its row. */
-  readonly encode?: (row: readonly (string | null)[]) => string;
+  readonly encode?: (row: readonly (string | null)[]) => Iterable<string>;
 }
 
 interface Slot extends Field {
@@ -20,6 +22,11 @@ interface Slot extends Field {
 const INITIAL_BYTES = 16 * 1024;
 /** The most by which a byte writer's output exceeds its input, with the field's length word counted as input. */
 const MAX_GROWTH_PER_FIELD = 8;
+/** As it arrives, joined, and as text. */
+const COPIES_OF_A_ROW = 3;
+/** An element of two bytes takes about fifty as an object, and an array has at most two million. */
+const MEMORY_OF_PARTS = 25;
+const MAX_MEMORY_OF_PARTS = 2 ** 27;
 const OPEN_BRACE = '{'.charCodeAt(0);
 const CLOSE_BRACE = '}'.charCodeAt(0);
 const NEWLINE = '\n'.charCodeAt(0);
@@ -39,6 +46,7 @@ export class PageEncoder {
   private readonly slots: readonly Slot[];
   /** What a row's JSON may take beyond the size of its message. */
   private readonly overhead: number;
+  private readonly hasParts: boolean;
   private output = Buffer.allocUnsafe(INITIAL_BYTES);
   private outputView = viewOf(this.output);
   private length = 0;
@@ -52,6 +60,7 @@ export class PageEncoder {
     private readonly limits: PageLimits,
   ) {
     this.slots = fields.map(toSlot);
+    this.hasParts = fields.some(({ type }) => ['array', 'composite', 'record'].includes(type.kind));
     this.overhead = this.slots.reduce((sum, slot) => sum + slot.label.byteLength + MAX_GROWTH_PER_FIELD, '{}\n'.length);
   }
 
@@ -85,7 +94,9 @@ export class PageEncoder {
       if (written >= 0) {
         at = written;
       } else {
-        const json = slot.encode?.(this.lastRow()) ?? toJson(slot.type, source.toString('utf8', from, to));
+        const json = slot.encode
+          ? [...slot.encode(this.lastRow())].join('')
+          : toJson(slot.type, source.toString('utf8', from, to));
         output = this.reserve(at, Buffer.byteLength(json) + end - to);
         at += output.write(json, at);
       }
@@ -93,8 +104,36 @@ export class PageEncoder {
     }
     output[at++] = CLOSE_BRACE;
     output[at++] = NEWLINE;
+    if (at - this.length > MAX_ROW_BYTES) throw rowTooLarge();
     this.length = at;
     this.count++;
+  }
+
+  /** As `add`, for a row that takes long. It yields after each piece, so that the caller can let other work run. */
+  *addInPieces(source: Buffer, start: number, end: number): Generator<void> {
+    [this.source, this.rowStart, this.rowEnd] = [source, start, end];
+    const limit = this.length + MAX_ROW_BYTES;
+    const row = this.lastRow();
+    this.reserve(this.length, end - start);
+    const pieces = listPieces('{}', this.slots, function* ({ name, type, encode }, index) {
+      const text = row[index] ?? null;
+      yield `${JSON.stringify(name)}:`;
+      yield* encode && text !== null ? encode(row) : jsonPieces(type, text);
+    });
+    for (const piece of pieces) {
+      const size = Buffer.byteLength(piece);
+      if (this.length + size >= limit) throw rowTooLarge();
+      this.length += this.reserve(this.length, size).write(piece, this.length);
+      yield;
+    }
+    this.output[this.length++] = NEWLINE;
+    this.count++;
+  }
+
+  /** The most memory that the page takes while it adds a row of this size: a buffer that grows is held twice. */
+  memoryWith(rowBytes: number): number {
+    const elements = this.hasParts ? Math.min(MEMORY_OF_PARTS * rowBytes, MAX_MEMORY_OF_PARTS) : 0;
+    return 2 * this.length + COPIES_OF_A_ROW * rowBytes + elements;
   }
 
   /** The text of every field of the row added last. */

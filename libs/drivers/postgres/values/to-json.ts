@@ -30,7 +30,7 @@ export function toJson(type: PgType, text: string | null): string {
     case 'interval':
       return styled(/^(P|-?infinity$)/.test(text) ? text : undefined);
     case 'array':
-      if (type.element.kind === 'integer') return integerArrayToJson(text);
+      if (type.element.kind === 'integer') return integerArrayToJson(text.slice(text.indexOf('{')));
       return elementsToJson(type.element, parseArray(text, type.delimiter));
     case 'composite':
       return compositeToJson(type, text);
@@ -44,8 +44,8 @@ function styled(value: string | undefined): string {
 }
 
 /** These can be very long, as genotypes are, and need no parsing. */
-function integerArrayToJson(text: string): string {
-  return text.slice(text.indexOf('{')).toLowerCase().replaceAll('{', '[').replaceAll('}', ']');
+export function integerArrayToJson(text: string): string {
+  return text.toLowerCase().replaceAll('{', '[').replaceAll('}', ']');
 }
 
 function elementsToJson(type: PgType, elements: readonly ArrayElement[]): string {
@@ -53,9 +53,16 @@ function elementsToJson(type: PgType, elements: readonly ArrayElement[]): string
   return `[${values.join(',')}]`;
 }
 
-function compositeToJson({ attributes }: CompositeType, text: string): string {
+export function fieldsOf({ attributes }: CompositeType, text: string): (string | null)[] {
   const fields = parseRow(text);
   if (fields.length !== Math.max(attributes.length, 1)) throw changedMeanwhile();
-  const members = attributes.map(({ name, type }, at) => `${JSON.stringify(name)}:${toJson(type, fields[at] ?? null)}`);
+  return fields;
+}
+
+function compositeToJson(composite: CompositeType, text: string): string {
+  const fields = fieldsOf(composite, text);
+  const members = composite.attributes.map(
+    ({ name, type }, at) => `${JSON.stringify(name)}:${toJson(type, fields[at] ?? null)}`,
+  );
   return `{${members.join(',')}}`;
 }

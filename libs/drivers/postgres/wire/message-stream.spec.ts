@@ -23,11 +23,8 @@ it('delivers every message once and in order, however the bytes are cut and the 
       let mayRefuse = true;
       stream.on('data', (bytes) => received.push(bytes));
       stream.sink = {
-        accept(buffer, start, end) {
-          if (mayRefuse && coins.next().value) return false;
-          received.push(buffer.subarray(start - 7, end));
-          return true;
-        },
+        hasRoom: () => !(mayRefuse && coins.next().value),
+        accept: (buffer, start, end) => received.push(buffer.subarray(start - 7, end)),
       };
       stream.connect();
 

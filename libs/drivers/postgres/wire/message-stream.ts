@@ -1,23 +1,24 @@
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { classifyNetworkError, DriverError } from 'datalake-connector/driver-sdk';
+import { MAX_ROW_BYTES, rowTooLarge } from 'datalake-connector/driver-sdk/internal';
 import { linkBroke, notPostgres } from '../errors';
 
 /** Takes DataRow messages in place of pg, which would make a string of every value. */
 export interface RowSink {
-  /** `start` is where the first field's length is. False means no room: the row comes again after `proceed`. */
-  accept(buffer: Buffer, start: number, end: number): boolean;
+  /** Asked by a row's header. After false, the row stays in the socket, and is offered again after `proceed`. */
+  hasRoom(bytes: number): boolean;
+  /** `start` is where the first field's length is. */
+  accept(buffer: Buffer, start: number, end: number): void;
 }
 
 const MEBIBYTE = 1024 * 1024;
-const MAX_ROW_BYTES = 64 * MEBIBYTE;
 const MAX_OTHER_BYTES = MEBIBYTE;
 const HEADER_BYTES = 5;
 const FIELD_COUNT_BYTES = 2;
 const DATA_ROW = 'D'.charCodeAt(0);
 /** Authentication, an error, or a protocol version. */
 const FIRST_MESSAGES = Buffer.from('REv');
-const DISCARD: RowSink = { accept: () => true };
 
 /**
  * What pg takes for its socket. It hands over whole messages, one at a time, so that an oversized one is refused by its
@@ -31,6 +32,8 @@ export class MessageStream extends Duplex {
   private waitingBytes = 0;
   private isHeld = false;
   private isDiscarding = false;
+  /** What is still to come of a row that is being discarded. */
+  private unwanted = 0;
   private hasSpoken = false;
 
   constructor(readonly socket: Socket) {
@@ -85,21 +88,25 @@ export class MessageStream extends Duplex {
 
   private deliver(): void {
     try {
-      while (!this.destroyed && this.gather(HEADER_BYTES)) {
+      while (!this.destroyed && this.dropUnwanted() && this.gather(HEADER_BYTES)) {
         const type = this.current.readUInt8(this.offset);
         const size = 1 + this.current.readUInt32BE(this.offset + 1);
         this.admit(type, size);
-        if (!this.gather(size)) return;
-
-        const { current, offset } = this;
-        const sink = this.isDiscarding ? DISCARD : this.sink;
-        if (type !== DATA_ROW || !sink) {
-          this.emit('data', current.subarray(offset, offset + size));
-        } else if (!sink.accept(current, offset + HEADER_BYTES + FIELD_COUNT_BYTES, offset + size)) {
+        const sink = type === DATA_ROW ? this.sink : undefined;
+        if (type === DATA_ROW && this.isDiscarding) {
+          this.unwanted = size;
+          continue;
+        }
+        if (sink && !sink.hasRoom(size)) {
           this.isHeld = true;
           this.socket.pause();
           return;
         }
+        if (!this.gather(size)) return;
+
+        const { current, offset } = this;
+        if (sink) sink.accept(current, offset + HEADER_BYTES + FIELD_COUNT_BYTES, offset + size);
+        else this.emit('data', current.subarray(offset, offset + size));
         this.offset += size;
       }
     } catch (error) {
@@ -112,15 +119,21 @@ export class MessageStream extends Duplex {
     if (!this.hasSpoken && (!FIRST_MESSAGES.includes(type) || size > MAX_OTHER_BYTES)) throw notPostgres();
     this.hasSpoken = true;
 
-    const limit = type === DATA_ROW ? MAX_ROW_BYTES : MAX_OTHER_BYTES;
-    if (size <= limit) return;
-    const sizes = `${Math.ceil(size / MEBIBYTE)} MiB, and the limit is ${limit / MEBIBYTE} MiB`;
-    throw new DriverError(
-      'too-large',
-      type === DATA_ROW
-        ? `A row takes ${sizes}. Leave out its largest column, or select a part of it.`
-        : `PostgreSQL answered with a message of ${sizes}. It is probably an error that quotes a very large value.`,
-    );
+    if (type === DATA_ROW && size > MAX_ROW_BYTES) throw rowTooLarge();
+    if (type === DATA_ROW || size <= MAX_OTHER_BYTES) return;
+    const sizes = `${Math.ceil(size / MEBIBYTE)} MiB, and the limit is ${MAX_OTHER_BYTES / MEBIBYTE} MiB`;
+    const detail = `PostgreSQL answered with a message of ${sizes}. It is probably an error that quotes a very large value.`;
+    throw new DriverError('too-large', detail);
+  }
+
+  /** Tells whether all of the discarded row has passed. */
+  private dropUnwanted(): boolean {
+    while (this.unwanted > 0 && this.gather(1)) {
+      const dropped = Math.min(this.unwanted, this.current.length - this.offset);
+      this.offset += dropped;
+      this.unwanted -= dropped;
+    }
+    return this.unwanted === 0;
   }
 
   /** Makes the next `size` bytes contiguous in `current`, if they have arrived. Only they are ever copied. */

@@ -54,9 +54,13 @@ export class Transaction {
   constructor(
     private readonly pool: SessionPool<Session>,
     readonly session: Session,
-    readonly signal: AbortSignal,
+    readonly call: Call,
     readonly server: ServerFacts,
   ) {}
+
+  get signal(): AbortSignal {
+    return this.call.signal;
+  }
 
   get hasEnded(): boolean {
     return this.ending !== undefined;
@@ -178,16 +182,17 @@ export class Transaction {
 
 export async function inTransaction<Result>(
   pool: SessionPool<Session>,
-  { signal }: Call,
+  call: Call,
   work: (transaction: Transaction) => Promise<Result>,
 ): Promise<Result> {
+  const { signal } = call;
   let begun: Outcome | undefined;
   const session = await pool
     .acquire(signal, async (candidate) => (begun = await candidate.promptly(candidate.run(BEGIN))))
     .catch((error: unknown) => {
       throw catalogError(error);
     });
-  const transaction = new Transaction(pool, session, signal, factsIn(begun?.rows[0] ?? []));
+  const transaction = new Transaction(pool, session, call, factsIn(begun?.rows[0] ?? []));
   try {
     if (signal.aborted) throw new DriverError('cancelled', 'The call was cancelled before its query began.');
     return await work(transaction);

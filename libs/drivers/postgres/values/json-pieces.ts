@@ -1,0 +1,53 @@
+import { type ArrayElement, parseArray } from './literals';
+import { fieldsOf, integerArrayToJson, toJson } from './to-json';
+import type { PgType } from './types';
+
+/** A multiple of 6, so that slices of hex make whole groups of base64. */
+const SLICE = 6 * 8192;
+
+function* slices(text: string, from = 0): Generator<string> {
+  while (from < text.length) {
+    // A surrogate pair stays together.
+    const to = from + SLICE + Number((text.codePointAt(from + SLICE - 1) ?? 0) > 0xffff);
+    yield text.slice(from, (from = to));
+  }
+}
+
+export function* listPieces<Item>(
+  [open, close]: '[]' | '{}',
+  items: readonly Item[],
+  write: (item: Item, index: number) => Iterable<string>,
+): Generator<string> {
+  yield open as string;
+  for (const [index, item] of items.entries()) {
+    if (index > 0) yield ',';
+    yield* write(item, index);
+  }
+  yield close as string;
+}
+
+/** What `toJson` gives, in small pieces: a large value can then be written in turns, and refused before it is whole. */
+export function* jsonPieces(type: PgType, text: string | null): Generator<string> {
+  if (text === null || text.length <= SLICE) {
+    yield toJson(type, text);
+  } else if (type.kind === 'composite') {
+    const fields = fieldsOf(type, text);
+    yield* listPieces('{}', type.attributes, function* (attribute, at) {
+      yield `${JSON.stringify(attribute.name)}:`;
+      yield* jsonPieces(attribute.type, fields[at] ?? null);
+    });
+  } else if (type.kind === 'array' && type.element.kind === 'integer') {
+    for (const slice of slices(text, text.indexOf('{'))) yield integerArrayToJson(slice);
+  } else if (type.kind === 'array') {
+    const write = (element: ArrayElement): Iterable<string> =>
+      Array.isArray(element) ? listPieces('[]', element, write) : jsonPieces(type.element, element);
+    yield* write(parseArray(text, type.delimiter));
+  } else if (type.kind === 'json') {
+    for (const slice of slices(text)) yield toJson(type, slice);
+  } else {
+    const prefix = type.kind === 'bytes' ? text.slice(0, 2) : '';
+    yield '"';
+    for (const slice of slices(text, prefix.length)) yield toJson(type, prefix + slice).slice(1, -1);
+    yield '"';
+  }
+}
