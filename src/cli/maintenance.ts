@@ -11,6 +11,9 @@ import { SqliteDatabase } from '../store/sqlite';
 import { count, showProgress } from './progress';
 import { openExisting, requireFile, runOn } from './store-command';
 
+const REVIEW_GRANTS =
+  'Grants, partner accounts and keys that end after a backup work again when it is restored: see docs/maintenance.md.';
+
 const progress = showProgress(process.stderr);
 
 export async function copy({ from }: { from?: string }): Promise<void> {
@@ -20,7 +23,7 @@ export async function copy({ from }: { from?: string }): Promise<void> {
   const [source, target] = [new SqliteDatabase(path), await openDatabase(settings)];
   await runOn(target, `Cannot copy ${path} to ${target.name}`, async () => {
     const rows = await copyStore(source, target, loadKeyring(settings), progress).finally(() => source.db.destroy());
-    return `Copied ${count(rows, 'row')} to ${target.name}. Start the replicas with the same keys.`;
+    return `Copied ${count(rows, 'row')} to ${target.name}. Start the replicas with the same keys.${from ? ` ${REVIEW_GRANTS}` : ''}`;
   });
 }
 
@@ -30,7 +33,7 @@ export async function backUp(file: string): Promise<void> {
   const source = await openExisting(new Settings(process.env));
   await runOn(source, `Cannot back up ${source.name}`, async () => {
     const rows = await backUpStore(source, path, progress);
-    return `Wrote ${count(rows, 'row')} to ${path}. It holds no key: its secrets need today's encryption keys.`;
+    return `Wrote ${count(rows, 'row')} to ${path}. It holds no key: its secrets need today's encryption keys. ${REVIEW_GRANTS}`;
   });
 }
 

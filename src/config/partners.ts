@@ -24,6 +24,7 @@ export function partnersOf(env: Variables) {
   return {
     databricks: databricksOf(env),
     engineYard: engineYardOf(env),
+    maxAccounts: env.CONNECTOR_PARTNER_MAX_ACCOUNTS,
     maxConnections: env.CONNECTOR_PARTNER_MAX_CONNECTIONS,
   };
 }

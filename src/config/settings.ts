@@ -88,6 +88,13 @@ export class Settings {
       maxCallDays: env.CONNECTOR_CALL_LOG_MAX_DAYS,
       maxChangeDays: env.CONNECTOR_CHANGES_MAX_DAYS,
       maxAuditDays: env.CONNECTOR_AUDIT_MAX_DAYS,
+      auditBytesPerHour: env.CONNECTOR_AUDIT_CALLER_HOURLY_MB * 2 ** 20,
+      maxConnections: env.CONNECTOR_MAX_CONNECTIONS,
+      maxWaitingChanges: env.CONNECTOR_CHANGE_FEED_MAX_WAITING,
+      productsOfCreator: {
+        count: env.CONNECTOR_CREATOR_MAX_PRODUCTS,
+        bytes: env.CONNECTOR_CREATOR_PRODUCTS_MB * 2 ** 20,
+      },
     };
     this.changeFeed = changeFeedOf(env);
     this.auth = {

@@ -14,6 +14,7 @@ import { Retirements } from '../store/retirements';
 import { Store } from '../store/store';
 import { TableNamesRepository } from '../store/table-names.repository';
 import { AuditTrail } from './audit/audit-trail';
+import { Refusals } from './audit/refusals';
 import { Authenticator } from './auth/authenticator';
 import { BlobsService } from './blobs/blobs.service';
 import { DownloadLinks } from './blobs/download-links';
@@ -24,6 +25,7 @@ import { ChangesService } from './changes/changes.service';
 import { AccountScans } from './changes/account-scans';
 import { Scanner } from './changes/scanner';
 import { ScansService } from './changes/scans.service';
+import { ConnectionQuota } from './connections/connection-quota';
 import { ConnectionsService } from './connections/connections.service';
 import { LogInService } from './connections/log-in.service';
 import { SecretRotation } from './registry/secret-rotation';
@@ -71,6 +73,7 @@ const repositories = [
 ];
 const internal = [
   SecretRotation,
+  ConnectionQuota,
   SourcePool,
   MemoryBudget,
   OpenQueries,
@@ -98,6 +101,7 @@ const services = [
   RowPager,
   RowStreamer,
   AuditTrail,
+  Refusals,
   ScansService,
   ChangesService,
   CallLog,

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { GroupCommit } from '../store/group-commit';
 import { Store } from '../store/store';
+import { Refusals } from './audit/refusals';
 import { CacheSweep } from './cache-sweep';
 import { ChangeDelivery } from './changes/change-delivery';
 import { ScansService } from './changes/scans.service';
@@ -30,6 +31,7 @@ export class Lifecycle implements OnApplicationShutdown {
     private readonly replica: Replica,
     private readonly leases: Leases,
     private readonly retirements: RetirementWatch,
+    private readonly refusals: Refusals,
     private readonly commits: GroupCommit,
     private readonly store: Store,
   ) {}
@@ -50,6 +52,7 @@ export class Lifecycle implements OnApplicationShutdown {
     await Promise.race([this.registry.settled(), sleep(LAST_RECORDS_MS, undefined, { ref: false })]);
     await this.sources.closeAll();
     await Promise.all([this.cacheSweep.stop(), this.retirements.stop(), this.leases.stop(), this.replica.stop()]);
+    await this.refusals.stop();
     await this.commits.settled();
     await this.store.close();
   }

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { appendAuditEvents, type NewAuditEvent } from './audit.repository';
+import { inBatches } from './batches';
 import { GroupCommit } from './group-commit';
 import { Keyring, Sealer } from './keyring';
 import { noteRetirement } from './retirements';
@@ -41,7 +42,6 @@ export interface Connection extends ConnectionFields {
 export interface ConnectionQuery {
   readonly type?: string;
   readonly after?: { readonly createdAt: string; readonly id: string };
-  readonly limit: number;
 }
 
 type Row = Schema['connections'];
@@ -64,7 +64,11 @@ export class ConnectionsRepository {
   /** Compiled once: nearly every request runs it. */
   private readonly versionById;
   /** Checked against the stored version on every use, so another process's edit counts at once. */
-  private readonly recent = new LRUCache<string, Connection>({ max: 500 });
+  private readonly recent = new LRUCache<string, Connection>({
+    max: 500,
+    maxSize: 32 * 2 ** 20,
+    sizeCalculation: ({ configuration, sealedSecrets }) => JSON.stringify(configuration).length + sealedSecrets.length,
+  });
 
   constructor(
     private readonly store: Store,
@@ -97,12 +101,22 @@ export class ConnectionsRepository {
   }
 
   /** Oldest first. */
-  async list({ type, after, limit }: ConnectionQuery): Promise<Connection[]> {
-    let query = this.store.db.selectFrom('connections').selectAll().orderBy('created_at').orderBy('id').limit(limit);
-    if (type !== undefined) query = query.where('type', '=', type);
-    if (after)
-      query = query.where((eb) => eb(eb.refTuple('created_at', 'id'), '>', eb.tuple(after.createdAt, after.id)));
-    return (await query.execute()).map((row) => this.fromRow(row));
+  async *list({ type, after }: ConnectionQuery = {}): AsyncGenerator<Connection> {
+    let all = this.store.db.selectFrom('connections').selectAll().orderBy('created_at').orderBy('id');
+    if (type !== undefined) all = all.where('type', '=', type);
+    const following = (last?: Row) => {
+      const from = last ? { createdAt: last.created_at, id: last.id } : after;
+      return from
+        ? all.where((eb) => eb(eb.refTuple('created_at', 'id'), '>', eb.tuple(from.createdAt, from.id)))
+        : all;
+    };
+    for await (const row of inBatches(following, 'configuration', 'secrets')) yield this.fromRow(row);
+  }
+
+  /** Those of partner accounts are left out. */
+  async countOwn(db: Db = this.store.db): Promise<number> {
+    const own = db.selectFrom('connections').where('account_id', 'is', null);
+    return (await own.select((eb) => eb.fn.countAll<number>().as('count')).executeTakeFirstOrThrow()).count;
   }
 
   /** Undefined when the id is or ever was in use. `within` is a write of the main lane to be part of. */

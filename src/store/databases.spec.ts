@@ -1,4 +1,4 @@
-import { rmSync, writeFileSync } from 'node:fs';
+import { rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { startTcpProxy } from 'datalake-connector/driver-testkit';
@@ -9,6 +9,7 @@ import { createAuthority } from '../../test/support/certificates';
 import { startPostgres } from '../../test/support/postgres-server';
 import { scratchFolder } from '../../test/support/scratch-folders';
 import {
+  collect,
   auditEvent as event,
   connectionFields as fields,
   keyringOf,
@@ -98,6 +99,22 @@ describe('SQLite', () => {
     await writes;
     expect((await ids()).sort()).toEqual(['a', 'b', 'c']);
     other.close();
+  });
+
+  it('empties, beside the event loop, a log that a long reader made large', async () => {
+    const database = (await places.create('sqlite')).database();
+    const store = await open(database);
+    const audit = new AuditRepository(store, new GroupCommit(store));
+    const autoCheckpoint = async () =>
+      (await sql`PRAGMA wal_autocheckpoint`.execute(store.db)).rows[0].wal_autocheckpoint;
+    const reader = new Libsql(database.name);
+    reader.exec('BEGIN; SELECT count(*) FROM audit_events');
+    for (let n = 0; n < 20; n++) await audit.append({ ...event, details: { query: 'x'.repeat(1e6) } });
+    expect(await autoCheckpoint()).toBe(0);
+    reader.close();
+    await eventually(async () => (await autoCheckpoint()) === 1000);
+    expect(statSync(`${database.name}-wal`).size).toBe(0);
+    expect((await audit.list({}, { limit: 99, maxBytes: 1e9 })).events).toHaveLength(20);
   });
 
   it('lets other work run during a long run of statements', async () => {
@@ -201,7 +218,7 @@ describe('PostgreSQL', () => {
     const second = await open(
       place.database({ url: `${place.env.CONNECTOR_DATABASE_URL}?options=-csearch_path%3Dother` }),
     );
-    expect(await new ConnectionsRepository(second, keyring).list({ limit: 9 })).toEqual([]);
+    expect(await collect(new ConnectionsRepository(second, keyring).list())).toEqual([]);
   });
 
   it('puts an event that commits late after all that a reader has seen', async () => {

@@ -24,6 +24,19 @@ export async function enqueueLast(
   await enqueue(db, [{ destination, stream, message, position: Math.max((last ?? 0) + 1, Date.now()) }]);
 }
 
+/** Within a write, drops all but the newest messages of a stream. */
+export async function keepNewest(db: Db, destination: string, stream: string, count: number): Promise<void> {
+  const newest = db
+    .selectFrom('outbox')
+    .select('position')
+    .where((eb) => eb.and({ destination, stream }));
+  await db
+    .deleteFrom('outbox')
+    .where((eb) => eb.and({ destination, stream }))
+    .where('position', '<=', newest.orderBy('position', 'desc').limit(1).offset(count))
+    .execute();
+}
+
 /** Within a write, drops what waits for a receiver that is gone. */
 export async function discardStream(db: Db, destination: string, stream: string): Promise<void> {
   await db
@@ -53,6 +66,17 @@ export class OutboxRepository {
 
   head(destination: string, stream: string): Promise<OutboxEntry | undefined> {
     return this.first(destination, '=', stream);
+  }
+
+  /** How many messages wait in a stream whose positions have no gaps. */
+  async backlog(destination: string, stream: string): Promise<number> {
+    const positions = this.store.db
+      .selectFrom('outbox')
+      .select('position')
+      .where((eb) => eb.and({ destination, stream }));
+    const first = await positions.orderBy('position').limit(1).executeTakeFirst();
+    const last = first && (await positions.orderBy('position', 'desc').limit(1).executeTakeFirst());
+    return first && last ? last.position - first.position + 1 : 0;
   }
 
   remove({ destination, stream, position }: OutboxEntry): Promise<void> {

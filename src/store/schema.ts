@@ -89,8 +89,11 @@ export interface Schema {
   /** The names of discovered tables. `flat_name` and `origin_key` are each an `indexKey`. */
   table_names: { connection_id: string; flat_name: string; name: string; origin_key: string; origin: string };
 
-  /** `verify_at` is when access next expires, or a day after the last verification. */
-  data_products: { id: string; created_at: string; verify_at: string; record: string };
+  /**
+   * `verify_at` is when access next expires, or a day after the last verification. `creator` is an `indexKey` of a
+   * caller's identity, and null for a product that is older than the quota.
+   */
+  data_products: { id: string; created_at: string; creator: string | null; verify_at: string; record: string };
 
   data_product_log: { product_id: string; position: number; record: string };
 

@@ -4,6 +4,7 @@ import { type CompiledQuery, type DatabaseConnection, type QueryResult, SqliteDr
 import type Libsql from 'libsql';
 import { LRUCache } from 'lru-cache';
 import { StoreUnavailable } from './database';
+import { LargeCheckpoints } from './sqlite-checkpoints';
 import { fromStored, toStored } from './stored-text';
 
 export const LOCK_WAIT_MS = 5000;
@@ -21,6 +22,7 @@ export const codeOf = (error: unknown): string => String((error as { code?: unkn
  */
 export class LibsqlDriver extends SqliteDriver {
   lockWaitMs = LOCK_WAIT_MS;
+  private readonly checkpoints: LargeCheckpoints;
   private runningSince?: number;
 
   /** Preparing a statement costs more than running it, and so does asking whether it gives rows. */
@@ -39,9 +41,18 @@ export class LibsqlDriver extends SqliteDriver {
     },
   };
 
-  constructor(private readonly sqlite: Libsql.Database) {
+  constructor(
+    private readonly sqlite: Libsql.Database,
+    path: string,
+  ) {
     super({ database: sqlite });
     sqlite.exec('PRAGMA busy_timeout = 0');
+    this.checkpoints = new LargeCheckpoints(sqlite, path);
+  }
+
+  override destroy(): Promise<void> {
+    this.checkpoints.stop();
+    return super.destroy();
   }
 
   override async acquireConnection(): Promise<DatabaseConnection> {
@@ -101,6 +112,7 @@ export class LibsqlDriver extends SqliteDriver {
     if (text === 'rollback' && !this.sqlite.inTransaction) return;
     // Taking the write lock at once makes a second process wait for it, where an upgrade would fail.
     this.sqlite.exec(text === 'begin' ? 'begin immediate' : text);
+    if (text === 'commit') this.checkpoints.afterCommit();
   }
 
   private runAlone(write: CompiledQuery): QueryResult<unknown> {

@@ -25,7 +25,7 @@ export class SqliteDatabase implements Database {
 
   constructor(readonly name: string) {
     const sqlite = open(name);
-    this.driver = new LibsqlDriver(sqlite);
+    this.driver = new LibsqlDriver(sqlite, name);
     const dialect = new SqliteDialect({ database: sqlite });
     dialect.createDriver = () => this.driver;
     this.db = new Kysely({ dialect });

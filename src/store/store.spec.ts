@@ -1,5 +1,6 @@
 import { sql } from 'kysely';
 import {
+  collect,
   auditEvent as event,
   connectionFields as fields,
   DATABASES,
@@ -8,6 +9,7 @@ import {
   storePlaces,
 } from '../../test/support/stores';
 import { Settings } from '../config/settings';
+import { AccountsRepository } from '../integrations/accounts/accounts.repository';
 import { AuditRepository } from './audit.repository';
 import { CallsRepository } from './calls.repository';
 import { ChangesRepository } from './changes.repository';
@@ -15,6 +17,7 @@ import { ConnectionsRepository } from './connections.repository';
 import { GroupCommit } from './group-commit';
 import { rotateKeys } from './key-rotation';
 import { migrations } from './migrations';
+import { enqueue, keepNewest, OutboxRepository } from './outbox.repository';
 import { Retirements } from './retirements';
 import { ScanLedger, ScanOutdated } from './scan-ledger';
 import { Store } from './store';
@@ -208,7 +211,58 @@ describe.each(DATABASES)('on %s', (kind) => {
 
   it("sorts by bytes, whatever the database's locale", async () => {
     for (const id of ['b', 'B', 'a-z', 'ab', 'é']) await connections.insert(fields(id), {}, event);
-    expect((await connections.list({ limit: 9 })).map(({ id }) => id)).toEqual(['B', 'a-z', 'ab', 'b', 'one', 'é']);
+    expect((await collect(connections.list())).map(({ id }) => id)).toEqual(['B', 'a-z', 'ab', 'b', 'one', 'é']);
+  });
+
+  it('finds audit events by two filters among many, and deletes large ones a few at a time', async () => {
+    const audit = new AuditRepository(store, new GroupCommit(store));
+    const eventOf = (n) => ({
+      ...event,
+      id: String(n),
+      action: n % 2 ? 'odd' : 'even',
+      principal: n % 5000 < 2 ? 'rare' : 'usual',
+    });
+    await Promise.all(Array.from({ length: 20_002 }, (_, n) => audit.append(eventOf(n))));
+    const page = (before?) =>
+      audit.list({ action: 'odd', principal: 'rare', until: '9' }, { limit: 4, maxBytes: 1e6, before });
+    const first = await page();
+    const second = await page(first.last);
+    expect([[...first.events, ...second.events].map(({ id }) => id), second.last]).toEqual([
+      ['20001', '15001', '10001', '5001', '1'],
+      undefined,
+    ]);
+
+    const future = new Date(Date.now() + 60_000);
+    await audit.deleteOlderThan(future, signal);
+    for (let n = 0; n < 5; n++) await audit.append({ ...event, details: { query: 'x'.repeat(1_100_000) } });
+    const write = jest.spyOn(store, 'write');
+    await audit.deleteOlderThan(future, signal);
+    expect((await Promise.all(write.mock.results.map(({ value }) => value))).map((one) => one.numAffectedRows)).toEqual(
+      [2n, 2n, 1n, 0n],
+    );
+  });
+
+  it("keeps the newest messages of one stream, and refuses an account's key beyond the limit", async () => {
+    const entries = ['a', 'b'].flatMap((stream) =>
+      [1, 2, 3].map((position) => ({ destination: 'd', stream, position, message: '' })),
+    );
+    await store.write((db) => enqueue(db, entries).then(() => keepNewest(db, 'd', 'a', 2)));
+    const outbox = new OutboxRepository(store, new GroupCommit(store));
+    expect([
+      (await outbox.head('d', 'a')).position,
+      await outbox.backlog('d', 'a'),
+      await outbox.backlog('d', 'b'),
+    ]).toEqual([2, 2, 3]);
+
+    const accounts = new AccountsRepository(store);
+    await store.write(async (db) => {
+      await accounts.insert(db, { id: 'p' }, { id: 'account', key: 'k' }, 1);
+      for (let n = 0; n < 500; n++) await accounts.addKey(db, 'account', 'key', String(n));
+    });
+    await expect(store.write((db) => accounts.addKey(db, 'account', 'key', 'more'))).rejects.toThrow(
+      'at most 500 keys',
+    );
+    expect(await accounts.findKey('more')).toBeUndefined();
   });
 
   it('lets no scan write once a later one has begun', async () => {

@@ -8,7 +8,7 @@ import { eventually } from '../support/api';
 import { serve } from '../support/loopback-http';
 import { serviceStarter, setField } from '../support/replicas';
 import { runCommand } from '../support/service-process';
-import { DATABASES, keyringOf, storePlaces } from '../support/stores';
+import { collect, DATABASES, keyringOf, storePlaces } from '../support/stores';
 import { expectAccountsWhole } from './account-fixture';
 import { FIXTURE_SETTINGS, fixtureOfFormat, STORES } from './store-fixture';
 
@@ -94,9 +94,9 @@ describe.each(readdirSync(STORES))('the store %s', (name) => {
       expect((await api.patch(`/connections/${id}`, setField('/name', 'Edited'))).status).toBe(204);
     await api.service.kill();
     const store = await Store.open(place.database(), keyringOf(key));
-    const connections = await new ConnectionsRepository(store, keyringOf(key))
-      .list({ limit: 99 })
-      .finally(() => store.close());
+    const connections = await collect(new ConnectionsRepository(store, keyringOf(key)).list()).finally(() =>
+      store.close(),
+    );
     const revealed = connections.filter(({ id }) => id in secrets).map((one) => [one.id, one.revealSecrets()]);
     expect(Object.fromEntries(revealed)).toEqual(secrets);
   });

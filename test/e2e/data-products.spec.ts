@@ -1,5 +1,6 @@
 import { renameSync, symlinkSync } from 'node:fs';
 import { request } from 'node:http';
+import { SCOPES } from '../../src/core/auth/scopes';
 import { Api, eventually } from '../support/api';
 import { startGcs } from '../support/gcs-server';
 import { startPostgres } from '../support/postgres-server';
@@ -11,6 +12,7 @@ import { startBigQuery } from '../support/warehouses/bigquery-server';
 const PRODUCTS = '/api/v1/dataproducts';
 const NEVER = '0001-01-01T00:00:00Z';
 const ON = { CONNECTOR_DATA_PRODUCTS: 'true' };
+const ALL_BUT_MANAGE = SCOPES.filter((scope) => scope !== 'dlcon:data-product:manage').join(' ');
 const KEYS = ['a/run2/x', 'readme', 'run1/a.vcf', 'run1/b.vcf', 'run1/sub/c.csv', 'run10/private.vcf'];
 
 const disk = scratchFolder(['run1/a.csv', 'run10/private.csv', 'broken/a.csv']);
@@ -35,7 +37,7 @@ beforeAll(async () => {
     startPostgres(),
   ]);
   [steward, member, ada, stranger] = await Promise.all([
-    signIn(api, 'steward', '--group', 'aura'),
+    signIn(api, 'steward', '--group', 'aura', '--scope', ALL_BUT_MANAGE),
     signIn(api, 'member', '--scope', 'none', '--group', 'other', '--group', 'aura'),
     signIn(api, 'Ada@example.org', '--scope', 'none'),
     signIn(api, 'stranger', '--scope', 'none', '--group', 'next'),
@@ -349,9 +351,9 @@ describe('who may do what', () => {
     expect((await ada.get(`${files}/blobs`)).status).toBe(403);
   });
 
-  it('lets only the team change, delete, grant and revoke, whatever the scopes', async () => {
+  it('lets only the team change, delete, grant and revoke, whatever the other scopes', async () => {
     const { path, grant, revoke } = await granted(partOf(files));
-    const admin = await signIn(steward, 'admin');
+    const admin = await signIn(steward, 'admin', '--scope', ALL_BUT_MANAGE);
     for (const api of [admin, stranger]) {
       const tries = [
         api.send('PUT', path, { json: { team: 'next' } }),

@@ -14,7 +14,16 @@ import { Store } from '../../src/store/store';
 import { serviceStarter, setField } from '../support/replicas';
 import { scratchFolder } from '../support/scratch-folders';
 import { MAIN, runCommand } from '../support/service-process';
-import { auditEvent, connectionFields, contentsOf, DATABASES, keyringOf, newKey, storePlaces } from '../support/stores';
+import {
+  collect,
+  auditEvent,
+  connectionFields,
+  contentsOf,
+  DATABASES,
+  keyringOf,
+  newKey,
+  storePlaces,
+} from '../support/stores';
 
 const start = serviceStarter();
 const places = storePlaces();
@@ -233,7 +242,7 @@ describe.each(DATABASES)('keys rotate on %s', (kind) => {
     };
     await withStore(place, editWhileRotating, keyring);
 
-    const list = (store) => new ConnectionsRepository(store, keyringOf(fresh)).list({ limit: 9999 });
+    const list = (store) => collect(new ConnectionsRepository(store, keyringOf(fresh)).list());
     const secrets = (await withStore(place, list, keyringOf(fresh))).map((one) => [
       one.id,
       one.revealSecrets()['/key'],

@@ -300,7 +300,7 @@ it('bills a month once when two replicas meter it and start together', async () 
   const [one, other] = [await start({ ...place.env, ...ON }), await start({ ...place.env, ...ON })];
   const account = await customer(one, 0);
   await Promise.all([account.read(10), ...Array.from({ length: 10 }, () => account.sign(other.as(account.app.token)))]);
-  const { db } = place.engine();
+  const { db } = place.database();
   await db
     .updateTable('account_usage')
     .set({ month: '2020-01' })

@@ -85,3 +85,9 @@ export async function contentsOf({ db }) {
   await db.destroy();
   return contents;
 }
+
+export async function collect(items) {
+  const all = [];
+  for await (const item of items) all.push(item);
+  return all;
+}

@@ -35,7 +35,7 @@ const access = defineRoute({
   scope: 'dlcon:blob:data',
   body: { schema: accessRequestSchema },
   answers: [{ status: 200, description: 'The URLs, in the order asked.', schema: accessUrlsSchema }],
-  errors: ['invalid-blob-id', 'blob-not-found', 'audit-unavailable', ...BACKEND_CALL_ERRORS],
+  errors: ['invalid-blob-id', 'blob-not-found', 'audit-unavailable', 'rate-limited', ...BACKEND_CALL_ERRORS],
 });
 
 @Controller()

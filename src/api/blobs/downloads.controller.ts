@@ -32,6 +32,7 @@ const download = defineRoute({
     'blob-not-found',
     'range-not-satisfiable',
     'audit-unavailable',
+    'rate-limited',
     'store-unavailable',
     ...BACKEND_CALL_ERRORS,
   ],

@@ -48,7 +48,14 @@ const scan = defineRoute({
   summary: 'Look for changes now',
   scope: 'dlcon:connection:write',
   answers: [{ status: 200, description: 'The scan is complete.', schema: scanSchema }],
-  errors: ['scan-interrupted', 'page-expired', 'query-cancelled', 'value-too-large', ...BACKEND_CALL_ERRORS],
+  errors: [
+    'scan-interrupted',
+    'quota-exceeded',
+    'page-expired',
+    'query-cancelled',
+    'value-too-large',
+    ...BACKEND_CALL_ERRORS,
+  ],
 });
 
 const list = defineRoute({

@@ -1,5 +1,6 @@
 import { Controller, Res } from '@nestjs/common';
 import type { Response } from 'express';
+import { Settings } from '../../config/settings';
 import { connectionPath } from '../../core/auth/scopes';
 import type { ConnectionView } from '../../core/connections/connection-view';
 import { ConnectionsService, entityTag } from '../../core/connections/connections.service';
@@ -8,6 +9,7 @@ import { Input, type InputOf } from '../http/input';
 import { linkNextPage } from '../http/paging';
 import { Route } from '../http/route';
 import { sendJsonParts } from '../http/send';
+import { sendJsonList } from '../http/send-list';
 import {
   createConnection,
   deleteConnection,
@@ -27,13 +29,18 @@ function versionsIn(header: string | undefined): string[] | undefined {
 
 @Controller()
 export class ConnectionsController {
-  constructor(private readonly connections: ConnectionsService) {}
+  constructor(
+    private readonly connections: ConnectionsService,
+    private readonly settings: Settings,
+  ) {}
 
   @Route(listConnections)
-  async list(@Input() input: InputOf<typeof listConnections>): Promise<ConnectionView[]> {
-    const { connections, nextToken } = await this.connections.list(input.requester.caller, input.query);
+  async list(@Input() input: InputOf<typeof listConnections>, @Res() response: Response): Promise<void> {
+    const { caller } = input.requester;
+    const { connections, nextToken } = await this.connections.list(caller, input.query);
     linkNextPage(input, nextToken);
-    return connections;
+    const { queryIdle } = this.settings.timeoutsMs;
+    await sendJsonList(response, connections, (connection) => this.connections.view(caller, connection), queryIdle);
   }
 
   @Route(createConnection)

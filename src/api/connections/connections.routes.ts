@@ -55,7 +55,7 @@ export const createConnection = defineRoute({
       headers: { ...ETAG, Location: "The connection's URL." },
     },
   ],
-  errors: ['id-in-use', 'account-full'],
+  errors: ['id-in-use', 'account-full', 'quota-exceeded', 'rate-limited'],
 });
 
 export const getConnection = defineRoute({
@@ -90,6 +90,7 @@ export const patchConnection = defineRoute({
     { status: 204, description: 'Applied.', headers: { ...ETAG, 'Content-Location': "The connection's URL." } },
   ],
   errors: [
+    'rate-limited',
     'version-required',
     'version-conflict',
     'patch-test-failed',

@@ -1,7 +1,9 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, Inject, NotFoundException } from '@nestjs/common';
 import { z } from 'datalake-connector/driver-sdk';
 import type { Response } from 'express';
-import { AuditTrail } from '../../core/audit/audit-trail';
+import { auditEvent } from '../../core/audit/audit-event';
+import { ANONYMOUS, Refusals } from '../../core/audit/refusals';
+import { ForgedLink } from '../../core/blobs/download-links';
 import { abbreviate, type ErrorCode, ERRORS, ServiceError, storeUnavailable } from '../../core/errors';
 import { DETAILS_WITHHELD } from '../../core/grants/granted-access';
 import { LOGGER, type Logger } from '../../core/logger';
@@ -36,10 +38,16 @@ function withoutConfiguration(error: ServiceError): ServiceError {
   return new ServiceError(error.code, DETAILS_WITHHELD);
 }
 
+function isDenial(error: ServiceError): boolean {
+  // `DownloadsService` records a URL that has lapsed, under the name of its signer.
+  if (error.code === 'invalid-download-url') return error instanceof ForgedLink;
+  return error.status === 401 || error.status === 403 || error.code === 'invalid-page-token';
+}
+
 @Catch()
 export class ErrorFilter implements ExceptionFilter {
   constructor(
-    private readonly auditTrail: AuditTrail,
+    private readonly refusals: Refusals,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
@@ -49,7 +57,7 @@ export class ErrorFilter implements ExceptionFilter {
     const known = exchange.urlRefusal ?? (thrown instanceof ServiceError ? thrown : this.explain(thrown, exchange));
     const error = exchange.granted && !exchange.caller?.account ? withoutConfiguration(known) : known;
     exchange.errorCode = error.code;
-    if (error.status === 403) await this.auditDenial(error, exchange);
+    if (isDenial(error)) await this.auditDenial(error, exchange);
 
     const format = exchange.route?.errorFormat ?? exchange.errorFormat;
     const status = format?.status?.(error.status) ?? error.status;
@@ -59,13 +67,20 @@ export class ErrorFilter implements ExceptionFilter {
     else response.status(status).set(error.headers).type('json').json(body);
   }
 
-  private async auditDenial(
-    { message }: ServiceError,
-    { caller, requestId, connectionId, request }: Exchange,
-  ): Promise<void> {
-    if (!caller) return;
-    const details = { method: request.method, path: abbreviate(request.path, 2000), reason: abbreviate(message, 2000) };
-    await this.auditTrail.recordDenial({ caller, requestId }, connectionId && abbreviate(connectionId, 36), details);
+  private async auditDenial({ message: reason, status }: ServiceError, exchange: Exchange): Promise<void> {
+    const { caller = { subject: ANONYMOUS }, requestId, connectionId, request, route } = exchange;
+    const eventOf = (details: object) =>
+      auditEvent(
+        { caller, requestId },
+        connectionId && abbreviate(connectionId, 36),
+        { action: 'access.denied', details: { method: request.method, ...details, reason } },
+        status,
+      );
+    if (exchange.caller) return this.refusals.record(eventOf({ path: request.path }));
+    // Anyone can cause this, so the answer does not wait for the store. The route stands in for the path, which may
+    // hold a credential or a file's name.
+    const address = abbreviate(request.ip ?? '', 45);
+    void this.refusals.record(eventOf({ path: route?.path, address }), address);
   }
 
   private explain(thrown: unknown, { request, requestId, trace }: Exchange): ServiceError {

@@ -27,6 +27,7 @@ export const ROWS_ERRORS: readonly ErrorCode[] = [
   'value-too-large',
   'query-cancelled',
   'audit-unavailable',
+  'rate-limited',
   ...BACKEND_CALL_ERRORS,
 ];
 

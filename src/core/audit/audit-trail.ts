@@ -1,72 +1,55 @@
-import { randomUUID } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
-import {
-  type AuditEvent,
-  type AuditFilter,
-  type AuditPosition,
-  AuditRepository,
-  type NewAuditEvent,
-} from '../../store/audit.repository';
+import { Settings } from '../../config/settings';
+import { type AuditEvent, type AuditFilter, type AuditPosition, AuditRepository } from '../../store/audit.repository';
+import { HourlyAllowance } from '../allowances';
 import type { Actor, Caller } from '../auth/caller';
 import { ServiceError } from '../errors';
 import { LOGGER, type Logger } from '../logger';
 import { MAX_PAGE_BYTES, type Paged, type PageRequest, PageTokens } from '../paging/page-tokens';
+import { type Activity, auditEvent } from './audit-event';
+import { Refusals } from './refusals';
 
-export const AUDIT_ACTIONS = [
-  'connection.create',
-  'connection.update',
-  'connection.delete',
-  'blob.sign',
-  'blob.download',
-  'table.read',
-  'search',
-  'grant.create',
-  'grant.end',
-  'grant.policy',
-  'account.open',
-  'account.sign-in',
-  'account.suspend',
-  'account.resume',
-  'account.close',
-  'key.create',
-  'key.revoke',
-  'access.denied',
-] as const;
+export { type Activity, AUDIT_ACTIONS, auditEvent } from './audit-event';
 
-/** What was done. The details name things, and never hold a secret, a filter's value or a parameter's. */
-export interface Activity {
-  readonly action: (typeof AUDIT_ACTIONS)[number];
-  readonly details: object;
-}
-
-export function auditEvent(
-  actor: Actor,
-  connectionId: string | undefined,
-  { action, details }: Activity,
-  status: number,
-): NewAuditEvent {
-  const { caller, requestId } = actor;
-  return {
-    id: randomUUID(),
-    action,
-    principal: caller.subject,
-    connectionId,
-    requestId,
-    status,
-    details,
-  };
-}
+/** The details of an ordinary event are smaller, and count against no allowance. */
+const FREE_BYTES = 2048;
+const FAILED_BYTES_PER_HOUR = 4 * 2 ** 20;
 
 @Injectable()
 export class AuditTrail {
+  /** Apart, so that one user's failing queries do not stop the others behind the same token from reading. */
+  private readonly allowances: Record<'served' | 'failed', HourlyAllowance>;
+
   constructor(
     private readonly repository: AuditRepository,
+    private readonly refusals: Refusals,
     private readonly tokens: PageTokens,
+    settings: Settings,
     @Inject(LOGGER) private readonly logger: Logger,
-  ) {}
+  ) {
+    this.allowances = {
+      served: new HourlyAllowance(settings.store.auditBytesPerHour),
+      failed: new HourlyAllowance(FAILED_BYTES_PER_HOUR),
+    };
+  }
 
-  /** Resolves once the event is durable. If it cannot be stored this throws, and the data must not be sent. */
+  /**
+   * Resolves once the event is durable and whole. If it cannot be stored, or the caller's allowance has no room for it,
+   * this throws. The answer must then not be sent, nor a backend's error, which can quote data.
+   */
   async record(actor: Actor, connectionId: string | undefined, activity: Activity, status: number): Promise<void> {
+    const { subject } = actor.caller;
+    const outcome = status < 400 ? 'served' : 'failed';
+    const allowance = this.allowances[outcome];
+    const bytes = Buffer.byteLength(JSON.stringify(activity.details)) - FREE_BYTES;
+    if (bytes > 0 && !allowance.take(subject, bytes)) {
+      await this.recordRefusal(actor, connectionId, activity, 429);
+      const detail =
+        `${outcome === 'failed' ? 'The request failed, and its error is withheld' : 'No data is sent'}: the audit trail ` +
+        `takes at most ${allowance.perHour / 2 ** 20} MB an hour of one caller's long ${outcome} requests. ` +
+        'Wait, or send a shorter request, such as a query with its values in parameters.';
+      throw allowance.refusal(detail, subject, bytes);
+    }
     await this.repository.append(auditEvent(actor, connectionId, activity, status)).catch((error: unknown) => {
       this.logger.error(
         { err: error, requestId: actor.requestId, ...actor.trace, action: activity.action },
@@ -78,9 +61,13 @@ export class AuditTrail {
     });
   }
 
-  /** A refusal stands even when it cannot be recorded. */
-  async recordDenial(actor: Actor, connectionId: string | undefined, details: object): Promise<void> {
-    await this.record(actor, connectionId, { action: 'access.denied', details }, 403).catch(() => undefined);
+  /** For a request whose caller learns nothing from the backend. Its event may be shortened, or only counted. */
+  recordRefusal(actor: Actor, connectionId: string | undefined, activity: Activity, status: number): Promise<void> {
+    return this.refusals.record(auditEvent(actor, connectionId, activity, status));
+  }
+
+  recordDenial(actor: Actor, connectionId: string | undefined, details: object, status = 403): Promise<void> {
+    return this.recordRefusal(actor, connectionId, { action: 'access.denied', details }, status);
   }
 
   async list(caller: Caller, request: AuditFilter & PageRequest): Promise<Paged<{ events: AuditEvent[] }>> {

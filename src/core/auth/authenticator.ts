@@ -64,7 +64,12 @@ export class Authenticator {
   private readonly issuers = new Map<string | undefined, TrustedIssuer>();
   private readonly sources: TokenSource[] = [];
   /** A signature check costs more than the rest of a small request. */
-  private readonly verified = new LRUCache<string, Verified>({ max: 2000, ttl: REVERIFY_AFTER_MS });
+  private readonly verified = new LRUCache<string, Verified>({
+    max: 2000,
+    maxSize: 8 * 2 ** 20,
+    sizeCalculation: (_verified, token) => token.length,
+    ttl: REVERIFY_AFTER_MS,
+  });
 
   constructor(
     private readonly settings: Settings,

@@ -7,6 +7,7 @@ export const SCOPES = [
   'dlcon:blob:data',
   'dlcon:table:info',
   'dlcon:table:data',
+  'dlcon:data-product:manage',
   'dlcon:audit:read',
   'dlcon:metrics:read',
 ] as const;

@@ -26,6 +26,13 @@ export function linkRefused(reason: string): ServiceError {
   return new ServiceError('invalid-download-url', `This URL ${reason}. Ask for a new one.`);
 }
 
+/** Unlike a URL that has lapsed, it does not tell who asked for it. */
+export class ForgedLink extends ServiceError {
+  constructor() {
+    super('invalid-download-url', linkRefused('is not as it was signed').message);
+  }
+}
+
 /** Signs the URLs of backends that cannot sign their own. */
 @Injectable()
 export class DownloadLinks {
@@ -44,7 +51,7 @@ export class DownloadLinks {
   /** Checks the signature only. */
   verify({ fileName, signature }: DownloadLink): DownloadGrant {
     const text = this.sealer.open(signature, fileName);
-    if (text === undefined) throw linkRefused('is not as it was signed');
+    if (text === undefined) throw new ForgedLink();
     return JSON.parse(text) as DownloadGrant;
   }
 }

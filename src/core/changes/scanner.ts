@@ -5,6 +5,7 @@ import { Settings } from '../../config/settings';
 import type { Change, ScanReport } from '../../store/changes.repository';
 import type { Connection } from '../../store/connections.repository';
 import { StoreUnavailable } from '../../store/database';
+import { OutboxRepository } from '../../store/outbox.repository';
 import { ScanLedger, ScanOutdated } from '../../store/scan-ledger';
 import { Store } from '../../store/store';
 import type { Actor } from '../auth/caller';
@@ -13,7 +14,7 @@ import type { BackendSession } from '../registry/backend-session';
 import { ConnectionTypes } from '../registry/connection-types';
 import { ConnectorRegistry } from '../registry/connector-registry';
 import { AccountScans, type ScanLimit } from './account-scans';
-import { changeMessage } from './change-message';
+import { CHANGE_FEED, changeMessage } from './change-message';
 import { type ScannedItems, scannedItems } from './scanned-items';
 
 function explain(error: unknown): never {
@@ -86,6 +87,7 @@ export class Scanner {
     private readonly types: ConnectionTypes,
     private readonly registry: ConnectorRegistry,
     private readonly accountScans: AccountScans,
+    private readonly outbox: OutboxRepository,
     private readonly settings: Settings,
   ) {}
 
@@ -102,7 +104,11 @@ export class Scanner {
     };
 
     const kinds = scannedItems(connection).filter(({ api }) => !this.types.lacks(connection, api));
-    const limit = this.accountScans.limitOf(actor, connection);
+    const accountLimit = this.accountScans.limitOf(actor, connection);
+    const limit: ScanLimit = async (page) => {
+      await accountLimit(page);
+      await this.requireRoomInOutbox(connection);
+    };
     const compare = async (session: BackendSession): Promise<void> => {
       const listed = [];
       for (const items of kinds) listed.push({ items, isWhole: await seeAll(session, ledger, items, limit) });
@@ -121,5 +127,13 @@ export class Scanner {
       throw failure;
     }
     return end();
+  }
+
+  /** Stopping loses no change: a later scan finds every difference that this one has not reported. */
+  private async requireRoomInOutbox({ id }: Connection): Promise<void> {
+    const { maxWaitingChanges } = this.settings.store;
+    if (!this.settings.changeFeed || (await this.outbox.backlog(CHANGE_FEED, id)) < maxWaitingChanges) return;
+    const detail = `${maxWaitingChanges} changes of this connection wait to be delivered. Scans go on once the receiver has taken some.`;
+    throw new ServiceError('quota-exceeded', detail);
   }
 }

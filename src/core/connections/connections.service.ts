@@ -2,18 +2,18 @@ import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { type Connection, type ConnectionQuery, ConnectionsRepository } from '../../store/connections.repository';
 import { type Db, Store } from '../../store/store';
+import { ChangeRate } from '../allowances';
 import { auditEvent } from '../audit/audit-trail';
 import type { Actor, Caller, Requester } from '../auth/caller';
 import { abbreviate, ServiceError } from '../errors';
-import { PageTokens, type Paged } from '../paging/page-tokens';
+import { MAX_PAGE_BYTES, PageTokens, type Paged } from '../paging/page-tokens';
 import { ConnectionTypes, missingDriver } from '../registry/connection-types';
 import { ConnectorRegistry } from '../registry/connector-registry';
 import { ConnectionPatch } from './connection-patch';
+import { ConnectionQuota } from './connection-quota';
 import { type ConnectionView, viewOf } from './connection-view';
 import { editedFields } from './edited-fields';
 import type { PatchOperation } from './json-patch';
-
-const STORE_BATCH = 1000;
 
 export interface NewConnection {
   readonly id?: string | null;
@@ -37,11 +37,14 @@ const deletionEvent = (actor: Actor, { id, type, name }: Connection) =>
 
 @Injectable()
 export class ConnectionsService {
+  private readonly accountChanges = new ChangeRate('connections');
+
   constructor(
     private readonly repository: ConnectionsRepository,
     private readonly types: ConnectionTypes,
     private readonly registry: ConnectorRegistry,
     private readonly tokens: PageTokens,
+    private readonly quota: ConnectionQuota,
     private readonly store: Store,
   ) {}
 
@@ -56,32 +59,29 @@ export class ConnectionsService {
     return connection;
   }
 
-  /** Oldest first, and only those that the caller's token covers. */
-  async list(caller: Caller, request: ConnectionListRequest): Promise<Paged<{ connections: ConnectionView[] }>> {
-    const { type, pageSize = Infinity } = request;
+  /** Oldest first, and only those that the caller's token covers. Without a page size they are read as they are taken. */
+  async list(
+    caller: Caller,
+    { type, pageSize, pageToken }: ConnectionListRequest,
+  ): Promise<Paged<{ connections: AsyncIterable<Connection> | Connection[] }>> {
     const paging = this.tokens.for<{ createdAt: string; id: string }>({ caller, request: ['connections', type] });
-    const after = paging.open(request.pageToken);
-    const visible = await this.where(({ id }) => caller.sees(id), { type, after }, pageSize + 1);
-    const last = visible.length > pageSize ? visible[pageSize - 1] : undefined;
-    return {
-      connections: visible.slice(0, pageSize).map((connection) => this.view(caller, connection)),
-      nextToken: paging.seal(last && { createdAt: last.createdAt, id: last.id }),
-    };
+    const visible = this.where(({ id }) => caller.sees(id), { type, after: paging.open(pageToken) });
+    if (pageSize === undefined) return { connections: visible };
+    const connections: Connection[] = [];
+    let bytes = 0;
+    for await (const connection of visible) {
+      const last = connections.at(-1);
+      if (last && (connections.length === pageSize || bytes >= MAX_PAGE_BYTES))
+        return { connections, nextToken: paging.seal({ createdAt: last.createdAt, id: last.id }) };
+      connections.push(connection);
+      bytes += JSON.stringify(connection.configuration).length + connection.sealedSecrets.length;
+    }
+    return { connections };
   }
 
-  /** Oldest first. It stops reading once it has `enough`. */
-  async where(
-    isWanted: (connection: Connection) => boolean,
-    { type, after }: Omit<ConnectionQuery, 'limit'> = {},
-    enough = Infinity,
-  ): Promise<Connection[]> {
-    const wanted: Connection[] = [];
-    do {
-      const batch = await this.repository.list({ type, after, limit: STORE_BATCH });
-      wanted.push(...batch.filter(isWanted));
-      after = batch[STORE_BATCH - 1];
-    } while (after && wanted.length < enough);
-    return wanted;
+  /** Oldest first. */
+  async *where(isWanted: (connection: Connection) => boolean, query?: ConnectionQuery): AsyncGenerator<Connection> {
+    for await (const connection of this.repository.list(query)) if (isWanted(connection)) yield connection;
   }
 
   /** Does not contact the backend. */
@@ -123,6 +123,8 @@ export class ConnectionsService {
     if (operations.every(({ op }) => op === 'test')) return connection.version;
 
     const { configuration, secrets } = type.split(result.configuration);
+    this.quota.requireSize(connection, configuration, secrets);
+    if (actor.caller.account) this.accountChanges.count(actor.caller.account.accountId);
     const edited = { name: result.name ?? type.driver.name, monitor: result.monitor, configuration };
     // A secret that was given counts as changed. Comparing it with the old one would confirm a guess.
     const touched = [...connection.secretPointers, ...Object.keys(secrets)].filter(
@@ -159,6 +161,7 @@ export class ConnectionsService {
     const event = deletionEvent(actor, connection);
     const accepted = !versions || versions.includes(String(version));
     if (!accepted || !(await this.repository.delete(id, versions && version, event))) throw await this.conflict(id);
+    this.quota.recount();
     this.registry.retire(connection.id);
   }
 
@@ -168,6 +171,8 @@ export class ConnectionsService {
     if (!type)
       throw new ServiceError('invalid-field', [{ detail: this.types.unknown(request.type), pointer: '/type' }]);
     const { configuration, secrets } = type.split(type.parse(request.configuration, 'invalid-field', accountId));
+    if (accountId === undefined) await this.quota.requireRoom();
+    else this.accountChanges.count(accountId);
     const id = request.id?.toLowerCase() ?? randomUUID();
     const now = new Date().toISOString();
     const fields = {

@@ -109,8 +109,10 @@ export class ConnectorRegistry {
     let failure: unknown;
     let audited: Promise<void> | undefined;
     const audit = async (): Promise<void> => {
+      const isRefused = failure instanceof BackendError && failure.failure.options.local && !session.answered;
+      const record = isRefused ? 'recordRefusal' : 'record';
       await (audited ??=
-        spec.activity && this.auditTrail.record(spec.requester, connection.id, spec.activity, statusOf(failure)));
+        spec.activity && this.auditTrail[record](spec.requester, connection.id, spec.activity, statusOf(failure)));
     };
     try {
       return await run(session, audit);

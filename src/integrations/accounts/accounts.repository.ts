@@ -1,4 +1,7 @@
 import { Injectable } from '@nestjs/common';
+import { type SelectQueryBuilder, sql } from 'kysely';
+import { ServiceError } from '../../core/errors';
+import type { Schema } from '../../store/schema';
 import { type Db, Store } from '../../store/store';
 import { indexKey } from '../../store/stored-text';
 import type { Account, Partner } from './account';
@@ -7,6 +10,23 @@ const parse = <Details>({ record }: { record: string }): Account<Details> => JSO
 
 const accountsOf = (db: Db, { id }: Pick<Partner, 'id'>) =>
   db.selectFrom('accounts').select('record').where('partner', '=', id);
+
+const MAX_USERS = 10_000;
+const MAX_KEY_TEXTS = 500;
+
+/** Call it after adding to the rows: the refusal undoes the whole write. */
+export async function requireAtMost<Table extends keyof Schema>(
+  most: number,
+  rows: SelectQueryBuilder<Schema, Table, object>,
+  refusal: string,
+): Promise<void> {
+  const surplus = await rows
+    .select(sql`1`.as('one'))
+    .limit(1)
+    .offset(most)
+    .execute();
+  if (surplus.length > 0) throw new ServiceError('quota-exceeded', refusal);
+}
 
 /** Methods that take `db` first are parts of a write of the main lane. Only `findAny` gives a closed account. */
 @Injectable()
@@ -37,7 +57,7 @@ export class AccountsRepository {
     );
   }
 
-  async insert(db: Db, partner: Partner, account: Account): Promise<void> {
+  async insert(db: Db, partner: Partner, account: Account, most: number): Promise<void> {
     const row = {
       id: account.id,
       partner: partner.id,
@@ -45,6 +65,8 @@ export class AccountsRepository {
       record: JSON.stringify(account),
     };
     await db.insertInto('accounts').values(row).execute();
+    const open = accountsOf(db, partner).clearSelect().where('partner_key', 'is not', null);
+    await requireAtMost(most, open, `The connector has at most ${most} open accounts of ${partner.name}.`);
   }
 
   update<Details>(db: Db, account: Account<Details>, changes: Partial<Details>): Promise<Account<Details>> {
@@ -81,6 +103,8 @@ export class AccountsRepository {
       .values({ account_id: accountId, user_id: userId })
       .onConflict((conflict) => conflict.doNothing())
       .execute();
+    const users = db.selectFrom('account_users').where('account_id', '=', accountId);
+    if (!known) await requireAtMost(MAX_USERS, users, `An account has at most ${MAX_USERS} users.`);
     return known !== undefined;
   }
 
@@ -105,6 +129,8 @@ export class AccountsRepository {
 
   async addKey(db: Db, accountId: string, keyId: string, hash: string): Promise<void> {
     await db.insertInto('account_keys').values({ hash, account_id: accountId, key_id: keyId }).execute();
+    const keys = db.selectFrom('account_keys').where('account_id', '=', accountId);
+    await requireAtMost(MAX_KEY_TEXTS, keys, `An account has at most ${MAX_KEY_TEXTS} keys. Revoke one first.`);
   }
 
   /** Gives whether the account had it. */

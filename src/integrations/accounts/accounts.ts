@@ -85,7 +85,7 @@ export class Accounts {
     { key, name, details }: Pick<Account<Details>, 'key' | 'name' | 'details'>,
   ): Promise<Account<Details>> {
     const account = { id: randomUUID(), key, name, openedAt: new Date().toISOString(), isSuspended: false, details };
-    await this.repository.insert(db, partner, account);
+    await this.repository.insert(db, partner, account, this.settings.partners.maxAccounts);
     await this.audit(db, actor, { partner, account }, 'account.open', { key });
     return account;
   }

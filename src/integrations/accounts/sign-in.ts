@@ -5,9 +5,11 @@ import { type Db, Store } from '../../store/store';
 import { subjectOf, type Visitor } from './account';
 import { AccountTokens } from './account-tokens';
 import { Accounts, barOf, type Customer } from './accounts';
+import { requireAtMost } from './accounts.repository';
 import { hashOf, newSecret } from './secret-text';
 
 const TICKET_MINUTES = 5;
+const MAX_TICKETS = 10_000;
 
 interface Ticket {
   readonly partnerId: string;
@@ -38,6 +40,11 @@ export class SignIn {
       .insertInto('account_tickets')
       .values({ hash: hashOf(text), expires_ms: expiry, record: JSON.stringify(ticket) })
       .execute();
+    await requireAtMost(
+      MAX_TICKETS,
+      db.selectFrom('account_tickets'),
+      `${MAX_TICKETS} sign-in links wait to be opened.`,
+    );
     return text;
   }
 

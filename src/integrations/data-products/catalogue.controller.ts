@@ -1,10 +1,12 @@
-import { Controller, type Type } from '@nestjs/common';
-import type { z } from 'datalake-connector/driver-sdk';
+import { Controller, Res, type Type } from '@nestjs/common';
+import type { Response } from 'express';
 import { Input, type InputOf } from '../../api/http/input';
 import { Route } from '../../api/http/route';
+import { sendJsonList } from '../../api/http/send-list';
+import { Settings } from '../../config/settings';
 import { ProductsService } from './products.service';
 import { getAccessLog, listProducts } from './routes';
-import { type logEntrySchema, presentLogEntry, presentProduct, type productSchema } from './shapes';
+import { presentLogEntry, presentProduct } from './shapes';
 
 /** The two routes that NAV leaves open to all. Here the operator decides. */
 export function catalogueController(isPublic: boolean): Type {
@@ -12,18 +14,24 @@ export function catalogueController(isPublic: boolean): Type {
 
   @Controller()
   class CatalogueController {
-    constructor(private readonly products: ProductsService) {}
+    constructor(
+      private readonly products: ProductsService,
+      private readonly settings: Settings,
+    ) {}
 
     @Route({ ...listProducts, scope })
-    async list(): Promise<z.output<typeof productSchema>[]> {
-      return (await this.products.list()).map(presentProduct);
+    list(@Res() response: Response): Promise<void> {
+      return sendJsonList(response, this.products.list(), presentProduct, this.settings.timeoutsMs.queryIdle);
     }
 
     @Route({ ...getAccessLog, scope })
     async log(
       @Input() { params: { productID } }: InputOf<typeof getAccessLog>,
-    ): Promise<z.output<typeof logEntrySchema>[]> {
-      return (await this.products.log(productID)).map((entry) => presentLogEntry(productID, entry));
+      @Res() response: Response,
+    ): Promise<void> {
+      const entries = await this.products.log(productID);
+      const { queryIdle } = this.settings.timeoutsMs;
+      await sendJsonList(response, entries, (entry) => presentLogEntry(productID, entry), queryIdle);
     }
   }
   return CatalogueController;

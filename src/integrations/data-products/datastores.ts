@@ -60,10 +60,12 @@ export class Datastores {
     datastore: Exclude<Datastore, { type: 'connection' }>,
   ): Promise<Connection> {
     caller.require(WRITE, '/connections', { orBeneath: true });
-    const found = await this.connections.where(
+    const found: Connection[] = [];
+    const serving = this.connections.where(
       // A partner's account could give any server the name of the bucket.
       (one) => one.accountId === undefined && caller.may(WRITE, connectionPath(one.id)) && serves(one, datastore),
     );
+    for await (const connection of serving) found.push(connection);
     const whole = found.filter(({ configuration }) => blobRoot(configuration) === '');
     const [only, other] = whole.length > 0 ? whole : found;
     if (!only) refuse(`No connection that you may write serves this ${datastore.type} datastore. Register one first.`);

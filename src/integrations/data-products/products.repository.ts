@@ -1,11 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { auditEvent } from '../../core/audit/audit-trail';
-import type { Actor } from '../../core/auth/caller';
+import type { Actor, Requester } from '../../core/auth/caller';
 import { Grants } from '../../core/grants/grants';
 import { appendAuditEvents } from '../../store/audit.repository';
+import { inBatches } from '../../store/batches';
 import { type Db, Store } from '../../store/store';
 import { grantsOf, hasExpired, type LogEntry, type Product } from './product';
+import { productEvent } from './product-event';
+import { ProductQuota } from './product-quota';
 
 export const ORIGIN = 'data-products';
 const VERIFY_EVERY_MS = 86_400_000;
@@ -28,12 +31,19 @@ export class ProductsRepository {
   constructor(
     private readonly store: Store,
     private readonly grants: Grants,
+    private readonly quota: ProductQuota,
   ) {}
 
-  async all(): Promise<Product[]> {
-    return (
-      await this.store.db.selectFrom('data_products').select('record').orderBy('created_at').orderBy('id').execute()
-    ).map(parsed);
+  /** Oldest first. */
+  async *all(): AsyncGenerator<Product> {
+    const all = this.store.db
+      .selectFrom('data_products')
+      .select(['created_at', 'id', 'record'])
+      .orderBy('created_at')
+      .orderBy('id');
+    const following = (last?: { created_at: string; id: string }) =>
+      last ? all.where((eb) => eb(eb.refTuple('created_at', 'id'), '>', eb.tuple(last.created_at, last.id))) : all;
+    for await (const row of inBatches(following, 'record')) yield parsed(row);
   }
 
   async find(id: string, db: Db = this.store.db): Promise<Product | undefined> {
@@ -53,22 +63,23 @@ export class ProductsRepository {
   }
 
   /** Newest first. */
-  async log(id: string): Promise<LogEntry[]> {
-    const rows = await this.store.db
-      .selectFrom('data_product_log')
-      .select('record')
-      .where('product_id', '=', id)
-      .orderBy('position', 'desc')
-      .execute();
-    return rows.map(({ record }) => JSON.parse(record) as LogEntry);
+  async *log(id: string): AsyncGenerator<LogEntry> {
+    const ofProduct = this.store.db.selectFrom('data_product_log').where('product_id', '=', id);
+    const all = ofProduct.select(['position', 'record']).orderBy('position', 'desc');
+    const following = (last?: { position: number }) => (last ? all.where('position', '<', last.position) : all);
+    for await (const { record } of inBatches(following, 'record')) yield JSON.parse(record) as LogEntry;
   }
 
   /** The product, its log, its grants and their audit events change together, from the state that `revise` saw. */
-  change(actor: Actor, id: string, revise: (present: Product | undefined, now: string) => Revision): Promise<void> {
+  change(actor: Requester, id: string, revise: (present: Product | undefined, now: string) => Revision): Promise<void> {
     return this.store.write(async (db) => {
       const now = new Date().toISOString();
       const present = await this.verified(db, id, now);
-      await this.save(db, actor, id, present, revise(present, now), now);
+      const revision = revise(present, now);
+      const creator = await this.quota.admit(db, actor.caller, present, revision.product);
+      const event = productEvent(actor, present, revision.product);
+      if (event) await appendAuditEvents(this.store, db, [event]);
+      await this.save(db, actor, id, present, revision, now, creator);
     });
   }
 
@@ -101,6 +112,7 @@ export class ProductsRepository {
     before: Product | undefined,
     { product, entries = [] }: Revision,
     now: string,
+    creator?: string,
   ): Promise<void> {
     await this.grants.replace(db, actor, { name: ORIGIN, id }, product ? grantsOf(product) : []);
     if (!product) {
@@ -119,7 +131,7 @@ export class ProductsRepository {
     const columns = { verify_at: nextVerification(product), record: JSON.stringify(product) };
     await db
       .insertInto('data_products')
-      .values({ id, created_at: product.createdAt, ...columns })
+      .values({ id, created_at: product.createdAt, creator, ...columns })
       .onConflict((conflict) => conflict.column('id').doUpdateSet(columns))
       .execute();
     const common = { author: actor.caller.subject, datastore: product.datastore?.given };

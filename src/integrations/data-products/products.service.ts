@@ -2,6 +2,7 @@ import { randomInt } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
 import type { z } from 'datalake-connector/driver-sdk';
+import { ChangeRate } from '../../core/allowances';
 import type { Caller, Requester } from '../../core/auth/caller';
 import { isSameHolder } from '../../core/auth/holders';
 import { connectionPath } from '../../core/auth/scopes';
@@ -19,7 +20,10 @@ function existing(product: Product | undefined, id: string): Product {
   return product;
 }
 
-const owns = ({ holders }: Caller, product: Product): boolean => holders.includes(teamHolder(product));
+/** An operator may do all that the team may, since a team can be gone or never have existed. */
+const owns = (caller: Caller, product: Product): boolean =>
+  caller.holders.includes(teamHolder(product)) ||
+  caller.may('dlcon:data-product:manage', `/api/v1/dataproducts/${product.id}`);
 
 function requireOwner(caller: Caller, product: Product, activity: string): Product {
   if (!owns(caller, product))
@@ -36,12 +40,15 @@ function refuseTeam(product: Product, holder: string): void {
 /** NAV's data products. Rights are judged inside each write, against the product as it then is. */
 @Injectable()
 export class ProductsService {
+  /** Changes that end access are not counted, so that they are never refused. */
+  private readonly changes = new ChangeRate('data products');
+
   constructor(
     private readonly repository: ProductsRepository,
     private readonly datastores: Datastores,
   ) {}
 
-  list(): Promise<Product[]> {
+  list(): AsyncIterable<Product> {
     return this.repository.all();
   }
 
@@ -49,11 +56,12 @@ export class ProductsService {
     return existing(await this.repository.find(id), id);
   }
 
-  async log(id: string): Promise<LogEntry[]> {
+  async log(id: string): Promise<AsyncIterable<LogEntry>> {
     return this.repository.log((await this.get(id)).id);
   }
 
   async create(requester: Requester, given: z.output<typeof newProductSchema>): Promise<string> {
+    this.changes.count(requester.caller.identity);
     const { name, description, team, self_service: isSelfService = false } = given;
     const datastore = await this.attach(requester, given);
     const id = Array.from({ length: 20 }, () => ID_LETTERS.charAt(randomInt(ID_LETTERS.length))).join('');
@@ -77,6 +85,7 @@ export class ProductsService {
 
   async update(requester: Requester, id: string, change: ProductChange): Promise<void> {
     const before = requireOwner(requester.caller, await this.get(id), 'change the product');
+    this.changes.count(requester.caller.identity);
     // Sending back the datastore that is there attaches nothing.
     const isKept = change.datastore === undefined || isDeepStrictEqual(change.datastore?.[0], before.datastore?.given);
     const attached = isKept ? undefined : await this.attach(requester, change);
@@ -133,6 +142,7 @@ export class ProductsService {
   grant(requester: Requester, id: string, access: Access): Promise<void> {
     const { caller } = requester;
     const { holder, expiresAt } = access;
+    this.changes.count(caller.identity);
     return this.repository.change(requester, id, (found, now) => {
       const product = existing(found, id);
       if (!product.isSelfService) requireOwner(caller, product, 'grant access, as the product is not self-service');

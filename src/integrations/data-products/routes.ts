@@ -43,7 +43,7 @@ export const createProduct = defineRoute({
       headers: { Location: 'Its URL.' },
     },
   ],
-  errors: ['invalid-query', 'value-too-large', ...BACKEND_CALL_ERRORS],
+  errors: ['quota-exceeded', 'rate-limited', 'invalid-query', 'value-too-large', ...BACKEND_CALL_ERRORS],
 });
 
 export const getProduct = defineRoute({
@@ -103,6 +103,7 @@ export const grantAccess = defineRoute({
   summary: 'Grant access to a data product',
   body: { schema: newAccessSchema },
   answers: done,
+  errors: [...ofAccess.errors, 'quota-exceeded', 'rate-limited'],
 });
 
 export const revokeAccess = defineRoute({

@@ -32,9 +32,8 @@ export class Verifier implements OnApplicationBootstrap, BeforeApplicationShutdo
 
   private async verifyDue(): Promise<void> {
     const retired = new Set(this.retired.splice(0));
-    const products = retired.size > 0 ? await this.repository.all() : [];
-    const touched = products.filter(({ datastore }) => datastore && retired.has(datastore.target.connectionId));
-    const due = await this.repository.dueIds(new Date().toISOString());
-    for (const id of [...touched.map((product) => product.id), ...due]) await this.repository.verify(id);
+    for await (const { id, datastore } of retired.size > 0 ? this.repository.all() : [])
+      if (datastore && retired.has(datastore.target.connectionId)) await this.repository.verify(id);
+    for (const id of await this.repository.dueIds(new Date().toISOString())) await this.repository.verify(id);
   }
 }

@@ -28,7 +28,7 @@ export const connect = defineRoute({
   summary: 'Sign a user of a workspace up or in, and connect the workspace',
   body: withLongs(shapes.connectSchema),
   answers: [{ status: 200, description: 'Where to send the user.', schema: shapes.connectedSchema }],
-  errors: ['connection-not-found', 'account-full'],
+  errors: ['connection-not-found', 'account-full', 'quota-exceeded', 'rate-limited'],
 });
 
 export const listConnectors = defineRoute({

@@ -1,11 +1,13 @@
 // What goes to Engine Yard, as parts of the writes that cause it. Streams are apart, so none holds up another.
-import { discardStream, enqueueLast } from '../../store/outbox.repository';
+import { discardStream, enqueueLast, keepNewest } from '../../store/outbox.repository';
 import type { Db } from '../../store/store';
 import type { Account } from '../accounts/account';
 import type { AddOn, Provision } from './partner';
 import type { Message } from './shapes';
 
 export const DESTINATION = 'engine-yard';
+
+const MAX_WAITING_NEWS = 1000;
 
 export interface ApiRequest {
   readonly method: 'GET' | 'POST' | 'PUT';
@@ -29,8 +31,9 @@ export function sayConfigured(db: Db, { id, key: url }: Account<AddOn>): Promise
 }
 
 /** To the account alone, since Engine Yard mails an alert to every user each time. */
-export function tell(db: Db, { id, details }: Account<AddOn>, message: Message): Promise<void> {
-  return send(db, `${id}/news`, post(details.messagesUrl, message));
+export async function tell(db: Db, { id, details }: Account<AddOn>, message: Message): Promise<void> {
+  await send(db, `${id}/news`, post(details.messagesUrl, message));
+  await keepNewest(db, DESTINATION, `${id}/news`, MAX_WAITING_NEWS);
 }
 
 /** To the account and to each provisioned service. A status replaces the one before, so one that still waits is dropped. */

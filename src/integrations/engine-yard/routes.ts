@@ -33,7 +33,7 @@ export const createAccount = defineRoute({
   answers: [
     { status: 201, description: 'The account.', schema: shapes.accountSchema, headers: { Location: 'Its URL.' } },
   ],
-  errors: [],
+  errors: ['quota-exceeded'],
 });
 
 export const cancelAccount = defineRoute({
@@ -55,7 +55,7 @@ export const provision = defineRoute({
   answers: [
     { status: 201, description: 'Its variables.', schema: shapes.provisionSchema, headers: { Location: 'Its URL.' } },
   ],
-  errors: ['account-not-found', 'account-not-configured'],
+  errors: ['account-not-found', 'account-not-configured', 'quota-exceeded'],
 });
 
 export const deprovision = defineRoute({

@@ -18,7 +18,14 @@ const common = { method: 'GET', tag: 'GA4GH DRS', errorFormat: DRS_ERRORS } as c
 const ofObject = {
   ...common,
   connectionOf: ({ objectId }: Readonly<Record<string, unknown>>) => parseBlobReference(String(objectId))?.connectionId,
-  errors: ['connection-not-found', 'blob-not-found', 'invalid-blob-id', 'audit-unavailable', ...BACKEND_CALL_ERRORS],
+  errors: [
+    'connection-not-found',
+    'blob-not-found',
+    'invalid-blob-id',
+    'audit-unavailable',
+    'rate-limited',
+    ...BACKEND_CALL_ERRORS,
+  ],
 } as const;
 
 const serviceInfo = defineRoute({

@@ -12,4 +12,10 @@ export const tableNames: Migration = async ({ schema }) => {
     .execute();
   const byOrigin = schema.createIndex('table_names_by_origin').unique();
   await byOrigin.on('table_names').columns(['connection_id', 'origin_key']).execute();
+
+  // For the quotas on products and connections.
+  await schema.alterTable('data_products').addColumn('creator', 'text').execute();
+  await schema.createIndex('data_products_by_creator').on('data_products').column('creator').execute();
+  await schema.createIndex('data_products_by_age').on('data_products').columns(['created_at', 'id']).execute();
+  await schema.createIndex('connections_by_account').on('connections').column('account_id').execute();
 };

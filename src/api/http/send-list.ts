@@ -1,0 +1,29 @@
+import type { Response } from 'express';
+import { pacedSink, sendJsonParts } from './send';
+
+const CHUNK_LENGTH = 256 * 1024;
+
+/**
+ * Sends a JSON array of any length in flat memory. A short one goes whole. A long one goes at the reader's pace, and a
+ * failure midway breaks the answer, so that a part cannot pass for the whole.
+ */
+export async function sendJsonList<Item>(
+  response: Response,
+  items: AsyncIterable<Item> | Iterable<Item>,
+  present: (item: Item) => object,
+  stallMs: number,
+): Promise<void> {
+  const write = pacedSink(response, stallMs);
+  let [text, separator] = ['[', ''];
+  for await (const item of items) {
+    text += separator + JSON.stringify(present(item));
+    separator = ',';
+    if (text.length < CHUNK_LENGTH) continue;
+    if (!response.headersSent) response.type('json');
+    await write(Buffer.from(text));
+    if (response.closed) return;
+    text = '';
+  }
+  if (response.headersSent) response.end(`${text}]`);
+  else sendJsonParts(response, [`${text}]`]);
+}

@@ -1,0 +1,68 @@
+import { createHash, randomUUID } from 'node:crypto';
+import type { NewAuditEvent } from '../../store/audit.repository';
+import type { Actor } from '../auth/caller';
+import { abbreviate } from '../errors';
+
+export const AUDIT_ACTIONS = [
+  'connection.create',
+  'connection.update',
+  'connection.delete',
+  'blob.sign',
+  'blob.download',
+  'table.read',
+  'search',
+  'product.create',
+  'product.update',
+  'product.delete',
+  'grant.create',
+  'grant.end',
+  'grant.policy',
+  'account.open',
+  'account.sign-in',
+  'account.suspend',
+  'account.resume',
+  'account.close',
+  'key.create',
+  'key.revoke',
+  'access.denied',
+] as const;
+
+/** What was done. The details name things, and never hold a secret, a filter's value or a parameter's. */
+export interface Activity {
+  readonly action: (typeof AUDIT_ACTIONS)[number];
+  readonly details: object;
+}
+
+export function auditEvent(
+  actor: Actor,
+  connectionId: string | undefined,
+  { action, details }: Activity,
+  status: number,
+): NewAuditEvent {
+  const { caller, requestId } = actor;
+  return {
+    id: randomUUID(),
+    action,
+    principal: caller.subject,
+    connectionId,
+    requestId,
+    status,
+    details,
+  };
+}
+
+const CHARACTERS_KEPT = 1000;
+
+/** The start of each long text or list, with the size and hash by which an auditor can still recognize the whole. */
+export function shortened(details: object): object {
+  const wholes: Record<string, { bytes: number; sha256: string }> = {};
+  const kept = Object.entries(details).map(([name, value]: [string, unknown]): [string, unknown] => {
+    const text = typeof value === 'string' ? value : Array.isArray(value) ? JSON.stringify(value) : '';
+    if (text.length <= CHARACTERS_KEPT) return [name, value];
+    wholes[name] = { bytes: Buffer.byteLength(text), sha256: createHash('sha256').update(text).digest('hex') };
+    let length = 0;
+    const fits = (item: unknown): boolean => (length += JSON.stringify(item).length + 1) <= CHARACTERS_KEPT;
+    return [name, Array.isArray(value) ? value.filter(fits) : abbreviate(text, CHARACTERS_KEPT)];
+  });
+  return Object.keys(wholes).length > 0 ? { ...Object.fromEntries(kept), shortened: wholes } : details;
+}
