@@ -1,6 +1,5 @@
 import { Controller, Res } from '@nestjs/common';
 import type { Response } from 'express';
-import { Settings } from '../../config/settings';
 import { connectionPath } from '../../core/auth/scopes';
 import type { ConnectionView } from '../../core/connections/connection-view';
 import { ConnectionsService, entityTag } from '../../core/connections/connections.service';
@@ -29,18 +28,14 @@ function versionsIn(header: string | undefined): string[] | undefined {
 
 @Controller()
 export class ConnectionsController {
-  constructor(
-    private readonly connections: ConnectionsService,
-    private readonly settings: Settings,
-  ) {}
+  constructor(private readonly connections: ConnectionsService) {}
 
   @Route(listConnections)
   async list(@Input() input: InputOf<typeof listConnections>, @Res() response: Response): Promise<void> {
     const { caller } = input.requester;
     const { connections, nextToken } = await this.connections.list(caller, input.query);
     linkNextPage(input, nextToken);
-    const { queryIdle } = this.settings.timeoutsMs;
-    await sendJsonList(response, connections, (connection) => this.connections.view(caller, connection), queryIdle);
+    await sendJsonList(response, connections, (connection) => this.connections.view(caller, connection));
   }
 
   @Route(createConnection)

@@ -1,5 +1,5 @@
 import type { Response } from 'express';
-import { pacedSink, sendJsonParts } from './send';
+import { sendJsonParts, writePaced } from './send';
 
 const CHUNK_LENGTH = 256 * 1024;
 
@@ -11,19 +11,17 @@ export async function sendJsonList<Item>(
   response: Response,
   items: AsyncIterable<Item> | Iterable<Item>,
   present: (item: Item) => object,
-  stallMs: number,
 ): Promise<void> {
-  const write = pacedSink(response, stallMs);
   let [text, separator] = ['[', ''];
   for await (const item of items) {
     text += separator + JSON.stringify(present(item));
     separator = ',';
     if (text.length < CHUNK_LENGTH) continue;
     if (!response.headersSent) response.type('json');
-    await write(Buffer.from(text));
+    await writePaced(response, Buffer.from(text));
     if (response.closed) return;
     text = '';
   }
   if (response.headersSent) response.end(`${text}]`);
-  else sendJsonParts(response, [`${text}]`]);
+  else await sendJsonParts(response, [`${text}]`]);
 }

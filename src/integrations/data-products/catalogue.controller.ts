@@ -3,7 +3,6 @@ import type { Response } from 'express';
 import { Input, type InputOf } from '../../api/http/input';
 import { Route } from '../../api/http/route';
 import { sendJsonList } from '../../api/http/send-list';
-import { Settings } from '../../config/settings';
 import { ProductsService } from './products.service';
 import { getAccessLog, listProducts } from './routes';
 import { presentLogEntry, presentProduct } from './shapes';
@@ -14,14 +13,11 @@ export function catalogueController(isPublic: boolean): Type {
 
   @Controller()
   class CatalogueController {
-    constructor(
-      private readonly products: ProductsService,
-      private readonly settings: Settings,
-    ) {}
+    constructor(private readonly products: ProductsService) {}
 
     @Route({ ...listProducts, scope })
     list(@Res() response: Response): Promise<void> {
-      return sendJsonList(response, this.products.list(), presentProduct, this.settings.timeoutsMs.queryIdle);
+      return sendJsonList(response, this.products.list(), presentProduct);
     }
 
     @Route({ ...getAccessLog, scope })
@@ -30,8 +26,7 @@ export function catalogueController(isPublic: boolean): Type {
       @Res() response: Response,
     ): Promise<void> {
       const entries = await this.products.log(productID);
-      const { queryIdle } = this.settings.timeoutsMs;
-      await sendJsonList(response, entries, (entry) => presentLogEntry(productID, entry), queryIdle);
+      await sendJsonList(response, entries, (entry) => presentLogEntry(productID, entry));
     }
   }
   return CatalogueController;
