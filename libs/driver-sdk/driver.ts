@@ -43,8 +43,10 @@ export interface DriverContext {
   readonly connectTimeoutMs: number;
   /** The real paths of the folders that the operator allows. A driver of local files must never leave them. */
   readonly filesystemRoots: readonly string[];
-  /** The largest answer, after decompression, that a driver may hold whole in memory. */
+  /** The largest answer, after decompression, that a driver may take from its backend. */
   readonly maxResponseBytes: number;
+  /** A folder in the service's data folder, which may not exist yet. Unlink a file there before writing data to it. */
+  readonly scratchFolder?: string;
   readonly secrets: RotatingSecrets;
   /** Search for a backend that has no SQL: DuckDB, over a bounded, short-lived copy of the tables that a query names. */
   readonly searchOver: (tables: TableApi) => SearchApi;

@@ -90,7 +90,10 @@ export function googleToken(
   key: ServiceAccountKey,
   { scope, tokenUrl, endpoint }: TokenOptions,
 ): SharedLoad<string> {
-  const selfSigned = (): Expiring<string> => ({ value: signJwt(key, { scope, sub: key.email }), keepForMs: FALLBACK_MS });
+  const selfSigned = (): Expiring<string> => ({
+    value: signJwt(key, { scope, sub: key.email }),
+    keepForMs: FALLBACK_MS,
+  });
   const trade = (url: string, signal: AbortSignal): Promise<Expiring<string>> => {
     const assertion = signJwt(key, { scope, aud: url });
     const grant = { grant_type: 'urn:ietf:params:oauth:grant-type:jwt-bearer', assertion };

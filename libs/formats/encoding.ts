@@ -34,7 +34,7 @@ function utf16ByZeros(head: Buffer): string | undefined {
   return odd > even ? 'utf-16le' : 'utf-16be';
 }
 
-async function isAllUtf8(source: ByteSource): Promise<boolean> {
+export async function isAllUtf8(source: ByteSource): Promise<boolean> {
   let open: Buffer = Buffer.alloc(0);
   for await (const chunk of source()) {
     const bytes = open.length > 0 ? Buffer.concat([open, chunk]) : chunk;

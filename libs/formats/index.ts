@@ -1,8 +1,9 @@
 /** Bytes to records, as people really save them. The package does not export it. */
 export { CELL_TYPES, type CellOptions, cellText, type CellType } from './cell-types';
+export { peek, splitLines } from './chunks';
 export { type DelimitedOptions, readDelimited } from './delimited';
 export { isStandard } from './dialects';
-export { type DecodedText, decodeText, isKnownEncoding } from './encoding';
+export { type DecodedText, decodeText, isAllUtf8, isKnownEncoding } from './encoding';
 export { FormatError } from './errors';
 export {
   addJson,
@@ -23,6 +24,7 @@ export {
 export { type ByteSource, firstBytes, unpacked } from './gzip';
 export { codeLengthOf, inferredType, keptAsText, type KeptAsText, typeWithoutMarks } from './inference';
 export { isJson } from 'datalake-connector/driver-sdk';
+export { JsonListReader } from './json-list';
 export { jsonItems, jsonMembers, type JsonText, readJsonRecords, splitJson } from './json-records';
 export { isMissingMark, isPlinkMark } from './missing-marks';
 export { looksLikeDate, secondFraction } from './moments';
@@ -30,7 +32,10 @@ export { otherFormatByContent, otherFormatByExtension } from './other-formats';
 export type { Records, TextRecord } from './records';
 export { readVcf } from './vcf';
 export type { RangedFile, Workbook } from './xlsx';
-export { declaredXmlEncoding, isXPath, parseXml, selectJson, selectNodes, xmlJson } from './xml';
 
 /** Its libraries are loaded at the first workbook, and not at every start. */
 export const loadXlsx = () => import('./xlsx/index.js');
+
+/** The same for XML. It is synchronous, since a configuration's XPaths are checked while it is parsed. */
+// eslint-disable-next-line @typescript-eslint/no-require-imports
+export const loadXml = () => require('./xml') as typeof import('./xml');

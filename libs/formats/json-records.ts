@@ -9,10 +9,10 @@ export interface JsonText {
 }
 
 const SPACE = /[ \t\r\n]*/y;
-const STRUCTURE = /["[\]{}]/g;
+const [QUOTE, BACKSLASH, OPEN_BRACE, CLOSE_BRACE] = [0x22, 0x5c, 0x7b, 0x7d];
 const SCALAR_END = /[\s,\]}]/g;
 
-function afterSpace(text: string, at: number): number {
+export function afterSpace(text: string, at: number): number {
   if (text.charCodeAt(at) > 32) return at;
   SPACE.lastIndex = at;
   return SPACE.test(text) ? SPACE.lastIndex : at;
@@ -21,29 +21,27 @@ function afterSpace(text: string, at: number): number {
 function afterString(text: string, start: number): number | undefined {
   for (let end = text.indexOf('"', start + 1); end !== -1; end = text.indexOf('"', end + 1)) {
     let escapes = 0;
-    while (text[end - 1 - escapes] === '\\') escapes++;
+    while (text.charCodeAt(end - 1 - escapes) === BACKSLASH) escapes++;
     if (escapes % 2 === 0) return end + 1;
   }
   return undefined;
 }
 
 /** Where the value at `start` ends, by its brackets alone; undefined if the text ends first. */
-function afterValue(text: string, start: number): number | undefined {
+export function afterValue(text: string, start: number): number | undefined {
   if (text[start] === '"') return afterString(text, start);
   if (text[start] !== '{' && text[start] !== '[') {
     SCALAR_END.lastIndex = start + 1;
     return SCALAR_END.exec(text)?.index;
   }
-  let at: number | undefined = start;
-  let depth = 0;
-  do {
-    STRUCTURE.lastIndex = at;
-    const found = STRUCTURE.exec(text);
-    if (!found) return undefined;
-    if (found[0] !== '"') depth += found[0] === '{' || found[0] === '[' ? 1 : -1;
-    at = found[0] === '"' ? afterString(text, found.index) : found.index + 1;
-  } while (at !== undefined && depth > 0);
-  return at;
+  for (let at = start, depth = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    // A square bracket differs from its brace by one bit.
+    if (code === QUOTE) at = (afterString(text, at) ?? text.length) - 1;
+    else if ((code | 0x20) === OPEN_BRACE) depth++;
+    else if ((code | 0x20) === CLOSE_BRACE && --depth === 0) return at + 1;
+  }
+  return undefined;
 }
 
 /** The members of a valid JSON object in their order, each value as it was written, so that no number is rounded. */

@@ -29,10 +29,6 @@ export function isXPath(path: string): boolean {
   }
 }
 
-export function declaredXmlEncoding(bytes: Buffer): string | undefined {
-  return /^<\?xml[^>]*\sencoding\s*=\s*["']([\w.:-]+)["']/.exec(bytes.toString('latin1', 0, 200))?.[1];
-}
-
 /** The whole document, in memory. No DTD is fetched, and no entity that one declares is expanded. */
 export function parseXml(text: string): Node {
   let usesEntity = false as boolean;

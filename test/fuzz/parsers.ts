@@ -39,6 +39,8 @@ export const isRefusal = (error: unknown): boolean =>
   (error instanceof ServiceError && error.status < 500) ||
   (error instanceof DriverError && error.kind === 'invalid-request');
 
+const xml = formats.loadXml();
+
 const worn = (dice: Dice, text: string): string => dice.several(3, () => 0).reduce((now) => mangled(dice, now), text);
 const types = builtInDrivers.map(
   (driver) => new ConnectionType(driver, new Settings({ CONNECTOR_AMBIENT_CREDENTIALS: '*' }).resourcePolicies),
@@ -219,10 +221,7 @@ export const PARSERS: Record<string, Parser> = {
   XML: (dice) => {
     const text = worn(dice, '<?xml version="1.0"?><r xmlns:x="u"><a x:b="1">é&amp;<![CDATA[<]]></a><a><c/></a></r>');
     const path = dice.chance(70) ? '//a' : worn(dice, 'count(/r/a[@b=1]) + 1');
-    return [
-      [text, path],
-      () => formats.isXPath(path) && JSON.parse(formats.selectJson(path, formats.parseXml(text)) ?? '0'),
-    ];
+    return [[text, path], () => xml.isXPath(path) && JSON.parse(xml.selectJson(path, xml.parseXml(text)) ?? '0')];
   },
   cells: (dice) => {
     const [cell, type] = [worn(dice, dice.pick(CELLS)), dice.pick(formats.CELL_TYPES)];

@@ -6,7 +6,13 @@ import {
   type SASQueryParameters,
   StorageSharedKeyCredential,
 } from '@azure/storage-blob';
-import { CLOCK_SKEW_MS, DriverError, sharedLoad, type Network, requestAccessToken } from 'datalake-connector/driver-sdk';
+import {
+  CLOCK_SKEW_MS,
+  DriverError,
+  sharedLoad,
+  type Network,
+  requestAccessToken,
+} from 'datalake-connector/driver-sdk';
 import { parseConnectionString } from './connection-string';
 import { explainDelegationFailure } from './errors';
 import type { Configuration } from './configuration';

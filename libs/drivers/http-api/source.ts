@@ -1,3 +1,4 @@
+import { tmpdir } from 'node:os';
 import { type DriverContext, type Source, sqlName, type TableApi } from 'datalake-connector/driver-sdk';
 import { Catalog } from './catalog';
 import type { Configuration } from './configuration/connection';
@@ -11,7 +12,8 @@ export function openApi(settings: Configuration, context: DriverContext): Source
   const client = new ApiClient(settings, context);
   const catalog = new Catalog(
     settings.tables.map(
-      (table) => new ApiTable(sqlName(table.name), new TablePages(table, settings, client, context.maxResponseBytes)),
+      (table) =>
+        new ApiTable(sqlName(table.name), new TablePages(table, settings, client, context.scratchFolder ?? tmpdir())),
     ),
     // A pause shows that the API limits its rate.
     settings.pauseMs > 0 ? 1 : TABLES_AT_ONCE,
@@ -30,6 +32,9 @@ export function openApi(settings: Configuration, context: DriverContext): Source
       read: async (request, call) => catalog.find(request.table).read(request, call, true),
     }),
     check: async (call) => ({ warnings: await catalog.check(call) }),
-    close: () => client.close(),
+    close() {
+      for (const table of catalog.tables) table.close();
+      return client.close();
+    },
   };
 }

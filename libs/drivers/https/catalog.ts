@@ -1,4 +1,11 @@
-import { DriverError, mapConcurrently, type Network, type SharedLoad, sharedLoad, type Warning } from 'datalake-connector/driver-sdk';
+import {
+  DriverError,
+  mapConcurrently,
+  type Network,
+  type SharedLoad,
+  sharedLoad,
+  type Warning,
+} from 'datalake-connector/driver-sdk';
 import { asFailure, sourceFailure } from './errors';
 import { CONCURRENT_REQUESTS, type TimeLimits } from './limits';
 import { fetchUrlList } from './remote-list';

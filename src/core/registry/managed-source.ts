@@ -92,6 +92,7 @@ export class ManagedSource {
       filesystemRoots: settings.resourcePolicies.of(connection.accountId).filesystemRoots.map(({ real }) => real),
       connectTimeoutMs: settings.timeoutsMs.connect,
       maxResponseBytes: settings.limits.responseBytes,
+      scratchFolder: settings.fileTables.cacheFolder,
       secrets: connection.rotation ?? new MemorySecrets(),
       maxConcurrency: settings.limits.concurrentCalls + settings.limits.openQueries,
     });

@@ -1,5 +1,5 @@
 import { pastedText, z } from 'datalake-connector/driver-sdk';
-import jsonata from 'jsonata';
+import type jsonata from 'jsonata';
 
 export const INDEX_MARK = '{pagination.index}';
 
@@ -26,8 +26,10 @@ const keepOrigin = z.boolean().optional().meta({
 const expression = pastedText()
   .max(10_000, { abort: true })
   .superRefine((text, context) => {
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- Loaded on first use, and not at every start.
+    const compile = require('jsonata') as typeof jsonata;
     try {
-      jsonata(text);
+      compile(text);
     } catch (error) {
       context.addIssue({ code: 'custom', message: `is not JSONata: ${(error as Error).message}` });
     }
@@ -88,3 +90,9 @@ export const pagination = z.discriminatedUnion('type', [
 ]);
 
 export type Pagination = z.output<typeof pagination>;
+
+/** Where a body has the next link or token, and the "has more" value. */
+export function cursorPaths(paging: Pagination | undefined): Record<'next' | 'more', string | undefined> {
+  const { nextPath, tokenPath, morePath } = { ...paging } as Partial<Record<string, string>>;
+  return { next: nextPath ?? tokenPath, more: morePath };
+}

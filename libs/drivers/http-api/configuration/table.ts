@@ -1,5 +1,5 @@
 import { pastedText, z } from 'datalake-connector/driver-sdk';
-import { CELL_TYPES, isJson, isKnownEncoding, isXPath } from 'datalake-connector/formats';
+import { CELL_TYPES, isJson, isKnownEncoding, loadXml } from 'datalake-connector/formats';
 import { errorRules } from './failures';
 import { headerMap, headerValue, refuser } from './fields';
 import { INDEX_MARK, pagination } from './pagination';
@@ -110,7 +110,7 @@ function checkRequest({ method, allowUnsafeMethod, body, path, pagination: pagin
 function checkPaths({ format, resultPath, fields: mapping = {}, pagination: paging }: Table, refuse: Refuse): void {
   const check = (at: string[], path: string, formats: readonly string[]): void => {
     if (!formats.includes(format)) refuse(at, `cannot be used with the format ${format}`);
-    else if (format === 'xml' && !isXPath(path)) refuse(at, 'is not an XPath');
+    else if (format === 'xml' && !loadXml().isXPath(path)) refuse(at, 'is not an XPath');
     else if (format !== 'xml' && !/^(\/|$)/.test(path)) refuse(at, 'must start with a slash, as /items does');
   };
   if (resultPath) check(['resultPath'], resultPath, ['json', 'xml']);

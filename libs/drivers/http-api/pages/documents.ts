@@ -1,13 +1,12 @@
-import { Readable } from 'node:stream';
-import { readDelimited } from 'datalake-connector/formats';
+import { buffer } from 'node:stream/consumers';
+import { peek } from 'datalake-connector/formats';
 import type { Table } from '../configuration/table';
-import { chosenNames } from '../rows/model';
-import { FAILURE_WORDS, failureInPlaceOfRecord, reportedError } from './error-signs';
-import { readJson, readJsonLines } from './json-document';
-import { membersOf, objectJson } from './json-path';
+import { piecesOf } from '../transport/spool';
+import { reportedError } from './error-signs';
+import { streamJson } from './json-stream';
+import { bodyRecord, streamJsonLines, streamLines, streamTable } from './line-formats';
 import { MAX_STAND_IN_LENGTH, refuseStandIn } from './stand-ins';
-import { type Content, textOf } from './text';
-import { readXml } from './xml-document';
+import { type Content, joined, textOf } from './text';
 
 export type Finder = (path: string) => string | undefined;
 
@@ -18,11 +17,10 @@ export interface SourceRecord {
   readonly find?: Finder;
 }
 
-/** A response in any format, as records of JSON text. */
-export interface Document {
-  readonly records: readonly SourceRecord[];
+/** What a response has besides its records. */
+export interface Envelope {
   readonly find?: Finder;
-  /** Where there are no records: the text of those that the result path did not choose. */
+  /** Where there are no records: a text that stands for those that the result path did not choose. */
   readonly unchosen?: string;
   /** Whether its one record stands where a list could. */
   readonly isLone?: boolean;
@@ -31,64 +29,44 @@ export interface Document {
   readonly warnings?: readonly string[];
 }
 
-const bodyRecord = (text: string): SourceRecord => ({ json: `{"body":${JSON.stringify(text)}}` });
-
-async function readTable(
-  text: string,
-  { format, csv, columns, fields, detectErrors = true }: Table,
-): Promise<Document> {
-  const read = await readDelimited(Readable.from([text]), { usualDelimiter: format === 'tsv' ? '\t' : ',', ...csv });
-  const byPosition = csv?.headerRow === 0 && !fields ? columns : undefined;
-  const names = read.names.map((name, at) => byPosition?.[at]?.name ?? name);
-  const records: SourceRecord[] = [];
-  for await (const batch of read.batches) {
-    for (const { cells } of batch) {
-      const members = names.map((name, at) => [name, JSON.stringify(cells[at] ?? null)] as const);
-      records.push({
-        json: objectJson(members.filter(([, json], at) => json !== 'null' || !read.unnamedColumns?.has(at))),
-      });
-    }
-  }
-  // An export that fails midway ends with a message, which only one column or padding lets pass for a row.
-  const lastLine = text.slice(-500).trimEnd().split('\n').at(-1) ?? '';
-  const fitsAsRow = records.length > 0 && (names.length === 1 || !lastLine.includes(read.delimiter ?? ','));
-  const doubts =
-    detectErrors && fitsAsRow && FAILURE_WORDS.test(lastLine) ? ['its last line reads like an error.'] : [];
-  return { records, header: names, delimiter: read.delimiter, warnings: [...read.warnings, ...doubts] };
+/** A response that is whole in memory. */
+export interface Document extends Envelope {
+  readonly records: readonly SourceRecord[];
 }
 
-function readText(text: string, table: Table): Document | Promise<Document> {
-  if (table.format === 'json') return readJson(text, table);
-  if (table.format === 'xml') return readXml(text, table);
-  if (table.format === 'csv' || table.format === 'tsv') return readTable(text, table);
-  if (table.format === 'jsonl') return readJsonLines(text, table);
-  const lines = text.split(/\r\n?|\n/);
-  return { records: (lines.at(-1) ? lines : lines.slice(0, -1)).map(bodyRecord) };
+/** A response in any format, as batches of JSON texts. None may be served before it has ended without an error. */
+export type RecordStream = AsyncGenerator<Iterable<SourceRecord>, Envelope>;
+
+async function* streamXml(text: AsyncIterable<string>, table: Table): RecordStream {
+  const { readXml } = await import('./xml-document.js');
+  const document = readXml(await joined(text), table);
+  yield document.records;
+  return document;
 }
 
-/** An error may come as a list of one item, or as a header and one row. So may real data, which is therefore served. */
-function doubtOfOnlyItem({ records, isLone }: Document, table: Table): string[] {
-  if (records.length !== 1 || isLone || table.detectErrors === false || chosenNames(table)) return [];
-  const members = membersOf(records[0]?.json ?? '');
-  const sign = failureInPlaceOfRecord(members) ?? '';
-  const hasCode = /code$/i.test(sign) || /^(\{|"?[45]\d\d"?$)/.test(members.get(sign) ?? '');
-  return sign && hasCode ? [`its one record may be an error, as "${sign.slice(0, 40)}" says.`] : [];
+function streamText(text: AsyncIterable<string>, content: Content): RecordStream {
+  const { table } = content;
+  const again = async (): Promise<AsyncIterable<string>> => (await textOf(content)).chunks;
+  if (table.format === 'json') return streamJson(text, again, table);
+  if (table.format === 'xml') return streamXml(text, table);
+  if (table.format === 'csv' || table.format === 'tsv') return streamTable(text, again, table);
+  return table.format === 'jsonl' ? streamJsonLines(text, table) : streamLines(text);
 }
 
-export async function readDocument(content: Content): Promise<Document> {
-  const { table, bytes, contentType = '' } = content;
-  if (bytes.length === 0) return { records: [] };
+export async function* streamRecords(content: Content): RecordStream {
+  const { table, body, contentType = '' } = content;
+  if (body.size === 0) return {};
   if (table.detectErrors !== false && /^application\/problem\+/i.test(contentType))
     throw reportedError('its Content-Type is that of an error.');
   if (table.format === 'blob') {
+    const bytes = await buffer(piecesOf(body));
     const warnings = refuseStandIn(bytes.toString('latin1', 0, MAX_STAND_IN_LENGTH + 1), table);
-    return { records: [bodyRecord(bytes.toString('base64'))], warnings };
+    yield [bodyRecord(bytes.toString('base64'))];
+    return { warnings };
   }
-  const { text, warnings } = await textOf(content);
-  const doubts = refuseStandIn(text, table);
-  const document = await readText(text, table);
-  return {
-    ...document,
-    warnings: [...warnings, ...doubts, ...(document.warnings ?? []), ...doubtOfOnlyItem(document, table)],
-  };
+  const { chunks, warnings } = await textOf(content);
+  const { head, all } = await peek(chunks, MAX_STAND_IN_LENGTH + 1);
+  const doubts = refuseStandIn(head.join(''), table);
+  const envelope = yield* streamText(all, content);
+  return { ...envelope, warnings: [...warnings, ...doubts, ...(envelope.warnings ?? [])] };
 }

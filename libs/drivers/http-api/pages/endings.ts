@@ -5,11 +5,11 @@ import type { ErrorRule } from '../configuration/failures';
 import type { Table } from '../configuration/table';
 import type { Answer } from '../transport/client';
 import { actionFor, isSuccess } from '../transport/retries';
-import type { Exchange } from './next-turn';
+import { HEAD_BYTES } from '../transport/spool';
+import type { AnsweredRequest } from './page';
 
 /** White space and byte-order marks, in any encoding. */
 const BLANK = /^[\0\t\n\r \xbb\xbf\xef\xfe\xff]*$/;
-const MAX_BLANK_BYTES = 1024;
 
 export const EMPTY_BODY_ADVICE = 'Set "allowEmptyBody" if that is how the API says that it has no records.';
 
@@ -17,8 +17,8 @@ export const EMPTY_BODY_ADVICE = 'Set "allowEmptyBody" if that is how the API sa
 export function lacksBody(answer: Answer, { format, method }: Table): boolean {
   const { status, body } = answer;
   if (!isSuccess(answer) || status === 204 || method === 'HEAD') return false;
-  if (format === 'text' || format === 'blob') return body.length === 0;
-  return body.length <= MAX_BLANK_BYTES && BLANK.test(body.toString('latin1'));
+  if (format === 'text' || format === 'blob') return body.size === 0;
+  return body.size <= HEAD_BYTES && BLANK.test(body.head.toString('latin1'));
 }
 
 /** What to make of a page without a body. One in doubt is asked for once more, and then is empty with a warning. */
@@ -55,7 +55,7 @@ export function refusePartOfBytes(answer: Answer, name: string): void {
 }
 
 /** A 206 says that more records exist, so it should not be the last page. Gives a warning where that is in doubt. */
-export function judgeLastPage({ answer, table, page, isEmpty }: Exchange, name: string): string | undefined {
+export function judgeLastPage({ answer, table, page, isEmpty }: AnsweredRequest, name: string): string | undefined {
   const type = table.pagination?.type ?? 'none';
   const { reachesEnd } = rangeOf(answer);
   // A last index and an expression stop where their author wants.
@@ -69,7 +69,7 @@ export function judgeLastPage({ answer, table, page, isEmpty }: Exchange, name: 
 /** Without a length, chunks or a checksum, a link that breaks looks like the end of the body. */
 export function doubtOfLastLine({ headers, body }: Answer, { format }: Table): string | undefined {
   const isMeasured = isChunked(headers) || 'content-length' in headers || 'content-encoding' in headers;
-  const endsLine = body.length === 0 || /[\r\n]\0*$/.test(body.subarray(-4).toString('latin1'));
+  const endsLine = body.size === 0 || /[\r\n]\0*$/.test(body.tail.toString('latin1'));
   if (isMeasured || endsLine || !/^([ct]sv|text)$/.test(format)) return undefined;
   return 'the last line has no line break and the server gave no length, so the answer may be cut short.';
 }

@@ -1,4 +1,4 @@
-import { FormatError, isJson } from 'datalake-connector/formats';
+import { cursorPaths } from '../configuration/pagination';
 import type { Table } from '../configuration/table';
 import { chosenNames } from '../rows/model';
 import type { Document, Finder } from './documents';
@@ -9,14 +9,13 @@ import {
   FAILURE_WORDS,
   failureAround,
   failureInPlaceOfRecord,
-  holdsData,
   outcomeWarning,
   reportedError,
   signsIn,
 } from './error-signs';
 import { asItems, cachedMembersOf, jsonFinder, keysOf, membersOf, plainText } from './json-path';
 
-const isOutcome = (find: Finder): boolean => find('/resourceType') === '"OperationOutcome"';
+export const isOutcome = (find: Finder): boolean => find('/resourceType') === '"OperationOutcome"';
 
 /** The paths of the objects on the way to a path's value, from the root. */
 const parentsOf = (path: string): string[] =>
@@ -37,8 +36,7 @@ function failureOnTheWay(find: Finder, open: typeof membersOf, resultPath: strin
 
 /** GraphQL makes a field null when it fails, and a null link or token would pass for the end. */
 function lostItsCursor(find: Finder, { pagination: paging }: Table): boolean {
-  const { nextPath, tokenPath, morePath } = { ...paging } as Partial<Record<string, string>>;
-  const path = nextPath ?? tokenPath;
+  const { next: path, more: morePath } = cursorPaths(paging);
   if (path === undefined || (find(path) ?? 'null') !== 'null' || (morePath && find(morePath) === 'false')) return false;
   const failedPaths = asItems(find('/errors') ?? '[]').map((error) =>
     ['/data', ...asItems(membersOf(error).get('path') ?? '[]').map(plainText)].join('/'),
@@ -64,17 +62,23 @@ export function judgeLoneRecord(json: string, table: Table): string[] {
     : [];
 }
 
+export const isBundle = (find: Finder, { resultPath = '' }: Table): boolean =>
+  find('/resourceType') === '"Bundle"' && !resultPath.includes('OperationOutcome');
+
+/** If a bundle's entry tells what went wrong with the search: the entry and its resource, which are no records. */
+export function outcomeTexts(entry: string): string[] {
+  const find = jsonFinder(entry);
+  const isNote = find('/resource/resourceType') === '"OperationOutcome"' && find('/search/mode') !== '"match"';
+  return isNote ? [entry, find('/resource') ?? ''] : [];
+}
+
 /** FHIR puts what went wrong with a search among its matches. */
-function withoutOutcomes(document: Document, find: Finder, resultPath: string): Document {
-  if (find('/resourceType') !== '"Bundle"' || resultPath.includes('OperationOutcome')) return document;
-  const entries = asItems(find('/entry[resource.resourceType=OperationOutcome]') ?? '[]').filter(
-    (entry) => jsonFinder(entry)('/search/mode') !== '"match"',
-  );
-  if (entries.length === 0) return document;
-  const outcomes = entries.map((entry) => membersOf(entry).get('resource') ?? '');
+function withoutOutcomes(document: Document, find: Finder): Document {
+  const outcomes = asItems(find('/entry') ?? '[]').flatMap(outcomeTexts);
+  if (outcomes.length === 0) return document;
   const issues = outcomes.flatMap((outcome) => asItems(membersOf(outcome).get('issue') ?? '[]'));
   const warning = outcomeWarning(issues.map((issue) => plainText(membersOf(issue).get('severity') ?? '')));
-  const records = document.records.filter(({ json = '' }) => !entries.includes(json) && !outcomes.includes(json));
+  const records = document.records.filter(({ json = '' }) => !outcomes.includes(json));
   return { ...document, records, warnings: [...(document.warnings ?? []), warning] };
 }
 
@@ -94,9 +98,9 @@ function judge(find: Finder, open: typeof membersOf, list: string | undefined, t
   return [...(sign ? [errorBesideRecords(sign)] : []), ...(list?.startsWith('{') ? judgeLoneRecord(list, table) : [])];
 }
 
+/** The text must be valid JSON. */
 export function readJson(text: string, table: Table): Document {
   const { resultPath = '', emptyWhenMissing, detectErrors = true } = table;
-  if (!isJson(text)) throw new FormatError('it is not valid JSON. It may be cut short; if not, check "format".');
   const [root, open] = [text.trim(), cachedMembersOf()];
   const find = jsonFinder(root, open);
   // A bare list has no room for an error.
@@ -110,26 +114,5 @@ export function readJson(text: string, table: Table): Document {
   const records = found === 'null' ? [] : asItems(found).map((json) => ({ json }));
   const unchosen = found === 'null' && list !== undefined && list !== 'null' ? asItems(list).join() : undefined;
   const document = { records, find, unchosen, warnings, isLone: records.length === 1 && !list?.startsWith('[') };
-  return isJudged ? withoutOutcomes(document, find, resultPath) : document;
-}
-
-/** A stream that fails midway has sent its status, so it reports the error in a line, and most often the last. */
-export function readJsonLines(text: string, { detectErrors = true }: Table): Document {
-  const lines = text.split(/\r\n?|\n/).flatMap((line) => line.trim() || []);
-  const records = lines.map((line) => ({ json: isJson(line) ? line : undefined }));
-  const first = records[0]?.json ?? '';
-  // The lines of a log have only such members as an error has.
-  if (!detectErrors || records.length < 2 || !holdsData(membersOf(first))) return { records };
-
-  const namesIn = (json: string): string => [...membersOf(json).keys()].join();
-  const signIn = (json = ''): string | undefined => {
-    if (isOutcome(jsonFinder(json)) && !isOutcome(jsonFinder(first))) return 'OperationOutcome';
-    return namesIn(json) === namesIn(first) ? undefined : failureInPlaceOfRecord(membersOf(json));
-  };
-  const sign = signIn(records.at(-1)?.json);
-  if (sign) throw reportedError(`its last line reports an error, by "${sign.slice(0, 40)}".`);
-  // Lines that start as the first does are not parsed again.
-  const start = first.slice(0, first.indexOf(':'));
-  const at = records.findIndex(({ json = '' }) => !json.startsWith(start) && /error/i.test(json) && signIn(json));
-  return { records, warnings: at < 0 ? [] : [`its record ${at + 1} may be an error.`] };
+  return isJudged && isBundle(find, table) ? withoutOutcomes(document, find) : document;
 }

@@ -5,7 +5,7 @@ import { jsonItems, jsonMembers } from 'datalake-connector/formats';
 export type Members = ReadonlyMap<string, string>;
 
 /** `link[relation=next]`: the items of `link` whose `relation` is `next`. With dots, that member may be nested. */
-const CHOICE = /^([^[]*)\[([^=]+)=(.*)\]$/s;
+export const CHOICE = /^([^[]*)\[([^=]+)=(.*)\]$/s;
 
 export const objectJson = (members: Iterable<readonly [string, string]>): string =>
   `{${Array.from(members, ([name, json]) => `${JSON.stringify(name)}:${json}`).join(',')}}`;
@@ -42,22 +42,25 @@ export function cachedMembersOf(): (json: string) => Members {
   };
 }
 
-/** Follows JSON pointers, with choices, into one value. Several matches make a list; none is undefined. */
-export function jsonFinder(root: string, open = cachedMembersOf()): (path: string) => string | undefined {
+/** All that these keys, which may be choices, lead to from any of the values. */
+export function valuesAt(values: string[], keys: readonly string[], open: (json: string) => Members): string[] {
   const member = (json: string, key: string): string | undefined => open(json).get(key);
   const step = (json: string, key: string): string[] => {
     const own = member(json, key);
+    if (own !== undefined) return [own];
     const [, name, field, wanted] = CHOICE.exec(key) ?? [];
-    if (own !== undefined || field === undefined) return own === undefined ? [] : [own];
+    if (field === undefined) return [];
     const items = asItems((name ? member(json, name) : json) ?? '[]');
     const nested = (item: string): string => field.split('.').reduce((at, part) => member(at, part) ?? 'null', item);
     return items.filter((item) => plainText(member(item, field) ?? nested(item)) === wanted);
   };
+  return keys.reduce((found, key) => found.flatMap((json) => step(json, key)), values);
+}
+
+/** Follows JSON pointers, with choices, into one value. Several matches make a list; none is undefined. */
+export function jsonFinder(root: string, open = cachedMembersOf()): (path: string) => string | undefined {
   return (path) => {
-    const found = keysOf(path === '/' ? '' : path).reduce(
-      (values, key) => values.flatMap((json) => step(json, key)),
-      [root],
-    );
+    const found = valuesAt([root], keysOf(path === '/' ? '' : path), open);
     return found.length > 1 ? `[${found.join(',')}]` : found[0];
   };
 }

@@ -1,28 +1,13 @@
-import { DriverError, followableUrl, messageOf, urlInHeader } from 'datalake-connector/driver-sdk';
+import { type Call, DriverError, followableUrl, messageOf, urlInHeader } from 'datalake-connector/driver-sdk';
 import { FormatError } from 'datalake-connector/formats';
 import LinkHeader from 'http-link-header';
-import type { Table } from '../configuration/table';
 import { evaluateApart } from '../sandbox/jobs';
 import { type Answer, lowerCased } from '../transport/client';
-import type { HttpRequest } from '../transport/link';
 import { withParameter } from '../transport/query';
 import { plainText } from './json-path';
+import type { AnsweredRequest } from './page';
 import type { ParsedPage } from './parse-page';
 import type { Turn } from './requests';
-
-/** One request and what came of it. */
-export interface Exchange {
-  readonly table: Table;
-  /** Of the base URL. */
-  readonly origin: string;
-  readonly page: number;
-  readonly turn: Turn;
-  readonly request: HttpRequest;
-  readonly answer: Answer;
-  readonly parsed: ParsedPage;
-  readonly isEmpty: boolean;
-  readonly isSkipped: boolean;
-}
 
 export const visibleHeaders = ({ headers: { 'set-cookie': cookies, ...headers } }: Answer): object => headers;
 
@@ -30,7 +15,7 @@ export const visibleHeaders = ({ headers: { 'set-cookie': cookies, ...headers } 
 export const foreignLinkAdvice = (origin: string): string =>
   `The next link leads to ${origin}. If that is the API's inner address, set "keepOrigin" in "pagination".`;
 
-function linkTurn({ answer, table, origin }: Exchange, reference: string): Turn {
+function linkTurn({ answer, table, origin }: AnsweredRequest, reference: string): Turn {
   const target = URL.parse(reference, answer.url);
   const isForeign = target !== null && /^https?:$/.test(target.protocol) && target.origin !== origin;
   const keepsOrigin = table.pagination && 'keepOrigin' in table.pagination && table.pagination.keepOrigin;
@@ -64,38 +49,38 @@ function cursorInBody({ next = 'null', more = 'null' }: ParsedPage): string | un
   return undefined;
 }
 
-async function customTurn(expression: string, exchange: Exchange, signal: AbortSignal): Promise<Turn | undefined> {
-  const { table, page, turn, request, answer, parsed } = exchange;
+async function customTurn(expression: string, answered: AnsweredRequest, call: Call): Promise<Turn | undefined> {
+  const { table, page, turn, request, answer, parsed } = answered;
   const response = { status: answer.status, headers: visibleHeaders(answer), count: parsed.count };
-  const content = { table, bytes: answer.body, contentType: answer.headers['content-type'] };
-  const next = await evaluateApart({ expression, page, request, response, content }, signal);
+  const content = { table, body: answer.body, contentType: answer.headers['content-type'] };
+  const next = await evaluateApart({ expression, page, request, response, ...content }, call);
   if (!next) return undefined;
   const url = Object.entries(next.query ?? {}).reduce(
     (target, [name, value]) => withParameter(target, name, value),
-    next.url === undefined ? request.url : (linkTurn(exchange, next.url).url ?? request.url),
+    next.url === undefined ? request.url : (linkTurn(answered, next.url).url ?? request.url),
   );
   return { url, body: next.body ?? turn.body, headers: { ...turn.headers, ...lowerCased(next.headers) } };
 }
 
 /** What leads to the page after this one, by the table's pagination. */
-export async function nextTurn(exchange: Exchange, signal: AbortSignal): Promise<Turn | undefined> {
-  const { table, turn, answer, parsed, isEmpty, isSkipped } = exchange;
+export async function nextTurn(answered: AnsweredRequest, call: Call): Promise<Turn | undefined> {
+  const { table, turn, answer, parsed, isEmpty, isSkipped } = answered;
   const paging = table.pagination ?? { type: 'none' };
   if (paging.type === 'none') return undefined;
   if (isEmpty && !isSkipped && (paging.type === 'index' || paging.stopOnEmptyPage)) return undefined;
-  if (paging.type === 'custom') return customTurn(paging.expression, exchange, signal);
+  if (paging.type === 'custom') return customTurn(paging.expression, answered, call);
   if (paging.type === 'index') {
     const index = BigInt(turn.index ?? paging.start) + BigInt(paging.increment);
     return index > (paging.max ?? Infinity) ? undefined : { index: String(index) };
   }
   if (paging.type === 'link-header') {
     const link = linkInHeader(answer);
-    return link === undefined ? undefined : linkTurn(exchange, link);
+    return link === undefined ? undefined : linkTurn(answered, link);
   }
   const cursor = cursorInBody(parsed);
   if (cursor === undefined) return undefined;
   if (/^[[{]/.test(cursor) && !(paging.type === 'token' && paging.in === 'body')) {
     throw new FormatError('its next link or token is a list or an object. Give the path of one value.');
   }
-  return paging.type === 'token' ? { token: cursor } : linkTurn(exchange, plainText(cursor).trim());
+  return paging.type === 'token' ? { token: cursor } : linkTurn(answered, plainText(cursor).trim());
 }

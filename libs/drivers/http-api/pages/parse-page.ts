@@ -1,29 +1,35 @@
-import { createHash } from 'node:crypto';
+import { createHash, type Hash } from 'node:crypto';
 import { DriverError } from 'datalake-connector/driver-sdk';
+import { cursorPaths } from '../configuration/pagination';
 import type { Table } from '../configuration/table';
 import { ColumnInference } from '../rows/inference';
 import { chosenNames, type ModelColumn } from '../rows/model';
-import { type Document, readDocument, type SourceRecord } from './documents';
-import { anySign, signsIn } from './error-signs';
+import { PIECE_BYTES } from '../transport/spool';
+import { type SourceRecord, streamRecords } from './documents';
+import { anySign, failureInPlaceOfRecord, signsIn } from './error-signs';
 import { jsonFinder, membersOf, objectJson } from './json-path';
 import type { Content } from './text';
 
-const BATCH = 1000;
 const MAX_RECORD_CHARACTERS = 64 * 2 ** 20;
 const MAX_RECORDS_BYTES = 2 ** 30;
+/** Unlike the records, these are held in the service's memory. */
+const MAX_SUMMARY_CHARACTERS = 8 * 2 ** 20;
 
 export interface ParseJob extends Content {
   readonly infersColumns: boolean;
 }
 
 export interface ParsedPage {
-  /** One JSON object a line, with the table's columns as members. An empty line stands for what is no record. */
-  readonly records: Buffer;
   readonly count: number;
-  /** Of `records`. */
+  /** Of the records, with the table's columns as members. */
   readonly digest: string;
   /** Of the records as the API sent them, with the members that are no columns. */
   readonly sourceDigest: string;
+  /** Digests of the first two records, and of the two that lie one increment of the index further on. */
+  readonly firstPair?: string;
+  readonly pairAtIncrement?: string;
+  /** The names in "fields" that no record has. */
+  readonly absentFields: readonly string[];
   /** Of a page without records: a digest of those that the result path did not choose, and the header of a CSV. */
   readonly unchosen?: string;
   readonly loneHeader?: readonly string[];
@@ -37,8 +43,8 @@ export interface ParsedPage {
   readonly warnings: readonly string[];
 }
 
-export const digestOf = (data: string | Buffer): string =>
-  createHash('sha256').update(data).digest('base64url').slice(0, 16);
+const shortDigest = (hash: Hash): string => hash.digest('base64url').slice(0, 16);
+export const digestOf = (data: string | Buffer): string => shortDigest(createHash('sha256').update(data));
 
 /** Gives a record as a JSON object of the table's columns. */
 function mapperFor(table: Table): (record: SourceRecord) => string | undefined {
@@ -61,51 +67,81 @@ function mapperFor(table: Table): (record: SourceRecord) => string | undefined {
   };
 }
 
-function asLines(objects: readonly (string | undefined)[]): string {
-  if (objects.some((json = '') => json.length > MAX_RECORD_CHARACTERS)) {
+function asLine(json = ''): string {
+  if (json.length > MAX_RECORD_CHARACTERS)
     throw new DriverError('too-large', 'A record is over 64 MB. Check "resultPath".');
-  }
   // In valid JSON a line break is never within a string, so neither is the space after it.
-  return objects.map((json = '') => `${json.replace(/[\r\n][ \t\r\n]*/g, '')}\n`).join('');
+  return `${json.includes('\n') || json.includes('\r') ? json.replace(/[\r\n][ \t\r\n]*/g, '') : json}\n`;
 }
 
-function mayBeMessage({ records, isLone = false }: Document): boolean {
-  return records.length === 1 && (isLone || anySign(signsIn(membersOf(records[0]?.json ?? ''))) !== undefined);
+/** An error may come as a list of one item, or as a header and one row. So may real data, which is therefore served. */
+function doubtOfOnlyItem(json: string): string[] {
+  const members = membersOf(json);
+  const sign = failureInPlaceOfRecord(members) ?? '';
+  const hasCode = /code$/i.test(sign) || /^(\{|"?[45]\d\d"?$)/.test(members.get(sign) ?? '');
+  return sign && hasCode ? [`its one record may be an error, as "${sign.slice(0, 40)}" says.`] : [];
 }
 
-/** All the work that grows with a response, in one function that can run in another process. */
-export async function parsePage(job: ParseJob): Promise<ParsedPage> {
+/**
+ * All the work that grows with a response, in one function that can run in another process. It yields the records in
+ * pieces, as lines of JSON, and returns what it found out about them.
+ */
+export async function* parsePage(job: ParseJob): AsyncGenerator<Buffer, ParsedPage> {
   const { table } = job;
-  const document = await readDocument(job);
   const inference = job.infersColumns ? new ColumnInference(table) : undefined;
   const map = mapperFor(table);
-  const source = createHash('sha256');
-  const parts: Buffer[] = [];
-  for (let at = 0, size = 0; at < document.records.length; at += BATCH) {
-    const batch = document.records.slice(at, at + BATCH);
-    const objects = batch.map(map);
-    const part = Buffer.from(asLines(objects));
-    if ((size += part.length) > MAX_RECORDS_BYTES) {
+  const increment = table.pagination?.type === 'index' ? table.pagination.increment : Infinity;
+  const [sourceHash, hash, pairLines] = [createHash('sha256'), createHash('sha256'), new Map<number, string>()];
+  let absentFields = Object.keys(table.fields ?? {});
+  let [count, size, first, lines, sources] = [0, 0, '', '', ''];
+  function* flush(): Generator<Buffer> {
+    const bytes = Buffer.from(lines);
+    if ((size += bytes.length) > MAX_RECORDS_BYTES)
       throw new DriverError('too-large', "One page's records are over 1 GB. Ask the API for smaller pages.");
-    }
-    parts.push(part);
-    source.update(batch.map(({ json = '' }) => `${json}\n`).join(''));
-    for (const json of objects) inference?.add(membersOf(json ?? '{}'));
+    absentFields = absentFields.filter((name) => !bytes.includes(`${JSON.stringify(name)}:`));
+    hash.update(bytes);
+    sourceHash.update(sources);
+    [lines, sources] = ['', ''];
+    for (let at = 0; at < bytes.length; at += PIECE_BYTES) yield bytes.subarray(at, at + PIECE_BYTES);
   }
-  const records = Buffer.concat(parts);
-  const { nextPath, tokenPath, morePath } = { ...table.pagination } as Partial<Record<string, string>>;
-  const find = (path?: string): string | undefined => (path === undefined ? undefined : document.find?.(path));
-  return {
-    records,
-    count: document.records.length,
-    digest: digestOf(records),
-    sourceDigest: digestOf(source.digest()),
-    unchosen: document.unchosen ? digestOf(document.unchosen) : undefined,
-    loneHeader: document.records.length === 0 ? document.header : undefined,
-    mayBeMessage: table.detectErrors !== false && mayBeMessage(document),
-    columns: inference?.columns(document.delimiter) ?? [],
-    next: find(nextPath ?? tokenPath),
-    more: find(morePath),
-    warnings: document.warnings ?? [],
+
+  const stream = streamRecords(job);
+  let batch = await stream.next();
+  for (; !batch.done; batch = await stream.next()) {
+    for (const record of batch.value) {
+      const object = map(record);
+      const line = asLine(object);
+      if (count === 0) first = record.json ?? '';
+      if (count < 2 || count === increment || count === increment + 1) pairLines.set(count, line);
+      count++;
+      inference?.add(membersOf(object ?? '{}'));
+      lines += line;
+      sources += `${record.json ?? ''}\n`;
+      if (lines.length + sources.length > PIECE_BYTES) yield* flush();
+    }
+  }
+  yield* flush();
+
+  const { find, unchosen, header, delimiter, isLone = false, warnings = [] } = batch.value;
+  const { next, more } = cursorPaths(table.pagination);
+  const isJudged = count === 1 && table.detectErrors !== false;
+  const pairAt = (at: number): string | undefined =>
+    at + 2 > count ? undefined : digestOf([pairLines.get(at), pairLines.get(at + 1)].join(''));
+  const parsed = {
+    count,
+    digest: shortDigest(hash),
+    sourceDigest: digestOf(sourceHash.digest()),
+    firstPair: pairAt(0),
+    pairAtIncrement: pairAt(increment),
+    absentFields,
+    unchosen: unchosen ? digestOf(unchosen) : undefined,
+    loneHeader: count === 0 ? header : undefined,
+    mayBeMessage: isJudged && (isLone || anySign(signsIn(membersOf(first))) !== undefined),
+    columns: inference?.columns(delimiter) ?? [],
+    next: next === undefined ? undefined : find?.(next),
+    more: more === undefined ? undefined : find?.(more),
+    warnings: [...warnings, ...(isJudged && !isLone && !chosenNames(table) ? doubtOfOnlyItem(first) : [])],
   };
+  if (JSON.stringify(parsed).length <= MAX_SUMMARY_CHARACTERS) return parsed;
+  throw new DriverError('too-large', "One page's column names and next link or token are over 8 MB. Check the paths.");
 }

@@ -1,7 +1,7 @@
 // A scroll keeps one token, and the server moves on at each request. So a request that is sent twice loses a page.
 import { DriverError } from 'datalake-connector/driver-sdk';
 import { LRUCache } from 'lru-cache';
-import type { Position } from './table-pages';
+import type { Position } from './page';
 
 const keyOf = ({ read, page }: Position): string => `${read}/${page}`;
 

@@ -1,4 +1,4 @@
-import { isXPath, parseXml, selectJson, selectNodes, xmlJson } from 'datalake-connector/formats';
+import { loadXml } from 'datalake-connector/formats';
 import { type Table, withinRecord } from '../configuration/table';
 import type { Document, Finder } from './documents';
 import { containerOf, nothingAt, withoutChoice } from './empty-pages';
@@ -13,6 +13,8 @@ import {
   outcomeWarning,
 } from './error-signs';
 import { type Members, membersOf } from './json-path';
+
+const { isXPath, parseXml, selectJson, selectNodes, xmlJson } = loadXml();
 
 type Node = ReturnType<typeof parseXml>;
 

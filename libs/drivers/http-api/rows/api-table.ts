@@ -8,7 +8,9 @@ import {
   type Warning,
 } from 'datalake-connector/driver-sdk';
 import type { Table } from '../configuration/table';
-import type { Page, TablePages } from '../pages/table-pages';
+import { memoryOf, type Page } from '../pages/page';
+import type { TablePages } from '../pages/table-pages';
+import type { SpoolScope } from '../transport/spool';
 import { type Bookmark, Bookmarks } from './bookmarks';
 import { declaredColumns, type ModelColumn, toColumn } from './model';
 import { Omissions } from './omissions';
@@ -53,16 +55,32 @@ export class ApiTable {
   }
 
   /** Asks the API also for declared columns, so that a table that is described can be read. */
-  async describe(call: Call): Promise<TableInfo> {
-    if (!this.declared) return this.info((await this.sample(call)).columns);
-    await this.pages.fetch(this.pages.first, call);
-    return this.info();
+  describe(call: Call): Promise<TableInfo> {
+    return this.pages.during(call, async (scope) => {
+      if (!this.declared) return this.info((await this.sample(scope)).columns);
+      await this.pages.fetch(this.pages.first, scope);
+      return this.info();
+    });
+  }
+
+  check(call: Call): Promise<Warning[]> {
+    return this.pages.during(call, (scope) => this.doubts(scope));
+  }
+
+  async read(request: TableReadRequest, call: Call, isForSearch = false): Promise<RowPage> {
+    const from = request.state === undefined ? { position: this.pages.first } : this.bookmarks.open(request.state);
+    return this.pages.during(call, (scope) => this.readFrom(from, { request, isForSearch }, scope));
+  }
+
+  close(): void {
+    this.bookmarks.close();
   }
 
   /** What in the first page hints at a wrong path, which a read cannot tell from a short table. */
-  async check(call: Call): Promise<Warning[]> {
+  private async doubts(scope: SpoolScope): Promise<Warning[]> {
+    const { call } = scope;
     const omissions = new Omissions(this.table.name);
-    const page = await this.sample(call, omissions);
+    const page = await this.sample(scope, omissions);
     const request = { table: this.name, filters: [], maxRows: 1000, maxBytes: 2 ** 20 };
     const model = this.declared ?? page.columns;
     const reading = {
@@ -75,15 +93,13 @@ export class ApiTable {
     // Only a second page shows whether the paging works. A long pause before it would use up the check's time.
     const { following } = page;
     if (following && (following.notBefore ?? 0) - Date.now() < ((call.deadline ?? Infinity) - Date.now()) / 4) {
-      const second = await this.pages.fetch(following, call);
+      const second = await this.pages.fetch(following, scope);
       omissions.page(second);
       await new PageFiller(reading, request, call).take(second);
     }
 
     const of = `the table ${this.table.name}`;
-    const absent = Object.keys(this.table.fields ?? {}).filter(
-      (name) => !page.records.includes(`${JSON.stringify(name)}:`),
-    );
+    const absent = page.absentFields;
     const lacksCursor = /^(link-body|token)$/.test(this.table.pagination?.type ?? '') && page.next === undefined;
     const doubts =
       page.count === 0
@@ -99,29 +115,26 @@ export class ApiTable {
     ];
   }
 
-  async read(request: TableReadRequest, call: Call, isForSearch = false): Promise<RowPage> {
-    const from = request.state === undefined ? { position: this.pages.first } : this.bookmarks.open(request.state);
-    return this.readFrom(from, { request, isForSearch }, call);
-  }
-
-  private async readFrom(from: Bookmark, read: Read, call: Call): Promise<RowPage> {
+  private async readFrom(from: Bookmark, read: Read, scope: SpoolScope): Promise<RowPage> {
     const { request, isForSearch, held } = read;
     const { pages, bookmarks, declared } = this;
+    if (held?.page) scope.hold(held.page.records);
     const omissions = new Omissions(this.table.name);
-    const sample = (declared ?? from.model) ? undefined : await this.sample(call, omissions);
-    const infer = async (): Promise<readonly ModelColumn[]> => (await this.sample(call)).columns;
+    const sample = (declared ?? from.model) ? undefined : await this.sample(scope, omissions);
+    const infer = async (): Promise<readonly ModelColumn[]> => (await this.sample(scope)).columns;
     const model = declared ?? sample?.columns ?? (await bookmarks.unpackModel(from.model ?? '', infer));
     // With no record to infer from, no column can be called unknown.
     if (sample?.count === 0 && model.length === 0) return { columns: [], rows: NO_ROWS, warnings: omissions.warnings };
 
     const selection = new Selection(model, request);
     const searchTypes = isForSearch && !declared ? new SearchTypes(from.searchTypes) : undefined;
-    const filler = new PageFiller({ pages, model, selection, omissions, searchTypes }, request, call);
-    let page = sample ?? held?.page ?? (await bookmarks.pageAt(from, call));
+    const filler = new PageFiller({ pages, model, selection, omissions, searchTypes }, request, scope.call);
+    let page = sample ?? held?.page ?? (await bookmarks.pageAt(from, scope));
     if (!sample && !from.within) omissions.page(page);
     let within = await filler.take(page, from.within);
     while (!within && page.following && !filler.isFull && !filler.isLate) {
-      page = await pages.fetch(page.following, call);
+      scope.release(page.records);
+      page = await pages.fetch(page.following, scope);
       omissions.page(page);
       within = await filler.take(page);
     }
@@ -140,18 +153,24 @@ export class ApiTable {
     if (next !== undefined) return { ...served, next };
     const limit = request.limit === undefined ? undefined : request.limit - rows.count;
     const rest = { isForSearch, held: { page: within && page } };
+    const release = within && page.records.hold();
     const cursor: Cursor = {
+      heldBytes: memoryOf(page),
       next: ({ maxRows, maxBytes }, later) =>
-        this.readFrom(place, { ...rest, request: { ...request, maxRows, maxBytes, limit } }, later),
-      close: () => Promise.resolve(),
+        pages
+          .during(later, (next) =>
+            this.readFrom(place, { ...rest, request: { ...request, maxRows, maxBytes, limit } }, next),
+          )
+          .finally(release),
+      close: () => Promise.resolve(release?.()),
     };
     return { ...served, cursor };
   }
 
   /** The first page that has records, or else the last, with the columns that it shows. */
-  private async sample(call: Call, omissions?: Omissions): Promise<Page> {
+  private async sample(scope: SpoolScope, omissions?: Omissions): Promise<Page> {
     for (let position = this.pages.first; ;) {
-      const page = await this.pages.fetch(position, call, !this.declared);
+      const page = await this.pages.fetch(position, scope, !this.declared);
       omissions?.page(page);
       if (page.count > 0 || !page.following) return page;
       position = page.following;

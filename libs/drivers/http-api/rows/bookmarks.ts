@@ -1,15 +1,19 @@
 import { randomUUID } from 'node:crypto';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
-import { type Call, DriverError, type JsonValue } from 'datalake-connector/driver-sdk';
+import { DriverError, type JsonValue, type Release } from 'datalake-connector/driver-sdk';
 import { LRUCache } from 'lru-cache';
+import { memoryOf, type Page, type Position } from '../pages/page';
 import { digestOf } from '../pages/parse-page';
-import type { Page, Position, TablePages } from '../pages/table-pages';
+import type { TablePages } from '../pages/table-pages';
+import { MAX_DISK_BYTES, type SpoolScope } from '../transport/spool';
 import type { ModelColumn } from './model';
 import type { FoundTypes } from './search-types';
 
 /** A next URL must pass the 8 KB that proxies allow a request line, after sealing has added a third. */
 const MAX_STATE_CHARACTERS = 5500;
 const MAX_PACKED_MODEL_CHARACTERS = 1500;
+const KEPT_PAGES = { count: 500, memoryBytes: 32 * 2 ** 20, diskBytes: MAX_DISK_BYTES / 2 };
+const KEPT_MODEL_BYTES = 16 * 2 ** 20;
 const KEPT = { ttl: 120_000, ttlAutopurge: true, updateAgeOnGet: true };
 
 /** Where one of our pages starts. */
@@ -24,13 +28,17 @@ export interface Bookmark {
   readonly searchTypes?: FoundTypes;
 }
 
-/** These only spare requests. A process that lacks an entry asks the API again. */
-const openPages = new LRUCache<string, Page>({
+/** These only spare requests, and all connections share them. A process that lacks an entry asks the API again. */
+const openPages = new LRUCache<string, { readonly page: Page; readonly release: Release }>({
   ...KEPT,
-  maxSize: 512 * 2 ** 20,
-  sizeCalculation: ({ records }) => records.length + 4096,
+  max: KEPT_PAGES.count,
+  // A page counts by the larger of its two shares, of memory and of disk. None is too large to be kept alone.
+  maxSize: KEPT_PAGES.diskBytes,
+  sizeCalculation: ({ page }) =>
+    Math.max(page.records.size, Math.min(1, memoryOf(page) / KEPT_PAGES.memoryBytes) * KEPT_PAGES.diskBytes),
+  dispose: ({ release }) => release(),
 });
-const wideModels = new LRUCache<string, readonly ModelColumn[]>({ ...KEPT, max: 100 });
+const wideModels = new LRUCache<string, readonly ModelColumn[]>({ ...KEPT, maxSize: KEPT_MODEL_BYTES });
 
 /** Turns a place in a table into the state of a page token, and back. */
 export class Bookmarks {
@@ -43,7 +51,7 @@ export class Bookmarks {
     const bookmark = { ...place, lead: open && digestOf(JSON.stringify(open.following?.turn ?? null)) };
     const state = deflateRawSync(JSON.stringify(bookmark)).toString('base64url');
     if (state.length > MAX_STATE_CHARACTERS) return undefined;
-    if (open) openPages.set(this.keyOf(bookmark), open);
+    if (open) openPages.set(this.keyOf(bookmark), { page: { ...open, columns: [] }, release: open.records.hold() });
     return state;
   }
 
@@ -52,9 +60,10 @@ export class Bookmarks {
   }
 
   /** If the API's page has changed, the rows that were served can no longer be told from the rest. */
-  async pageAt(bookmark: Bookmark, call: Call): Promise<Page> {
+  async pageAt(bookmark: Bookmark, scope: SpoolScope): Promise<Page> {
     const { position, within } = bookmark;
-    const page = (within && openPages.get(this.keyOf(bookmark))) ?? (await this.pages.fetch(position, call));
+    const page = (within && openPages.get(this.keyOf(bookmark))?.page) ?? (await this.pages.fetch(position, scope));
+    scope.hold(page.records);
     if (!within || page.digest === within.digest) return page;
     throw new DriverError(
       'expired',
@@ -67,7 +76,7 @@ export class Bookmarks {
     const packed = deflateRawSync(json).toString('base64url');
     if (packed.length <= MAX_PACKED_MODEL_CHARACTERS) return packed;
     const key = `#${digestOf(json)}`;
-    wideModels.set(key, model);
+    wideModels.set(key, model, { size: 4 * json.length });
     return key;
   }
 
@@ -81,8 +90,13 @@ export class Bookmarks {
     );
   }
 
+  /** Lets go of the pages that were kept for this table. */
+  close(): void {
+    for (const key of [...openPages.keys()]) if (key.startsWith(this.id)) openPages.delete(key);
+  }
+
   private keyOf({ position, within, lead }: Bookmark): string {
-    return JSON.stringify([this.id, position, within?.digest, lead]);
+    return this.id + JSON.stringify([position, within?.digest, lead]);
   }
 }
 

@@ -1,5 +1,5 @@
 import type { Warning } from 'datalake-connector/driver-sdk';
-import type { Page } from '../pages/table-pages';
+import type { Page } from '../pages/page';
 
 const MAX_NOTES = 5;
 

@@ -1,8 +1,10 @@
 import { setImmediate as otherWork } from 'node:timers/promises';
-import { type Call, DriverError, type Rows, type TableReadRequest } from 'datalake-connector/driver-sdk';
+import { type Call, DriverError, MemoryMeter, type Rows, type TableReadRequest } from 'datalake-connector/driver-sdk';
 import { reportedError } from '../pages/error-signs';
 import { keysOf, membersOf } from '../pages/json-path';
-import type { Page, TablePages } from '../pages/table-pages';
+import type { Page } from '../pages/page';
+import type { TablePages } from '../pages/table-pages';
+import { piecesOf } from '../transport/spool';
 import type { Bookmark } from './bookmarks';
 import type { ModelColumn } from './model';
 import type { Omissions } from './omissions';
@@ -11,6 +13,8 @@ import type { Selection } from './selection';
 import { type Converter, converterFor } from './values';
 
 const NEWLINE = 0x0a;
+/** A record is in memory as bytes, as text and as members. A row is text, then joined, then bytes. */
+const COPIES = { ofRecord: 6, ofRow: 3 };
 const MS_BETWEEN_BREAKS = 10;
 /** After this, a page ends with the rows that it has, so that a slow API or a rare match meets no deadline. */
 const PATIENCE_MS = 10_000;
@@ -29,6 +33,7 @@ export class PageFiller {
   private readonly converters: readonly (readonly [ModelColumn, Converter])[];
   private readonly wanted: number;
   private readonly until: number;
+  private readonly meter: MemoryMeter;
   private bytes = 0;
 
   constructor(
@@ -38,6 +43,7 @@ export class PageFiller {
   ) {
     const { model, pages } = reading;
     this.converters = model.map((column) => [column, converterFor(column, pages.table)]);
+    this.meter = new MemoryMeter(call);
     this.wanted = Math.min(request.maxRows, request.limit ?? Infinity);
     this.until = Date.now() + Math.min(PATIENCE_MS, ((call.deadline ?? Infinity) - Date.now()) / 4);
   }
@@ -59,22 +65,37 @@ export class PageFiller {
     const { records, digest } = page;
     let { byte, record } = from ?? { byte: 0, record: 0 };
     this.checkHeader(page);
-    this.checkMessage(page);
-    for (let breakAt = Date.now() + MS_BETWEEN_BREAKS; byte < records.length; record++) {
-      if (this.isFull) return { digest, byte, record };
-      if (Date.now() >= breakAt) {
-        if (this.isLate && byte > (from?.byte ?? 0)) return { digest, byte, record };
-        await otherWork(undefined, { signal: this.call.signal });
-        breakAt = Date.now() + MS_BETWEEN_BREAKS;
+    let breakAt = Date.now() + MS_BETWEEN_BREAKS;
+    // The start of a record that goes on in the next piece.
+    let [open, openBytes] = [[] as Buffer[], 0];
+    for await (const piece of piecesOf(records, byte)) {
+      await this.meter.cover(COPIES.ofRecord * (openBytes + piece.length) + COPIES.ofRow * this.bytes);
+      let start = 0;
+      for (let end; (end = piece.indexOf(NEWLINE, start)) !== -1; start = end + 1, record++) {
+        if (this.isFull) return { digest, byte, record };
+        if (Date.now() >= breakAt) {
+          if (this.isLate && byte > (from?.byte ?? 0)) return { digest, byte, record };
+          await otherWork(undefined, { signal: this.call.signal });
+          breakAt = Date.now() + MS_BETWEEN_BREAKS;
+        }
+        const line =
+          openBytes > 0
+            ? Buffer.concat([...open, piece.subarray(0, end)]).toString()
+            : piece.toString('utf8', start, end);
+        this.checkMessage(page, line);
+        const row = this.convert(line);
+        if (typeof row === 'string')
+          this.reject(`Record ${record + 1} on ${this.reading.pages.nameOf(page.position)} ${row}`);
+        else this.add(row);
+        if (!this.meter.covers(COPIES.ofRow * this.bytes)) await this.meter.cover(COPIES.ofRow * this.bytes);
+        byte += openBytes + end + 1 - start;
+        if (openBytes > 0) [open, openBytes] = [[], 0];
       }
-      const end = records.indexOf(NEWLINE, byte);
-      const row = this.convert(records.toString('utf8', byte, end));
-      if (typeof row === 'string')
-        this.reject(`Record ${record + 1} on ${this.reading.pages.nameOf(page.position)} ${row}`);
-      else this.add(row);
-      byte = end + 1;
+      if (start < piece.length) open.push(piece.subarray(start));
+      openBytes += piece.length - start;
+      if (this.isFull) break;
     }
-    return undefined;
+    return byte < records.size ? { digest, byte, record } : undefined;
   }
 
   /** One line of an error's text, or one row without a header, would otherwise pass for an empty page. */
@@ -89,10 +110,10 @@ export class PageFiller {
   }
 
   /** A message such as `{"note":"Slow down"}` would otherwise be a row of nulls, and often the last. */
-  private checkMessage({ mayBeMessage, records, position }: Page): void {
+  private checkMessage({ mayBeMessage, position }: Page, line: string): void {
     const { pages, model } = this.reading;
     if (!mayBeMessage || model.length === 0) return;
-    const members = membersOf(records.toString().trim());
+    const members = membersOf(line);
     if (model.some(({ name }) => members.has(name))) return;
     throw reportedError(`The only record on ${pages.nameOf(position)} has none of the columns, so it may be an error.`);
   }

@@ -1,19 +1,37 @@
-// The helper process: one job at a time, one reply for each.
+// The helper process: one job at a time, one reply for each. It reads the answer from the service piece by piece.
 import { on } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { DriverError } from 'datalake-connector/driver-sdk';
 import { FormatError } from 'datalake-connector/formats';
 import { type ParseJob, parsePage } from '../pages/parse-page';
-import { evaluate, type ExpressionJob } from './expression';
-import { receiveInPieces, sendInPieces } from './pieces';
-import type { Reply } from './pool';
+import type { ExpressionJob } from './expression';
+import type { HelperMessage, Reply } from './pool';
 
 /** A job that spins would never notice that the service has died, so another thread watches for that. */
 const WATCHDOG = `setInterval(() => process.ppid === ${process.ppid} || process.kill(process.pid, 'SIGKILL'), 1000)`;
 
-async function replyTo(job: ParseJob | ExpressionJob): Promise<Reply> {
+const incoming = on(process, 'message');
+
+/** The service answers each message with one. */
+async function ask(message: HelperMessage | 'ready'): Promise<unknown> {
+  process.send?.(message);
+  return ((await incoming.next()).value as unknown[])[0];
+}
+
+async function perform(sent: ParseJob | ExpressionJob): Promise<unknown> {
+  const read = async (position: number): Promise<Buffer> => (await ask({ position })) as Buffer;
+  const job = { ...sent, body: { ...sent.body, read } };
+  if ('expression' in job) return (await import('./expression.js')).evaluate(job);
+  for (const output = parsePage(job); ;) {
+    const next = await output.next();
+    if (next.done) return next.value;
+    await ask({ output: next.value });
+  }
+}
+
+async function replyTo(job: unknown): Promise<Reply> {
   try {
-    return { result: await ('expression' in job ? evaluate(job) : parsePage(job)) };
+    return { result: await perform(job as ParseJob | ExpressionJob) };
   } catch (error) {
     if (error instanceof DriverError) return { problem: error.message, kind: error.kind };
     if (error instanceof FormatError) return { problem: error.message };
@@ -22,16 +40,9 @@ async function replyTo(job: ParseJob | ExpressionJob): Promise<Reply> {
   }
 }
 
-async function serveOne(incoming: AsyncIterator<unknown[]>): Promise<void> {
-  const reply = await replyTo((await receiveInPieces(incoming)) as ParseJob | ExpressionJob);
-  await sendInPieces((message, sent) => process.send?.(message, sent), reply);
-}
-
 async function serve(): Promise<never> {
-  const incoming = on(process, 'message');
-  for (;;) await serveOne(incoming);
+  for (let job = await ask('ready'); ;) job = await ask(await replyTo(job));
 }
 
 new Worker(WATCHDOG, { eval: true }).unref();
 void serve();
-process.send?.('ready');

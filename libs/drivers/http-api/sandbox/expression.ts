@@ -1,17 +1,16 @@
 import { z } from 'datalake-connector/driver-sdk';
-import { FormatError, isJson, parseXml, xmlJson } from 'datalake-connector/formats';
+import { FormatError, isJson, loadXml } from 'datalake-connector/formats';
 import jsonata from 'jsonata';
 import { parse } from 'lossless-json';
 import { headerMap, headerValue } from '../configuration/fields';
-import { type Content, textOf } from '../pages/text';
+import { type Content, joined, textOf } from '../pages/text';
 import type { HttpRequest } from '../transport/link';
 
-export interface ExpressionJob {
+export interface ExpressionJob extends Content {
   readonly expression: string;
   readonly page: number;
   readonly request: HttpRequest;
   readonly response: object;
-  readonly content: Content;
 }
 
 /** JSONata has only doubles, and writes a fraction with 15 digits. A number that this could change stays text. */
@@ -49,9 +48,9 @@ const nextRequest = z.strictObject({
 
 export type NextRequest = z.output<typeof nextRequest>;
 
-async function inputOf({ page, request, response, content }: ExpressionJob): Promise<object> {
+async function inputOf({ page, request, response, ...content }: ExpressionJob): Promise<object> {
   const { format } = content.table;
-  const { text } = format === 'blob' ? { text: '' } : await textOf(content);
+  const text = format === 'blob' ? '' : await joined((await textOf(content)).chunks);
   let parsed: unknown;
   const { url, body = '', headers } = request;
   return {
@@ -68,7 +67,7 @@ async function inputOf({ page, request, response, content }: ExpressionJob): Pro
       // Parsed on first use, so that paging by headers works with large pages.
       get body(): unknown {
         if (!text || (format !== 'json' && format !== 'xml')) return undefined;
-        return (parsed ??= parseJson(format === 'xml' ? xmlJson(parseXml(text)) : text));
+        return (parsed ??= parseJson(format === 'xml' ? loadXml().xmlJson(loadXml().parseXml(text)) : text));
       },
     },
   };

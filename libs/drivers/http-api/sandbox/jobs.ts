@@ -1,4 +1,4 @@
-import { DriverError } from 'datalake-connector/driver-sdk';
+import { type Call, DriverError } from 'datalake-connector/driver-sdk';
 import { FormatError } from 'datalake-connector/formats';
 import type { Table } from '../configuration/table';
 import { type ParsedPage, type ParseJob, parsePage } from '../pages/parse-page';
@@ -27,15 +27,14 @@ function inlineBytesFor({ format, csv, columns, fields = {} }: Table): number {
   return MAX_INLINE_BYTES / Math.max(1, (columns ?? Object.keys(fields)).length / 20);
 }
 
-export async function parseApart(job: ParseJob, signal: AbortSignal): Promise<ParsedPage> {
-  const { bytes, table } = job;
-  if (bytes.length <= inlineBytesFor(table)) return parsePage(job);
-  return (await parsers.run(job, PARSE_SECONDS, signal)) as ParsedPage;
+export function parseApart(job: ParseJob, call: Call): AsyncGenerator<Buffer, ParsedPage> {
+  return job.body.size <= inlineBytesFor(job.table) ? parsePage(job) : parsers.run(job, PARSE_SECONDS, call);
 }
 
 /** The time includes parsing the response, so it grows with that. */
-export async function evaluateApart(job: ExpressionJob, signal: AbortSignal): Promise<NextRequest | null> {
+export async function evaluateApart(job: ExpressionJob, call: Call): Promise<NextRequest | null> {
   const { least, perMegabyte, most } = EXPRESSION_SECONDS;
-  const seconds = Math.min(most, least + Math.floor((perMegabyte * job.content.bytes.length) / 2 ** 20));
-  return (await evaluators.run(job, seconds, signal)) as NextRequest | null;
+  const seconds = Math.min(most, least + Math.floor((perMegabyte * job.body.size) / 2 ** 20));
+  // An expression has no output before its result.
+  return (await evaluators.run(job, seconds, call).next()).value as NextRequest | null;
 }

@@ -1,9 +1,9 @@
 import { type ChildProcess, fork } from 'node:child_process';
-import { on, once } from 'node:events';
+import { once } from 'node:events';
 import { dirname, join } from 'node:path';
-import { DriverError, type DriverErrorKind } from 'datalake-connector/driver-sdk';
+import { type Call, DriverError, type DriverErrorKind, Semaphore } from 'datalake-connector/driver-sdk';
 import { FormatError } from 'datalake-connector/formats';
-import { receiveInPieces, sendInPieces } from './pieces';
+import type { Content } from '../pages/text';
 
 /** Always the built file, also when this one runs from its source. */
 const CHILD = join(
@@ -11,9 +11,14 @@ const CHILD = join(
   'dist/libs/drivers/http-api/sandbox/child.js',
 );
 const MAX_PROCESSES = 4;
+/** For connections that have no process, so that none waits behind another's endless jobs. */
+const SPARE_PROCESSES = 2;
 const IDLE_MS = 20_000;
 
 export type Reply = { readonly result: unknown } | { readonly problem: string; readonly kind?: DriverErrorKind };
+
+/** A helper asks for a piece of the body, hands over a piece of its output, or ends the job. */
+export type HelperMessage = { readonly position: number } | { readonly output: Buffer } | Reply;
 
 export interface Bounds {
   readonly heapMb: number;
@@ -26,66 +31,65 @@ export interface Bounds {
  */
 export class ProcessPool {
   private readonly idle = new Map<ChildProcess, NodeJS.Timeout>();
-  private readonly waiting = new Set<() => void>();
-  private running = 0;
+  private readonly turns = new Semaphore({
+    size: MAX_PROCESSES,
+    isExempt: (shares, task) => shares.ofConnection(task) === 0 && shares.total < MAX_PROCESSES + SPARE_PROCESSES,
+  });
 
   constructor(private readonly bounds: Bounds) {}
 
-  async run(job: object, seconds: number, signal: AbortSignal): Promise<unknown> {
-    while (this.running >= MAX_PROCESSES) await this.vacancy(signal);
-    signal.throwIfAborted();
-    this.running++;
+  /** Yields the job's output, and returns its result. */
+  async *run<Result>(job: Content, seconds: number, call: Call): AsyncGenerator<Buffer, Result> {
+    const release = await this.turns.acquire(call);
     try {
-      const reply = await this.ask(job, seconds, signal);
-      if ('result' in reply) return reply.result;
+      const reply = yield* this.serve(job, seconds, call.signal);
+      if ('result' in reply) return reply.result as Result;
       throw reply.kind ? new DriverError(reply.kind, reply.problem) : new FormatError(reply.problem);
     } finally {
-      this.running--;
-      for (const wake of this.waiting) wake();
+      release();
     }
   }
 
-  private async vacancy(signal: AbortSignal): Promise<void> {
-    signal.throwIfAborted();
-    await new Promise<void>((resolve) => {
-      const wake = (): void => {
-        this.waiting.delete(wake);
-        signal.removeEventListener('abort', wake);
-        resolve();
-      };
-      this.waiting.add(wake);
-      signal.addEventListener('abort', wake);
-    });
-  }
-
-  private async ask(job: object, seconds: number, callSignal: AbortSignal): Promise<Reply> {
+  private async *serve(
+    { body, ...job }: Content,
+    seconds: number,
+    callSignal: AbortSignal,
+  ): AsyncGenerator<Buffer, Reply> {
     const { heapMb, exceeded } = this.bounds;
     const [kept] = this.idle.keys();
     const child = kept ?? this.start();
     this.wake(child);
     const stop = new AbortController();
     const signal = AbortSignal.any([callSignal, stop.signal]);
+    let isReusable = false;
     let timer: NodeJS.Timeout | undefined;
     const onExit = (): void =>
       stop.abort(
         timer ? exceeded(`${heapMb} MB of memory`) : new Error('A helper process of the connector did not start.'),
       );
+    const ask = async (message: object): Promise<HelperMessage> => {
+      // Sending fails only when the process has ended, which its exit explains better.
+      child.send(message, () => undefined);
+      return (await once(child, 'message', { signal }))[0] as HelperMessage;
+    };
     child.once('exit', onExit);
     try {
       if (!kept) await once(child, 'message', { signal });
       timer = setTimeout(() => stop.abort(exceeded(`${seconds} seconds`)), seconds * 1000);
-      const incoming = on(child, 'message', { signal });
-      // Sending fails only when the process has ended, which its exit explains better.
-      sendInPieces((message, sent) => child.send(message, sent), job).catch(() => undefined);
-      const reply = (await receiveInPieces(incoming).finally(() => incoming.return?.())) as Reply;
-      this.rest(child);
-      return reply;
+      let message = await ask({ ...job, body: { size: body.size, head: body.head } });
+      while ('position' in message || 'output' in message) {
+        if ('output' in message) yield message.output;
+        message = await ask('position' in message ? await body.read(message.position) : {});
+      }
+      isReusable = true;
+      return message;
     } catch (error) {
-      child.kill('SIGKILL');
       throw stop.signal.aborted ? stop.signal.reason : error;
     } finally {
       clearTimeout(timer);
       child.off('exit', onExit);
+      if (isReusable) this.rest(child);
+      else child.kill('SIGKILL');
     }
   }
 

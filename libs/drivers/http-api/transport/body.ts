@@ -1,60 +1,79 @@
 import type { IncomingMessage } from 'node:http';
-import { setImmediate as otherWork } from 'node:timers/promises';
-import { promisify } from 'node:util';
+import { pipeline, type Transform } from 'node:stream';
 import zlib from 'node:zlib';
 import { DriverError } from 'datalake-connector/driver-sdk';
+import { peek } from 'datalake-connector/formats';
 
-const CHUNKS_BETWEEN_BREAKS = 64;
 /** Some servers put a character set, or a word for "none", into Content-Encoding. */
 const NO_CODING = /^(identity|none|binary|[78]bit|text|plain|(us-)?ascii|utf-?\d+|iso-?8859-\d+|windows-\d+)$/;
+/** No content encoding: the body is unpacked if it turns out to be a gzip file. */
+const GZIP_FILE = 'gzip file';
+const OPTIONS = { chunkSize: 2 ** 16 };
+/** All layers are unpacked at once, and each takes memory. */
+const MAX_LAYERS = 5;
 
-function tooLarge(limit: number): DriverError {
-  const advice = 'Ask the API for smaller pages, or raise CONNECTOR_MAX_RESPONSE_MB.';
-  return new DriverError('too-large', `The API's answer is over ${limit / 2 ** 20} MB after decompression. ${advice}`);
+type Chunks = AsyncIterable<Buffer>;
+
+async function* limited(chunks: Chunks, limit: number, announced = 0): Chunks {
+  let size = 0;
+  for await (const chunk of chunks) {
+    size += chunk.length;
+    if (size > limit || announced > limit) {
+      const advice = 'Ask the API for smaller pages, or raise CONNECTOR_MAX_RESPONSE_MB.';
+      throw new DriverError(
+        'too-large',
+        `The API's answer is over ${limit / 2 ** 20} MB after decompression. ${advice}`,
+      );
+    }
+    yield chunk;
+  }
 }
 
-function unpackerFor(coding: string, bytes: Buffer) {
-  if (coding === 'gzip' || coding === 'x-gzip') return zlib.gunzip;
-  if (coding === 'br') return zlib.brotliDecompress;
+function unpackerFor(coding: string, head: Buffer): Transform | undefined {
+  if (head.length === 0) return undefined;
+  if (coding === GZIP_FILE) return head.toString('hex', 0, 3) === '1f8b08' ? zlib.createGunzip(OPTIONS) : undefined;
+  if (coding === 'gzip' || coding === 'x-gzip') return zlib.createGunzip(OPTIONS);
+  if (coding === 'br') return zlib.createBrotliDecompress(OPTIONS);
   // Some servers leave out the zlib wrapper that "deflate" promises.
-  if (coding === 'deflate') return ((bytes[0] ?? 0) & 0x0f) === 8 ? zlib.inflate : zlib.inflateRaw;
+  if (coding === 'deflate')
+    return (((head[0] ?? 0) & 0x0f) === 8 ? zlib.createInflate : zlib.createInflateRaw)(OPTIONS);
   throw new DriverError('backend-error', 'The answer has another content encoding than gzip, deflate or br.');
 }
 
-/** Runs off the event loop, and stops at the limit. */
-export async function decompress(bytes: Buffer, coding: string, limit: number): Promise<Buffer> {
-  const unpack = promisify<Buffer, zlib.ZlibOptions, Buffer>(unpackerFor(coding, bytes));
+async function* unpacked(packed: Chunks, coding: string): Chunks {
+  const { head, all } = await peek(packed, 3);
+  const unpacker = unpackerFor(coding, Buffer.concat(head));
+  if (!unpacker) return yield* all;
+  let failureOfInput: unknown;
+  async function* input(): Chunks {
+    try {
+      yield* all;
+    } catch (error) {
+      failureOfInput = error;
+      throw error;
+    }
+  }
   try {
-    return await unpack(bytes, { maxOutputLength: limit, chunkSize: 2 ** 18 });
+    yield* pipeline(input(), unpacker, () => undefined) as Chunks;
   } catch (error) {
-    if ((error as { code?: string }).code === 'ERR_BUFFER_TOO_LARGE') throw tooLarge(limit);
-    throw new DriverError('backend-error', `The answer's ${coding} data is damaged or cut short.`);
+    if (error === failureOfInput) throw error;
+    throw new DriverError('backend-error', `The answer's ${coding.split(' ', 1).join()} data is damaged or cut short.`);
   }
 }
 
-/** `Buffer.concat` would hold the event loop for the whole copy. */
-async function joined(chunks: readonly Buffer[], size: number): Promise<Buffer> {
-  const bytes = Buffer.alloc(size);
-  let at = 0;
-  for (const [index, chunk] of chunks.entries()) {
-    at += chunk.copy(bytes, at);
-    if ((index + 1) % CHUNKS_BETWEEN_BREAKS === 0) await otherWork();
-  }
-  return bytes;
-}
-
-export async function readBody(response: IncomingMessage, limit: number): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  for await (const chunk of response as AsyncIterable<Buffer>) {
-    size += chunk.length;
-    if (size > limit || Number(response.headers['content-length']) > limit) throw tooLarge(limit);
-    chunks.push(chunk);
-  }
-  let bytes = await joined(chunks.splice(0), size);
+/** The body as it arrives, decompressed. It throws once any layer of it passes the limit. */
+export async function* bodyOf(response: IncomingMessage, limit: number, unpacksGzipFile: boolean): Chunks {
   const codings = response.headers['content-encoding']?.toLowerCase().match(/[^\s,]+/g) ?? [];
-  for (const coding of codings.reverse()) {
-    if (!NO_CODING.test(coding) && bytes.length > 0) bytes = await decompress(bytes, coding, limit);
+  const layers = [
+    ...codings.reverse().filter((coding) => !NO_CODING.test(coding)),
+    ...(unpacksGzipFile ? [GZIP_FILE] : []),
+  ];
+  try {
+    if (layers.length > MAX_LAYERS)
+      throw new DriverError('backend-error', 'The answer has too many content encodings.');
+    const sent = limited(response, limit, Number(response.headers['content-length']));
+    yield* layers.reduce((chunks, coding) => limited(unpacked(chunks, coding), limit), sent);
+  } finally {
+    if (!response.readableEnded) response.destroy();
   }
-  return bytes;
 }

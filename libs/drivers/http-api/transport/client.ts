@@ -5,12 +5,13 @@ import { isRateLimit } from 'datalake-connector/driver-sdk/internal';
 import type { Configuration } from '../configuration/connection';
 import { isForm, isJsonObject } from '../configuration/table';
 import { withMember } from '../pages/json-path';
-import { readBody } from './body';
+import { bodyOf } from './body';
 import { basicCredentials } from './dialer';
 import { Echoes, isBlanked } from './echoes';
 import { type HttpRequest, Link } from './link';
 import { AccessTokens } from './oauth';
 import { withFormField, withoutParameters, withParameter } from './query';
+import { Spool, type SpoolScope } from './spool';
 
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 const MAX_REDIRECTS = 20;
@@ -23,12 +24,14 @@ const SHORTEST_TELLING_SECRET = 8;
 export interface Answer {
   readonly status: number;
   readonly headers: IncomingHttpHeaders;
-  /** Empty unless the status is a success. */
-  readonly body: Buffer;
+  /** Empty unless the status is a success. Credentials in it are blanked. */
+  readonly body: Spool;
+  /** Whether the body held any. */
+  readonly isEchoed: boolean;
   /** Of the request that was answered, without credentials. */
   readonly url: string;
   readonly wasSignedIn: boolean;
-  /** Of the credentials that the request had. They are still in the headers and the body. */
+  /** Of the credentials that the request had. They are still in the headers. */
   readonly echoes: Echoes;
 }
 
@@ -59,7 +62,8 @@ export class ApiClient {
     if (settings.auth?.type === 'oauth2') this.tokens = new AccessTokens(settings.auth, this.link, context.secrets);
   }
 
-  async send(first: HttpRequest, signal: AbortSignal): Promise<Answer> {
+  async send(first: HttpRequest, scope: SpoolScope, unpacksGzipFile: boolean): Promise<Answer> {
+    const { signal } = scope.call;
     let request = first;
     let isOwn = true;
     let token: string | undefined;
@@ -70,11 +74,14 @@ export class ApiClient {
       if (isOwn) ({ response, token } = await this.sendSigned(request, signal));
       else response = await this.link.send(this.forStranger(request, token), 'other', signal);
       const { statusCode: status = 0, headers } = response;
-      const body = status < 300 ? await readBody(response, this.context.maxResponseBytes) : Buffer.alloc(0);
-      if (status >= 300) response.destroy();
+      // The body of a 202 is no page, and each further try would keep another.
+      const hasBody = status < 300 && status !== 202;
+      if (!hasBody) response.destroy();
       if (!REDIRECTS.has(status)) {
-        const echoes = new Echoes(this.settings, token);
-        return { status, headers, body, url: request.url, wasSignedIn: isOwn, echoes };
+        const [echoes, found] = [new Echoes(this.settings, token), { isEchoed: false, holdsBlank: false }];
+        const chunks = bodyOf(response, this.context.maxResponseBytes, unpacksGzipFile);
+        const body = hasBody ? await scope.write(echoes.blanked(chunks, found)) : new Spool();
+        return { status, headers, body, url: request.url, wasSignedIn: isOwn, echoes, isEchoed: found.isEchoed };
       }
 
       const url = this.withoutKey(followableUrl(new URL(request.url), urlInHeader(headers.location)));

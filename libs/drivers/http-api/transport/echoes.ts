@@ -1,17 +1,18 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { setImmediate as otherWork } from 'node:timers/promises';
 import type { Auth } from '../configuration/auth';
 import type { Configuration } from '../configuration/connection';
 import { basicCredentials } from './dialer';
-import { findSpellings } from './spellings';
+import { findSpellings, longestSpelling } from './spellings';
 
 /** A shorter credential could be in the data by chance, so it is known only as the value of its own parameter. */
 const SHORTEST_UNMISTAKABLE = 16;
 const SHORTEST_BLANKED = 8;
 const STAR = 0x2a;
+/** Searched between two breaks for other work. */
+const WINDOW_BYTES = 2 ** 16;
 
 export const isBlanked = (text: string): boolean => text.length >= SHORTEST_BLANKED && /^\*+$/.test(text);
-
-export const holdsBlank = (bytes: Buffer): boolean => bytes.includes('*'.repeat(SHORTEST_BLANKED));
 
 function credentialsOf(auth: Auth | undefined): string[] {
   if (auth?.type === 'bearer') return [auth.token];
@@ -54,11 +55,34 @@ export class Echoes {
     this.patterns = [...ofAuth, ...ofHeaders];
   }
 
-  /** In place. Says whether there was any. */
-  blank(bytes: Buffer): boolean {
+  /** Blanks a stream, and notes in `found` whether it blanked anything, and whether the result holds any blank. */
+  async *blanked(
+    chunks: AsyncIterable<Buffer>,
+    found: { isEchoed: boolean; holdsBlank: boolean },
+  ): AsyncIterable<Buffer> {
+    if (this.patterns.length === 0) return yield* chunks;
+    // A credential that starts in one window may end this far behind it.
+    const overlap = Math.max(...this.patterns.map(({ lead, text }) => longestSpelling(lead + text)));
+    const window = Math.max(WINDOW_BYTES, overlap);
+    let open = Buffer.alloc(0);
+    const take = (length: number): Buffer => {
+      const searched = open.subarray(0, length + overlap);
+      if (this.blank(searched, length)) found.isEchoed = true;
+      found.holdsBlank ||= searched.includes('*'.repeat(SHORTEST_BLANKED));
+      open = open.subarray(length);
+      return searched.subarray(0, length);
+    };
+    for await (const chunk of chunks) {
+      for (open = Buffer.concat([open, chunk]); open.length >= window + overlap; await otherWork()) yield take(window);
+    }
+    yield take(open.length);
+  }
+
+  /** In place, those that start before `limit`. Says whether there was any. */
+  private blank(bytes: Buffer, limit = bytes.length): boolean {
     let wasEchoed = false;
     for (const { lead, text, header } of this.patterns) {
-      for (const [start, end] of findSpellings(bytes, text, lead)) {
+      for (const [start, end] of findSpellings(bytes, text, lead, limit)) {
         let stars = 0;
         // The zero bytes of UTF-16 stay, so that the text still decodes.
         for (let at = start; at < end; at++) {

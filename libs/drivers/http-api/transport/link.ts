@@ -51,7 +51,7 @@ export class Link {
     const url = new URL(request.url);
     if (this.dialer.proxy) await this.context.network.assertAllowed(hostOf(url));
     signal.throwIfAborted();
-    const response = await this.exchange(url, request, party, signal);
+    const response = await this.request(url, request, party, signal);
     if (response.statusCode !== 407) return response;
     response.destroy();
     throw proxyRefusal();
@@ -61,7 +61,7 @@ export class Link {
     for (const agent of this.agents.values()) agent.destroy();
   }
 
-  private exchange(url: URL, { method, headers, body }: HttpRequest, party: Party, signal: AbortSignal) {
+  private request(url: URL, { method, headers, body }: HttpRequest, party: Party, signal: AbortSignal) {
     const key = `${party} ${url.protocol}`;
     const agent = this.agents.get(key) ?? createAgent(url.protocol);
     this.agents.set(key, agent);

@@ -1,5 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Call, DriverError, type Expiring, readJson, type RotatingSecrets, sharedLoad, z } from 'datalake-connector/driver-sdk';
+import {
+  type Call,
+  DriverError,
+  type Expiring,
+  readJson,
+  type RotatingSecrets,
+  sharedLoad,
+  z,
+} from 'datalake-connector/driver-sdk';
 import type { OAuth, OAuthClient } from '../configuration/auth';
 import type { LogInConfiguration } from '../configuration/connection';
 import { basicCredentials, type NetworkContext } from './dialer';

@@ -1,4 +1,10 @@
-import { type Call, classifyNetworkError, DriverError, type DriverErrorKind, retry } from 'datalake-connector/driver-sdk';
+import {
+  type Call,
+  classifyNetworkError,
+  DriverError,
+  type DriverErrorKind,
+  retry,
+} from 'datalake-connector/driver-sdk';
 import { isRateLimit, retryAfterMs } from 'datalake-connector/driver-sdk/internal';
 import type { ErrorRule, Retry } from '../configuration/failures';
 import type { Answer } from './client';

@@ -4,7 +4,6 @@
 const PADDING = '\\0{0,3}';
 /** One expression for a whole access token would be too large, so the rest is matched one character at a time. */
 const HEAD_CHARACTERS = 8;
-const WINDOW_BYTES = 2 ** 24;
 /** More than the longest escape takes in UTF-32. */
 const MAX_BYTES_PER_CHARACTER = 64;
 
@@ -52,21 +51,29 @@ function endOf(characters: string, text: string, start: number): number | undefi
   return Math.max(...ends);
 }
 
-/** The ranges of bytes that spell a secret. With a `lead`, only where it follows that text and ends a word. */
-export function* findSpellings(bytes: Buffer, secret: string, lead = ''): Generator<[start: number, end: number]> {
+/** The most bytes that any spelling of a text takes. */
+export const longestSpelling = (text: string): number => Buffer.byteLength(text) * MAX_BYTES_PER_CHARACTER;
+
+/**
+ * The ranges of bytes that spell a secret, of those that start before `limit`. With a `lead`, only where the secret
+ * follows that text and ends a word.
+ */
+export function* findSpellings(
+  bytes: Buffer,
+  secret: string,
+  lead: string,
+  limit: number,
+): Generator<[start: number, end: number]> {
   const asBytes = (text: string): string => Buffer.from(text).toString('latin1');
   const [sought, before] = [asBytes(secret), asBytes(lead)];
   const joined = (text: string): string => Array.from(text, patternOf).join(PADDING);
   const head = new RegExp(`(${joined(before)})${lead && PADDING}${joined(sought.slice(0, HEAD_CHARACTERS))}`, 'g');
-  const overlap = (before.length + sought.length) * MAX_BYTES_PER_CHARACTER;
-  for (let offset = 0; offset < bytes.length; offset += WINDOW_BYTES) {
-    const text = bytes.toString('latin1', offset, offset + WINDOW_BYTES + overlap);
-    for (let found; (found = head.exec(text));) {
-      const start = found.index + (found[1]?.length ?? 0);
-      const end = endOf(sought, text, start);
-      const isWhole = end !== undefined && !(lead && /^\0{0,3}[\w-]/.test(text.slice(end, end + 4)));
-      if (isWhole) yield [offset + start, offset + end];
-      head.lastIndex = isWhole ? end : found.index + 1;
-    }
+  const text = bytes.toString('latin1');
+  for (let found; (found = head.exec(text)) && found.index < limit;) {
+    const start = found.index + (found[1]?.length ?? 0);
+    const end = endOf(sought, text, start);
+    const isWhole = end !== undefined && !(lead && /^\0{0,3}[\w-]/.test(text.slice(end, end + 4)));
+    if (isWhole) yield [start, end];
+    head.lastIndex = isWhole ? end : found.index + 1;
   }
 }
