@@ -58,6 +58,11 @@ export interface RotatingSecrets {
   read(pointer: string): Promise<unknown>;
   /** Stores `next` if the value is still `used`. The connection's version, open edits and page tokens stay good. */
   rotate(pointer: string, used: string, next: string): Promise<void>;
+  /**
+   * Runs `work` while no other source of this connection does, on any replica. Read, spend and rotate the secret within
+   * it, so that the secret is spent once. The signal ends the wait. Absent where nobody else can have the secret.
+   */
+  exclusively?<Result>(pointer: string, signal: AbortSignal, work: () => Promise<Result>): Promise<Result>;
 }
 
 /** One open connection. The service owns retries, deadlines, concurrency and the call log; a source has none. */

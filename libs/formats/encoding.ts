@@ -67,13 +67,13 @@ async function* decode(source: ByteSource, encoding: string): AsyncGenerator<str
   const decoder = iconv.getDecoder(encoding, { stripBOM: true });
   const plainName = encoding.toLowerCase().replace(/[^a-z0-9]/g, '');
   // Unicode can hold the replacement character itself. Anywhere else it stands for a bad byte.
-  const mayHoldReplacement = plainName === 'utf8' ? await isAllUtf8(source) : /^(utf16|utf32|ucs)/.test(plainName);
-  const wrong = mayHoldReplacement ? /\p{Surrogate}/u : /\ufffd/;
+  let mayHoldReplacement = /^(utf16|utf32|ucs)/.test(plainName);
   let line = 1;
   let size = 0;
   let endedInReturn = false;
   const checked = (text: string): string => {
-    const at = mayHoldReplacement && text.isWellFormed() ? -1 : text.search(wrong);
+    const at =
+      mayHoldReplacement && text.isWellFormed() ? -1 : text.search(mayHoldReplacement ? /\p{Surrogate}/u : /\ufffd/);
     line += countLineEnds(at === -1 ? text : text.slice(0, at)) - Number(endedInReturn && text.startsWith('\n'));
     if (at !== -1) throw new FormatError(`the text is not valid ${encoding}. ${SET_IT}`, line);
     endedInReturn = text.endsWith('\r');
@@ -83,6 +83,7 @@ async function* decode(source: ByteSource, encoding: string): AsyncGenerator<str
   for await (const chunk of source()) {
     size += chunk.length;
     const text = halfPair + decoder.write(chunk);
+    if (plainName === 'utf8' && text.includes('\ufffd')) mayHoldReplacement ||= await isAllUtf8(source);
     halfPair = /^[\ud800-\udbff]$/.test(text.slice(-1)) ? text.slice(-1) : '';
     if (text.length > halfPair.length) yield checked(halfPair ? text.slice(0, -1) : text);
   }

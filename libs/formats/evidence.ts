@@ -96,7 +96,8 @@ const significant = (numeral: string): string => numeral.replace(/[eE].*|[-.,]/g
 
 function survivesDouble(numeral: string, hasExponent: boolean): boolean {
   if (numeral.length <= 15 && !hasExponent) return true;
-  return significant(String(Number(numeral.replace(',', '.')))) === significant(numeral);
+  const shortest = String(Number(numeral.replace(',', '.')));
+  return shortest === numeral || significant(shortest) === significant(numeral);
 }
 
 /** As `%.17g` writes 0.00001: 1.0000000000000001e-05. */

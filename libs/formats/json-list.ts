@@ -29,13 +29,13 @@ export class JsonListReader {
         const end = afterValue(text, start) ?? text.length;
         const after = afterSpace(text, end);
         if (after >= text.length) break;
-        const item = text.slice(start, end);
         isLast = text[after] === ']';
-        this.isBroken = !(isLast || text[after] === ',') || !isJson(item);
-        if (this.isBroken) return;
-        items.push(item);
+        this.isBroken ||= !isLast && text[after] !== ',';
+        items.push(text.slice(start, end));
         at = isLast ? after : after + 1;
       }
+      this.isBroken ||= items.length > 0 && !isJson(`[${text.slice(this.at, isLast ? at : at - 1)}]`);
+      if (this.isBroken) return;
       [this.text, this.at] = [text.slice(at), 0];
       yield items;
       this.isBroken = !isLast && !(await this.readMore());

@@ -89,7 +89,7 @@ function doubtOfOnlyItem(json: string): string[] {
 export async function* parsePage(job: ParseJob): AsyncGenerator<Buffer, ParsedPage> {
   const { table } = job;
   const inference = job.infersColumns ? new ColumnInference(table) : undefined;
-  const map = mapperFor(table);
+  const [map, choosesColumns] = [mapperFor(table), chosenNames(table) !== undefined];
   const increment = table.pagination?.type === 'index' ? table.pagination.increment : Infinity;
   const [sourceHash, hash, pairLines] = [createHash('sha256'), createHash('sha256'), new Map<number, string>()];
   let absentFields = Object.keys(table.fields ?? {});
@@ -114,9 +114,9 @@ export async function* parsePage(job: ParseJob): AsyncGenerator<Buffer, ParsedPa
       if (count === 0) first = record.json ?? '';
       if (count < 2 || count === increment || count === increment + 1) pairLines.set(count, line);
       count++;
-      inference?.add(membersOf(object ?? '{}'));
+      inference?.add(object ?? '{}');
       lines += line;
-      sources += `${record.json ?? ''}\n`;
+      if (choosesColumns) sources += `${record.json ?? ''}\n`;
       if (lines.length + sources.length > PIECE_BYTES) yield* flush();
     }
   }
@@ -127,10 +127,11 @@ export async function* parsePage(job: ParseJob): AsyncGenerator<Buffer, ParsedPa
   const isJudged = count === 1 && table.detectErrors !== false;
   const pairAt = (at: number): string | undefined =>
     at + 2 > count ? undefined : digestOf([pairLines.get(at), pairLines.get(at + 1)].join(''));
+  const digest = shortDigest(hash);
   const parsed = {
     count,
-    digest: shortDigest(hash),
-    sourceDigest: digestOf(sourceHash.digest()),
+    digest,
+    sourceDigest: choosesColumns ? digestOf(sourceHash.digest()) : digest,
     firstPair: pairAt(0),
     pairAtIncrement: pairAt(increment),
     absentFields,
@@ -140,7 +141,7 @@ export async function* parsePage(job: ParseJob): AsyncGenerator<Buffer, ParsedPa
     columns: inference?.columns(delimiter) ?? [],
     next: next === undefined ? undefined : find?.(next),
     more: more === undefined ? undefined : find?.(more),
-    warnings: [...warnings, ...(isJudged && !isLone && !chosenNames(table) ? doubtOfOnlyItem(first) : [])],
+    warnings: [...warnings, ...(isJudged && !isLone && !choosesColumns ? doubtOfOnlyItem(first) : [])],
   };
   if (JSON.stringify(parsed).length <= MAX_SUMMARY_CHARACTERS) return parsed;
   throw new DriverError('too-large', "One page's column names and next link or token are over 8 MB. Check the paths.");

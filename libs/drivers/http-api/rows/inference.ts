@@ -6,11 +6,13 @@ import {
   hasDecimalComma,
   inferredType,
   isEmptyColumn,
+  jsonMembers,
   noEvidence,
+  Seen,
   settleNumbers,
 } from 'datalake-connector/formats';
 import type { Table } from '../configuration/table';
-import { asItems, type Members, plainText } from '../pages/json-path';
+import { asItems, membersOf, plainText } from '../pages/json-path';
 import { chosenNames, type ColumnType, holdsText, type ModelColumn } from './model';
 import { MAX_NUMERAL_CHARACTERS } from './numerals';
 
@@ -25,6 +27,8 @@ interface Sample {
 }
 
 function add(sample: Sample, json: string, isText: boolean): void {
+  // Once a column has text, no further string changes its type.
+  if (sample.evidence.seen & Seen.text && json.startsWith('"')) return;
   sample.hasList ||= json.startsWith('[');
   for (const item of asItems(json)) {
     if (item === 'null') continue;
@@ -54,18 +58,24 @@ const blank = (): Sample => ({ evidence: noEvidence(), hasList: false, hasNested
 /** Infers columns from all records of one page, in the order of `fields` or of first appearance. */
 export class ColumnInference {
   private readonly samples: Map<string, Sample>;
+  /** The members of the record before, which most records have too. */
+  private last: readonly { readonly name: string; readonly sample?: Sample }[] = [];
 
   constructor(private readonly table: Table) {
     this.samples = new Map(chosenNames(table)?.map((name) => [name, blank()]));
   }
 
-  add(record: Members): void {
-    const { samples, table } = this;
-    for (const [name, json] of record) {
-      if (!samples.has(name) && samples.size < MAX_COLUMNS) samples.set(name, blank());
-      const sample = samples.get(name);
-      if (sample) add(sample, json, holdsText(table));
+  /** Takes a JSON object. */
+  add(record: string): void {
+    const { samples, last } = this;
+    let members = jsonMembers(record);
+    if (members.length !== last.length || members.some(([name], at) => name !== last[at]?.name)) {
+      members = [...membersOf(record)];
+      for (const [name] of members) if (!samples.has(name) && samples.size < MAX_COLUMNS) samples.set(name, blank());
+      this.last = members.map(([name]) => ({ name, sample: samples.get(name) }));
     }
+    const isText = holdsText(this.table);
+    this.last.forEach(({ sample }, at) => sample && add(sample, members[at]?.[1] ?? 'null', isText));
   }
 
   columns(delimiter?: string): ModelColumn[] {

@@ -33,7 +33,7 @@ export class ProcessPool {
   private readonly idle = new Map<ChildProcess, NodeJS.Timeout>();
   private readonly turns = new Semaphore({
     size: MAX_PROCESSES,
-    isExempt: (shares, task) => shares.ofConnection(task) === 0 && shares.total < MAX_PROCESSES + SPARE_PROCESSES,
+    isExempt: ({ shares, task }) => shares.ofConnection(task) === 0 && shares.total < MAX_PROCESSES + SPARE_PROCESSES,
   });
 
   constructor(private readonly bounds: Bounds) {}

@@ -3,7 +3,7 @@ import { setImmediate as otherWork } from 'node:timers/promises';
 import type { Auth } from '../configuration/auth';
 import type { Configuration } from '../configuration/connection';
 import { basicCredentials } from './dialer';
-import { findSpellings, longestSpelling } from './spellings';
+import { longestSpelling, type SpellingFinder, spellingFinder } from './spellings';
 
 /** A shorter credential could be in the data by chance, so it is known only as the value of its own parameter. */
 const SHORTEST_UNMISTAKABLE = 16;
@@ -35,7 +35,9 @@ function credentialsIn(value: string): string[] {
  * expression could otherwise take them apart or disguise them.
  */
 export class Echoes {
-  private readonly patterns: readonly { readonly lead: string; readonly text: string; readonly header?: string }[];
+  private readonly patterns: readonly { readonly find: SpellingFinder; readonly header?: string }[];
+  /** A credential that starts in one window of a stream may end this far behind it. */
+  private readonly overlap: number;
   /** The secret headers whose values were blanked, by the length of the blank. */
   private readonly headersBlanked = new Map<number, string>();
 
@@ -52,7 +54,9 @@ export class Echoes {
       const header = name.toLowerCase() === 'authorization' ? undefined : name;
       return [...new Set(credentialsIn(value))].map((text) => ({ lead: '', text, header }));
     });
-    this.patterns = [...ofAuth, ...ofHeaders];
+    const all: { lead: string; text: string; header?: string }[] = [...ofAuth, ...ofHeaders];
+    this.patterns = all.map(({ lead, text, header }) => ({ find: spellingFinder(text, lead), header }));
+    this.overlap = Math.max(0, ...all.map(({ lead, text }) => longestSpelling(lead + text)));
   }
 
   /** Blanks a stream, and notes in `found` whether it blanked anything, and whether the result holds any blank. */
@@ -61,8 +65,7 @@ export class Echoes {
     found: { isEchoed: boolean; holdsBlank: boolean },
   ): AsyncIterable<Buffer> {
     if (this.patterns.length === 0) return yield* chunks;
-    // A credential that starts in one window may end this far behind it.
-    const overlap = Math.max(...this.patterns.map(({ lead, text }) => longestSpelling(lead + text)));
+    const { overlap } = this;
     const window = Math.max(WINDOW_BYTES, overlap);
     let open = Buffer.alloc(0);
     const take = (length: number): Buffer => {
@@ -81,8 +84,8 @@ export class Echoes {
   /** In place, those that start before `limit`. Says whether there was any. */
   private blank(bytes: Buffer, limit = bytes.length): boolean {
     let wasEchoed = false;
-    for (const { lead, text, header } of this.patterns) {
-      for (const [start, end] of findSpellings(bytes, text, lead, limit)) {
+    for (const { find, header } of this.patterns) {
+      for (const [start, end] of find(bytes.toString('latin1'), limit)) {
         let stars = 0;
         // The zero bytes of UTF-16 stay, so that the text still decodes.
         for (let at = start; at < end; at++) {

@@ -16,7 +16,7 @@ import { formEncoded } from './query';
 
 const REFRESH_TOKEN = '/auth/refreshToken';
 const RENEWAL_LIMIT_MS = 60_000;
-/** How long another replica, which spent the same refresh token a moment earlier, has to store its successor. */
+/** How long a process that spent the same refresh token without a lease, as an older release does, has to store the next. */
 const RIVAL_WAITS_MS = [0, 200, 800];
 /** RFC 6749's. Any other text might echo a secret. */
 const KNOWN_ERROR = /^(invalid_(request|client|grant|scope)|unauthorized_client|unsupported_grant_type)$/;
@@ -92,7 +92,7 @@ export async function redeemCode(
 export class AccessTokens {
   private renewal?: Promise<Expiring<string>>;
   /** A renewal goes on when its callers leave: the answer may hold the only copy of the next refresh token. */
-  readonly current = sharedLoad(() => (this.renewal = this.renew()), { outlivesCallers: true });
+  readonly current = sharedLoad(() => (this.renewal = this.renewInTurn()), { outlivesCallers: true });
   /** The newest refresh token, and the one that it is to replace in the store. They differ until that write works. */
   private refresh?: { readonly newest: string; readonly stored: string };
 
@@ -107,6 +107,12 @@ export class AccessTokens {
 
   async settled(): Promise<void> {
     await this.renewal?.catch(() => undefined);
+  }
+
+  /** A provider may revoke the whole grant when it sees a refresh token twice. */
+  private renewInTurn(): Promise<Expiring<string>> {
+    if (!this.refresh || !this.secrets.exclusively) return this.renew();
+    return this.secrets.exclusively(REFRESH_TOKEN, AbortSignal.timeout(RENEWAL_LIMIT_MS), () => this.renew());
   }
 
   private async renew(): Promise<Expiring<string>> {

@@ -54,26 +54,23 @@ function endOf(characters: string, text: string, start: number): number | undefi
 /** The most bytes that any spelling of a text takes. */
 export const longestSpelling = (text: string): number => Buffer.byteLength(text) * MAX_BYTES_PER_CHARACTER;
 
-/**
- * The ranges of bytes that spell a secret, of those that start before `limit`. With a `lead`, only where the secret
- * follows that text and ends a word.
- */
-export function* findSpellings(
-  bytes: Buffer,
-  secret: string,
-  lead: string,
-  limit: number,
-): Generator<[start: number, end: number]> {
+/** Gives the ranges of a Latin-1 text that spell the secret, of those that start before `limit`. */
+export type SpellingFinder = (text: string, limit: number) => Iterable<[start: number, end: number]>;
+
+/** With a `lead`, a secret counts only where it follows that text and ends a word. */
+export function spellingFinder(secret: string, lead: string): SpellingFinder {
   const asBytes = (text: string): string => Buffer.from(text).toString('latin1');
   const [sought, before] = [asBytes(secret), asBytes(lead)];
   const joined = (text: string): string => Array.from(text, patternOf).join(PADDING);
   const head = new RegExp(`(${joined(before)})${lead && PADDING}${joined(sought.slice(0, HEAD_CHARACTERS))}`, 'g');
-  const text = bytes.toString('latin1');
-  for (let found; (found = head.exec(text)) && found.index < limit;) {
-    const start = found.index + (found[1]?.length ?? 0);
-    const end = endOf(sought, text, start);
-    const isWhole = end !== undefined && !(lead && /^\0{0,3}[\w-]/.test(text.slice(end, end + 4)));
-    if (isWhole) yield [start, end];
-    head.lastIndex = isWhole ? end : found.index + 1;
-  }
+  return function* (text, limit) {
+    head.lastIndex = 0;
+    for (let found; (found = head.exec(text)) && found.index < limit;) {
+      const start = found.index + (found[1]?.length ?? 0);
+      const end = endOf(sought, text, start);
+      const isWhole = end !== undefined && !(lead && /^\0{0,3}[\w-]/.test(text.slice(end, end + 4)));
+      if (isWhole) yield [start, end];
+      head.lastIndex = isWhole ? end : found.index + 1;
+    }
+  };
 }

@@ -78,8 +78,8 @@ export class Spool {
       while (this.diskShares.length * DISK_STEP_BYTES < this.size)
         this.diskShares.push(await disk.acquire({ task, signal: call.signal }, DISK_STEP_BYTES));
       this.file ??= await openUnlinked(folder).catch(diskFailure);
-      await this.file.appendFile(Buffer.concat(waiting.splice(0))).catch(diskFailure);
-      written = this.size;
+      written += (await this.file.writev(waiting.splice(0)).catch(diskFailure)).bytesWritten;
+      if (written < this.size) diskFailure({ code: 'ENOSPC' });
     };
     try {
       for await (const chunk of chunks) {
@@ -90,8 +90,8 @@ export class Spool {
         waiting.push(chunk);
         if (this.size - written > PIECE_BYTES) await flush();
       }
-      if (this.file) await flush();
-      else this.bytes = Buffer.concat(waiting);
+      if (!this.file) this.bytes = Buffer.concat(waiting);
+      else if (written < this.size) await flush();
     } finally {
       meter.release();
     }
