@@ -1,5 +1,5 @@
 import { gzipSync } from 'node:zlib';
-import { z } from 'datalake-connector/driver-sdk';
+import { DriverError, z } from 'datalake-connector/driver-sdk';
 import { patientCall } from 'datalake-connector/driver-testkit';
 import driver from '../../libs/drivers/https';
 import { closeBlobSources, openBlobs, withClockAhead } from '../support/blob-sources';
@@ -161,5 +161,42 @@ describe('a remote list', () => {
     leaving.abort();
     await expect(left).rejects.toThrow('cancelled');
     expect(await stayed).toMatchObject({ key });
+  });
+});
+
+describe('memory', () => {
+  const sign = (source, key, changes = {}) => source.blobs.sign(key, {}, { ...patientCall, ...changes });
+
+  it('is asked for while a list is read, and a refusal is not blamed on the list', async () => {
+    const source = await open([
+      list(
+        '/many.txt',
+        lines(20_000, (at) => `file-${at}.vcf`),
+      ),
+    ]);
+    const key = `${web.url}/file-1.vcf`;
+    const reserveMemory = () => Promise.reject(new DriverError('busy', 'Full.'));
+    await expect(sign(source, key, { reserveMemory })).rejects.toMatchObject({ kind: 'busy', message: 'Full.' });
+    expect((await sign(source, key)).url).toBe(key);
+  });
+
+  it('bounds the catalogs of all connections together', async () => {
+    const folder = `/${'f'.repeat(4000)}`;
+    const large = list(
+      `${folder}/list.txt`,
+      lines(8000, (at) => `${at}`),
+    );
+    const sources = await Promise.all([1, 2, 3, 4].map(() => open([large])));
+    const ask = (at) => sign(sources[at], `${web.url}${folder}/1`);
+    for (const at of [0, 1, 2, 3, 3, 2]) await ask(at);
+    expect(fetchesOf(`${folder}/list.txt`)).toBe(4);
+    await ask(0);
+    expect(fetchesOf(`${folder}/list.txt`)).toBe(5);
+  });
+
+  it('is not spent on a list of millions of CRs, or on a line of millions of characters', async () => {
+    const [crs, long] = [list('/crs.txt', `a${'\r'.repeat(2 ** 23)}b`), list('/long.txt', '\u200b'.repeat(2 ** 22))];
+    const { warnings } = await listed(await open([...files('/a.vcf'), crs, long]));
+    expect(warnings).toEqual([expect.stringContaining('200,000 lines'), expect.stringContaining('line 1 is longer')]);
   });
 });

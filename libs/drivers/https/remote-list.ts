@@ -2,32 +2,45 @@ import { isUtf8 } from 'node:buffer';
 import type { IncomingMessage } from 'node:http';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { DriverError } from 'datalake-connector/driver-sdk';
+import { DriverError, type MemoryMeter } from 'datalake-connector/driver-sdk';
 import { statusFailure } from './errors';
 import { ask, type Link } from './transport';
-import { LINE_END, parseUrlList, type UrlList } from './url-list';
+import { LINE_END } from './url-list';
 
 const MAX_BYTES = 16 * 2 ** 20;
 const MAX_LINES = 200_000;
+/** A list is in memory as chunks, joined, and as text of up to two bytes a character. */
+const COPIES = 4;
+/** For the string of a line, and for the note on a bad one. */
+const BYTES_PER_LINE = 100;
+
+export interface RemoteList {
+  readonly lines: readonly string[];
+  /** Relative lines are resolved against the URL that answered, as a browser resolves links. */
+  readonly base: string;
+}
 
 const unusable = (message: string): DriverError => new DriverError('misconfigured', message);
 
-/** Relative lines are resolved against the URL that answered, as a browser resolves links. */
-export async function fetchUrlList(link: Link, listUrl: string): Promise<UrlList> {
+export async function fetchUrlList(link: Link, listUrl: string, meter: MemoryMeter): Promise<RemoteList> {
   const { response, url } = await ask(link, 'GET', listUrl);
   try {
     if (response.statusCode !== 200) throw statusFailure(response);
-    const text = decode(await readBody(response), response.headers['content-type']);
+    const bytes = await readBody(response, meter);
+    const text = decode(bytes, response.headers['content-type']);
     // A body without a length ends quietly when its link is cut.
     link.signal.throwIfAborted();
     assertIsList(text);
-    return parseUrlList(text, url);
+    const lines = text.split(LINE_END, MAX_LINES + 1);
+    if (lines.length > MAX_LINES) throw unusable('It has more than 200,000 lines.');
+    await meter.cover(COPIES * bytes.length + BYTES_PER_LINE * lines.length);
+    return { lines, base: url };
   } finally {
     response.destroy();
   }
 }
 
-async function readBody(response: IncomingMessage): Promise<Buffer> {
+async function readBody(response: IncomingMessage, meter: MemoryMeter): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let bytes = 0;
   // A store sends a list that was uploaded with this encoding as it is, whatever we accept.
@@ -36,6 +49,7 @@ async function readBody(response: IncomingMessage): Promise<Buffer> {
   for await (const chunk of body as AsyncIterable<Buffer>) {
     bytes += chunk.length;
     if (bytes > MAX_BYTES) throw unusable('It is larger than 16 MB. Split it into several lists.');
+    await meter.cover(COPIES * bytes);
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);
@@ -76,5 +90,4 @@ function assertIsList(text: string): void {
   if (start.startsWith('<')) throw unusable('It is an HTML or XML page, not a list. Use the URL of the raw text file.');
   if (/^(\{|\[\s*["{\]])/.test(start)) throw unusable('It is JSON or rich text, not plain text with one URL a line.');
   if (text.includes('\0')) throw unusable('It is not text in UTF-8 or UTF-16. Save it uncompressed, as UTF-8.');
-  if (text.split(LINE_END, MAX_LINES + 1).length > MAX_LINES) throw unusable('It has more than 200,000 lines.');
 }

@@ -11,7 +11,6 @@ import {
   DriverError,
   type Network,
   pageOfKeys,
-  type SharedLoad,
   type SignedUrl,
   type Source,
   type Warning,
@@ -50,7 +49,7 @@ export function openUrls({ urls, prefix = '' }: Configuration, { network, connec
 class UrlBlobs implements BlobApi {
   readonly ignoresAcceptEncoding = true;
   private readonly ownUrls: ReadonlySet<string>;
-  private readonly catalog: SharedLoad<Catalog>;
+  private readonly catalog: (call: Call) => Promise<Catalog>;
   private lastLiveUrl?: string;
 
   constructor(
@@ -66,7 +65,7 @@ class UrlBlobs implements BlobApi {
   async list(request: BlobListRequest, call: Call): Promise<BlobPage> {
     const started = performance.now();
     const { oneUrlMs, pageMs } = this.limits;
-    const catalog = await this.catalog(call.signal);
+    const catalog = await this.catalog(call);
     const page = pageOfKeys(catalog.urls, { ...request, pageSize: Math.min(request.pageSize, MAX_PAGE_SIZE) });
     const time = { oneUrlMs, startBefore: started + pageMs };
     const findings = await withSecondLook(this.link(call), await survey(this.link(call), page.keys, time), time);
@@ -107,11 +106,11 @@ class UrlBlobs implements BlobApi {
     return { network: this.network, signal };
   }
 
-  private async assertListed(key: string, { signal }: Call): Promise<void> {
-    signal.throwIfAborted();
+  private async assertListed(key: string, call: Call): Promise<void> {
+    call.signal.throwIfAborted();
     assertUsableKey(key);
     if (this.ownUrls.has(key)) return;
-    const { urls, failure } = await this.catalog(signal);
+    const { urls, failure } = await this.catalog(call);
     if (urls.has(key)) return;
     // It may be in the list that could not be read, so "no such blob" could be untrue.
     throw failure ?? new DriverError('not-found', 'The connection does not list this URL.', { local: true });

@@ -1,9 +1,12 @@
 import { unsafeKeyReason } from 'datalake-connector/driver-sdk';
 
 const MAX_URL_LENGTH = 4_096;
+const MAX_LINE_LENGTH = 2 ** 16;
+const TOO_LONG = { problem: `is longer than ${MAX_URL_LENGTH} characters` };
 const MAX_LINES_NAMED = 10;
 
-export const LINE_END = /\r*\n|[\r\u0085\u2028\u2029]/;
+/** Looking behind keeps a long run of CRs from being scanned again at each of them. */
+export const LINE_END = /(?<!\r)\r*\n|[\r\u0085\u2028\u2029]/;
 
 export interface BadLine {
   readonly line: number;
@@ -18,18 +21,22 @@ export interface UrlList {
 }
 
 /** Lines may be relative only when the list has a URL of its own, `base`. */
-export function parseUrlList(text: string, base?: string): UrlList {
+export const parseUrlList = (text: string, base?: string): UrlList => parseUrlLines(text.split(LINE_END), 1, base);
+
+export function parseUrlLines(lines: readonly string[], firstLine: number, base?: string): UrlList {
   const files: string[] = [];
   const lists: string[] = [];
   const badLines: BadLine[] = [];
-  for (const [index, written] of text.split(LINE_END).entries()) {
-    const line = unwrap(written);
-    if (line === '' || line.startsWith('#')) continue;
+  for (const [index, written] of lines.entries()) {
+    const isTooLong = written.trim().length > MAX_LINE_LENGTH;
+    const line = unwrap(written.trim().slice(0, MAX_LINE_LENGTH));
+    if ((line === '' && !isTooLong) || line.startsWith('#')) continue;
     const isList = line.startsWith('@');
-    const parsed = parseUrl(isList ? unwrap(line.slice(1)) : line, base);
-    if ('problem' in parsed) badLines.push({ line: index + 1, problem: parsed.problem });
+    const parsed = isTooLong ? TOO_LONG : parseUrl(isList ? unwrap(line.slice(1)) : line, base);
+    if ('problem' in parsed) badLines.push({ line: firstLine + index, problem: parsed.problem });
     else if (isList) lists.push(parsed.url);
-    else if (unsafeKeyReason(parsed.url)) badLines.push({ line: index + 1, problem: 'names a folder, not a file' });
+    else if (unsafeKeyReason(parsed.url))
+      badLines.push({ line: firstLine + index, problem: 'names a folder, not a file' });
     else files.push(parsed.url);
   }
   return { files, lists, badLines };
@@ -66,5 +73,5 @@ function parseUrl(line: string, base: string | undefined): { url: string } | { p
   if (!URL.canParse(text, base)) return { problem: 'is not a valid URL' };
   const { href, username, password } = new URL(text, base);
   if (username || password) return { problem: 'holds credentials, which every reader would see' };
-  return href.length > MAX_URL_LENGTH ? { problem: `is longer than ${MAX_URL_LENGTH} characters` } : { url: href };
+  return href.length > MAX_URL_LENGTH ? TOO_LONG : { url: href };
 }

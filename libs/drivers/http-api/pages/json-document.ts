@@ -73,12 +73,14 @@ export function outcomeTexts(entry: string): string[] {
 }
 
 /** FHIR puts what went wrong with a search among its matches. */
-function withoutOutcomes(document: Document, find: Finder): Document {
+function withoutOutcomes(document: Document, find: Finder, resultPath: string): Document {
   const outcomes = asItems(find('/entry') ?? '[]').flatMap(outcomeTexts);
   if (outcomes.length === 0) return document;
   const issues = outcomes.flatMap((outcome) => asItems(membersOf(outcome).get('issue') ?? '[]'));
   const warning = outcomeWarning(issues.map((issue) => plainText(membersOf(issue).get('severity') ?? '')));
-  const records = document.records.filter(({ json = '' }) => !outcomes.includes(json));
+  const records = document.records.filter(
+    ({ json = '' }) => !(resultPath.startsWith('/entry') && outcomes.includes(json)),
+  );
   return { ...document, records, warnings: [...(document.warnings ?? []), warning] };
 }
 
@@ -114,5 +116,5 @@ export function readJson(text: string, table: Table): Document {
   const records = found === 'null' ? [] : asItems(found).map((json) => ({ json }));
   const unchosen = found === 'null' && list !== undefined && list !== 'null' ? asItems(list).join() : undefined;
   const document = { records, find, unchosen, warnings, isLone: records.length === 1 && !list?.startsWith('[') };
-  return isJudged && isBundle(find, table) ? withoutOutcomes(document, find) : document;
+  return isJudged && isBundle(find, table) ? withoutOutcomes(document, find, resultPath) : document;
 }
