@@ -10,7 +10,7 @@ export { isChunked, isRateLimit, lenientResponse, retryAfterMs } from './respons
 export { MAX_ROW_BYTES, rowTooLarge } from './rows';
 export { foldCase, identifier, sqlName } from './sql/names';
 export { COMPARISONS } from './tables';
-export { sqlCondition } from './sql/filters';
+export { isRange, sqlCondition, valueTest } from './sql/filters';
 export { exactKindOf, fitsBits, JSON_NUMBER, plainDecimal, shortestReal } from './values/numbers';
 export {
   clockOf,

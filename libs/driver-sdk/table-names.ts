@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { identifier } from './sql/names';
 
 /**
  * A one-part name of `[a-z0-9_]`: `['public', 'samples']` gives `public_samples`. A name that had to be altered gets a
@@ -9,6 +10,6 @@ export function flatTableName(parts: readonly string[], { collides = false } = {
   const joined = parts.join('_');
   const plain = joined.replace(/[A-Z]/g, (letter) => letter.toLowerCase()).replace(/[^a-z0-9_]+/g, '_');
   if (plain === joined && !collides) return plain;
-  const quoted = parts.map((part) => `"${part.replaceAll('"', '""')}"`).join('.');
+  const quoted = parts.map(identifier).join('.');
   return `${plain}_${createHash('sha256').update(quoted).digest('hex').slice(0, 12)}`;
 }

@@ -1,11 +1,11 @@
-import { type Comparison, DriverError, type Filter, type TableReadRequest } from 'datalake-connector/driver-sdk';
+import { DriverError, type Filter, type TableReadRequest } from 'datalake-connector/driver-sdk';
+import { isRange, sqlCondition } from 'datalake-connector/driver-sdk/internal';
 import { looksLikeDate, looksLikeNumber, MAX_DECIMAL_DIGITS } from 'datalake-connector/formats';
 import { FILE_COLUMN, type Query } from './engine/protocol';
 import type { PlannedColumn } from './merged-columns';
 import { foldCase, identifier, unionAll } from './sql';
 import { filesOf, masksOf, nullRow, scanOf, type TablePlan, wideWidth } from './table-plan';
 
-const OPERATORS: Readonly<Record<Comparison, string>> = { eq: '=', ne: '<>', lt: '<', lte: '<=', gt: '>', gte: '>=' };
 /** Each piece is a scan to plan. A filter that few rows pass makes short pages rather than slow ones. */
 const MAX_PIECES = 64;
 /** A scan also takes memory for each of its columns. */
@@ -52,16 +52,13 @@ function requireOrder({ name, keptAsText, codeLength }: PlannedColumn, value: st
 
 function condition(plan: TablePlan, filter: Filter, parameters: string[]): string {
   const column = columnNamed(plan, filter.column);
-  const bound = (value: string): string => operand(column, value, `CAST($${parameters.push(value)} AS VARCHAR)`);
+  const bind = (value: string): string => operand(column, value, `CAST($${parameters.push(value)} AS VARCHAR)`);
   const name = identifier(column.name);
-  if (filter.operator === 'isNull') return `${name} IS ${filter.isNull ? '' : 'NOT '}NULL`;
-  if (filter.operator !== 'in' && filter.operator !== 'eq' && filter.operator !== 'ne')
-    requireOrder(column, filter.value);
-  // The engine sorts NaN above every number.
-  if ((filter.operator === 'gt' || filter.operator === 'gte') && /^(DOUBLE|FLOAT)$/.test(column.sqlType))
-    return `${name} ${OPERATORS[filter.operator]} ${bound(filter.value)} AND NOT isnan(${name})`;
-  if (filter.operator !== 'in') return `${name} ${OPERATORS[filter.operator]} ${bound(filter.value)}`;
-  return filter.values.length > 0 ? `${name} IN (${filter.values.map(bound).join(', ')})` : 'false';
+  if (isRange(filter)) requireOrder(column, filter.value);
+  const sql = sqlCondition(filter, { column: name, bind });
+  // In a file NaN stands for a missing measurement, but the engine sorts it above every number.
+  const skipsNaN = filter.operator.startsWith('gt') && /^(DOUBLE|FLOAT)$/.test(column.sqlType);
+  return skipsNaN ? `${sql} AND NOT isnan(${name})` : sql;
 }
 
 /** Whether some rows of the files may not be rows of the answer. */

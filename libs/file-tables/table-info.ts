@@ -1,4 +1,13 @@
-import { type Call, type Column, flatTableName, type TableInfo, type ValueSchema } from 'datalake-connector/driver-sdk';
+import {
+  type Call,
+  type Column,
+  columnOf,
+  flatTableName,
+  type LogicalType,
+  scalar,
+  type TableInfo,
+  type ValueSchema,
+} from 'datalake-connector/driver-sdk';
 import { LRUCache } from 'lru-cache';
 import type { TableDefinition } from './definition';
 import type { DiscoveredTable } from './discovery/discovery';
@@ -24,7 +33,7 @@ export function headingOf({ name, description }: TableDefinition): Omit<TableInf
 
 /** Describes the tables of one connection. */
 export class TableDescriber {
-  private readonly schemas = new LRUCache<string, ValueSchema>({ max: 1000 });
+  private readonly types = new LRUCache<string, LogicalType>({ max: 1000 });
 
   constructor(
     private readonly engines: EnginePool,
@@ -65,23 +74,26 @@ export class TableDescriber {
       ),
     );
     const columns = (await this.typed(planned, call)).map((column) =>
-      isWhole || sure.has(column.name) ? column : { name: column.name, schema: UNTYPED },
+      isWhole || sure.has(column.name) ? column : { name: column.name, schema: UNTYPED, logicalType: scalar('json') },
     );
     const rowCount = outlines.reduce((count, outline) => count + (outline.rowCount ?? 0), 0);
     return { ...headingOf(table), columns, ...(isWhole && { rowCount, rowCountIsEstimate: false }) };
   }
 
   private async typed(columns: readonly PlannedColumn[], call: Call): Promise<Column[]> {
-    const known = new Map(columns.map(({ sqlType }) => [sqlType, this.schemas.get(sqlType)]));
-    const sqlTypes = [...known].flatMap(([sqlType, schema]) => (schema ? [] : sqlType));
+    const known = new Map(columns.map(({ sqlType }) => [sqlType, this.types.get(sqlType)]));
+    const sqlTypes = [...known].flatMap(([sqlType, type]) => (type ? [] : sqlType));
     const found =
       sqlTypes.length === 0
         ? []
-        : await this.engines.inspect(call, (engine) => engine.ask('schemasOf', sqlTypes, call));
+        : await this.engines.inspect(call, (engine) => engine.ask('logicalTypes', sqlTypes, call));
     for (const [at, sqlType] of sqlTypes.entries()) {
       known.set(sqlType, found[at]);
-      this.schemas.set(sqlType, found[at]);
+      this.types.set(sqlType, found[at]);
     }
-    return columns.map(({ name, sqlType }) => ({ name, schema: known.get(sqlType) ?? UNTYPED, declaredType: sqlType }));
+    return columns.map(({ name, sqlType }) => ({
+      ...columnOf({ name, type: known.get(sqlType) ?? scalar('json') }),
+      declaredType: sqlType,
+    }));
   }
 }

@@ -1,4 +1,5 @@
 import { isJson } from 'datalake-connector/driver-sdk';
+import { fitsBits } from 'datalake-connector/driver-sdk/internal';
 import { FormatError } from './errors';
 import { dateAdvice, type DateOrder, writtenMoment } from './moments';
 
@@ -31,10 +32,6 @@ const BOOLEANS = new Map([
   ...['true', 't', 'yes', 'y', '1'].map((word) => [word, 'true'] as const),
   ...['false', 'f', 'no', 'n', '0'].map((word) => [word, 'false'] as const),
 ]);
-
-export function fitsBits(whole: string, bits: 32 | 64): boolean {
-  return whole.length < (bits === 32 ? 10 : 19) || BigInt.asIntN(bits, BigInt(whole)) === BigInt(whole);
-}
 
 function withPoint(text: string, { decimalSeparator, delimiter }: CellOptions): string | undefined {
   if (decimalSeparator === ',') return text.includes('.') ? undefined : text.replace(',', '.');

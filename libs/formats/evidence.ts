@@ -1,4 +1,5 @@
-import { type CellOptions, fitsBits, MAY_BE_THOUSANDS } from './cell-types';
+import { fitsBits } from 'datalake-connector/driver-sdk/internal';
+import { type CellOptions, MAY_BE_THOUSANDS } from './cell-types';
 import { isMissingMark } from './missing-marks';
 import { isoMoment, looksLikeDate } from './moments';
 

@@ -27,7 +27,7 @@ export { isJson } from 'datalake-connector/driver-sdk';
 export { JsonListReader } from './json-list';
 export { jsonItems, jsonMembers, type JsonText, readJsonRecords, splitJson } from './json-records';
 export { isMissingMark, isPlinkMark } from './missing-marks';
-export { looksLikeDate, secondFraction } from './moments';
+export { looksLikeDate } from './moments';
 export { otherFormatByContent, otherFormatByExtension } from './other-formats';
 export type { Records, TextRecord } from './records';
 export { readVcf } from './vcf';

@@ -1,3 +1,5 @@
+import { secondFraction } from 'datalake-connector/driver-sdk/internal';
+
 export type DateOrder = 'dmy' | 'mdy';
 
 export interface Moment {
@@ -25,12 +27,6 @@ const TIME = /^(\d\d?):(\d\d)(?::(\d\d)(?:\.(\d{1,6})0*)?)?\s?([ap]m)?\s?(Z|UTC|
 function daysIn(year: number, month: number): number {
   if (month === 2) return year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0) ? 29 : 28;
   return [4, 6, 9, 11].includes(month) ? 30 : 31;
-}
-
-/** Three digits, or six or nine when they are needed. */
-export function secondFraction(digits: string): string {
-  const needed = digits.replace(/0+$/, '');
-  return `.${needed.padEnd(Math.max(3, Math.ceil(needed.length / 3) * 3), '0')}`;
 }
 
 /** A real date or time in ISO 8601, and nothing else. */

@@ -1,4 +1,5 @@
 import { distinctNames } from 'datalake-connector/driver-sdk';
+import { JSON_NUMBER } from 'datalake-connector/driver-sdk/internal';
 import { FormatError } from './errors';
 
 interface Field {
@@ -8,7 +9,6 @@ interface Field {
 
 const UNDECLARED: Field = { isList: false, isNumber: false };
 const NUMBER = /^([+-]?)0*(\d*?)(?:\.(\d*))?([eE][+-]?\d+)?$/;
-const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 /** The characters that VCF 4.3 writes by their code. Any other `%` is text. */
 const ESCAPE = /%(3A|3B|3D|25|2C|0D|0A|09)/gi;
 

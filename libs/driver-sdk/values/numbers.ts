@@ -29,6 +29,18 @@ export function plainDecimal(text: string): string | undefined {
   return sign + before.replace(/^0+(?=\d)/, '') + (after && `.${after}`);
 }
 
+/** Exact. As in PostgreSQL, NaN is equal to itself and above all else. */
+export function compareNumerals(one: string, other: string): number {
+  const [a, b] = [+one, +other];
+  if (Number.isNaN(a) || Number.isNaN(b)) return Number(Number.isNaN(a)) - Number(Number.isNaN(b));
+  if (a !== b) return a < b ? -1 : 1;
+  const parts = [one, other].map((text) => plainDecimal(text)?.split('.'));
+  if (one === other || parts.includes(undefined)) return 0;
+  const scale = Math.max(...parts.map((part) => part?.[1]?.length ?? 0));
+  const [x = 0n, y = 0n] = parts.map((part) => BigInt((part?.[0] ?? '') + (part?.[1] ?? '').padEnd(scale, '0')));
+  return x < y ? -1 : Number(x > y);
+}
+
 /** The fewest digits, from `least` on, that mean this 32-bit float: 0.1, and not its double's 0.10000000149011612. */
 export function shortestReal(value: number, least = 1): number {
   for (let digits = least; digits <= 9 && value !== 0 && Number.isFinite(value); digits++) {

@@ -75,10 +75,13 @@ function typeOfValues(schema: Partial<ValueSchema>, allowed: readonly JsonType[]
 
   const name = format.replace(/\s*\(.*\)/, '').toLowerCase();
   const named = namedType(name, ...(/\((\d+)(?:, ?(\d+))?\)/.exec(format)?.slice(1).filter(Boolean).map(Number) ?? []));
-  const fits = (type: LogicalType): boolean =>
-    allowed.length > 0 && allowed.every((one) => jsonTypesOf(type).includes(one));
-  if (named.kind !== 'other' && fits(named)) return named;
-  // The format is unknown, or at odds with the JSON type. A float would round a decimal that is shown as a number.
-  const kinds = named.kind === 'decimal' ? [] : (['text', 'boolean', 'integer', 'float'] as const);
-  return kinds.map((kind) => scalar(kind)).find(fits) ?? scalar('json');
+  const shown = jsonTypesOf(named);
+  if (named.kind !== 'other' && allowed.length > 0 && allowed.every((one) => shown.includes(one))) return named;
+
+  // The format is unknown, or at odds with the JSON type.
+  if (only === 'string') return scalar('text');
+  if (only === 'boolean' || only === 'integer') return scalar(only);
+  const isNumber = allowed.includes('number') && allowed.every((one) => one === 'number' || one === 'integer');
+  // A number whose format does not name a float may have more digits than a float holds.
+  return scalar(isNumber && !format ? 'float' : 'json');
 }

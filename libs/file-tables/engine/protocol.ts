@@ -1,4 +1,4 @@
-import type { Column, DriverErrorKind, PageLimits, Rows } from 'datalake-connector/driver-sdk';
+import type { Column, LogicalType, DriverErrorKind, PageLimits, Rows } from 'datalake-connector/driver-sdk';
 import type { CellType, Evidence } from 'datalake-connector/formats';
 import type { Reading } from '../definition';
 import type { Action, DeletionVector } from '../delta/actions';
@@ -132,7 +132,7 @@ export interface StagingStep {
 export interface Requests {
   /** Refuses all but one plain SELECT, and gives the names of the tables that it reads. */
   tablesOf(sql: string): Promise<QueryOutline>;
-  schemasOf(sqlTypes: readonly string[]): Promise<Column['schema'][]>;
+  logicalTypes(sqlTypes: readonly string[]): Promise<LogicalType[]>;
   startQuery(query: Query): Promise<Column[]>;
   nextPage(limits: PageLimits): Promise<QueryPage>;
   keptRows(): Promise<Buffer>;

@@ -20,7 +20,7 @@ import { tablesOf } from './query-check';
 import { rewritten } from './rewrite';
 import { RunningQuery } from './running-query';
 import { stageText } from './stage-text';
-import { schemaOf } from './value-schema';
+import { logicalType } from './logical-types';
 
 const WATCH_MS = 10;
 
@@ -33,9 +33,9 @@ let staging: AsyncGenerator<StagingStep, StagingStep> | undefined;
 
 const requests: Requests = {
   tablesOf: async (sql) => tablesOf(await databases.any(), sql),
-  async schemasOf(sqlTypes) {
+  async logicalTypes(sqlTypes) {
     const casts = sqlTypes.map((type) => `CAST(NULL AS ${type})`);
-    return (await (await databases.any()).run(`SELECT ${casts.join(', ')}`)).columnTypes().map(schemaOf);
+    return (await (await databases.any()).run(`SELECT ${casts.join(', ')}`)).columnTypes().map(logicalType);
   },
   async startQuery(wanted) {
     asked = wanted;

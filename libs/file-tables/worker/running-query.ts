@@ -6,13 +6,13 @@ import {
   ResultReturnType,
   StatementType,
 } from '@duckdb/node-api';
-import { type Column, distinctNames, DriverError, type PageLimits } from 'datalake-connector/driver-sdk';
+import { type Column, columnOf, distinctNames, DriverError, type PageLimits } from 'datalake-connector/driver-sdk';
 import { MAX_ROW_BYTES, rowTooLarge } from 'datalake-connector/driver-sdk/internal';
 import type { Query, QueryPage } from '../engine/protocol';
 import { identifier, literal } from '../sql';
+import { logicalType } from './logical-types';
 import { bind } from './parameters';
 import { type Writer, writerFor } from './value-json';
-import { schemaOf } from './value-schema';
 
 async function prepare(connection: DuckDBConnection, sql: string, { parameters }: Query) {
   const statement = await connection.prepare(sql);
@@ -45,7 +45,7 @@ export class RunningQuery {
   ) {
     const names = distinctNames(result.columnNames().slice(0, query.hasPositions ? -1 : undefined));
     const types = names.map((name, at) => ({ name, type: result.columnType(at) }));
-    this.columns = types.map(({ name, type }) => ({ name, schema: schemaOf(type) }));
+    this.columns = types.map(({ name, type }) => columnOf({ name, type: logicalType(type) }));
     this.members = types.map(({ name, type }, at) => ({
       label: `${at === 0 ? '{' : ','}${JSON.stringify(name)}:`,
       write: writerFor(type),

@@ -2,14 +2,24 @@ import * as duck from '@duckdb/node-api';
 // eslint-disable-next-line @typescript-eslint/no-require-imports -- an import would give a read-only copy
 import accessors = require('@duckdb/node-api/lib/vectors/dataAccessors');
 import { DriverError } from 'datalake-connector/driver-sdk';
+import {
+  clockOf,
+  dateOfEpoch,
+  isoDuration,
+  shortestReal,
+  timeOfDay,
+  timestampOfEpoch,
+} from 'datalake-connector/driver-sdk/internal';
 import { isJson } from 'datalake-connector/formats';
-import { isoDate, isoDuration, isoOffset, isoTime, isoTimestamp } from './temporal';
 
 // The library's own decoder drops a U+FEFF that starts a value.
 Object.assign(accessors, { textDecoder: new TextDecoder('utf-8', { ignoreBOM: true }) });
 
 const Id = duck.DuckDBTypeId;
-const [MILLIS, MICROS, NANOS] = [1000n, 1_000_000n, 1_000_000_000n];
+/** The digits after the seconds that a count has. */
+const [MILLIS, MICROS, NANOS] = [3, 6, 9];
+/** These counts stand for infinity. */
+const [MAX_DAYS, MAX_TICKS] = [2 ** 31 - 1, 2n ** 63n - 1n];
 
 export type Writer = (value: duck.DuckDBValue) => string;
 
@@ -24,13 +34,17 @@ function doubleJson(value: number): string {
   return Object.is(value, -0) ? '-0' : Number.isFinite(value) ? String(value) : `"${value}"`;
 }
 
-/** The fewest digits that mean this float: 0.1, and not the 0.10000000149011612 of its double. */
-function floatJson(value: number): string {
-  for (let digits = 6; digits <= 9 && value !== 0 && Number.isFinite(value); digits++) {
-    const short = Number(value.toPrecision(digits));
-    if (Math.fround(short) === value) return String(short);
-  }
-  return doubleJson(value);
+function isoDate(days: number): string {
+  return Math.abs(days) === MAX_DAYS ? `${days < 0 ? '-' : ''}infinity` : dateOfEpoch(days);
+}
+
+function isoTimestamp(ticks: bigint, scale: number, zone = ''): string {
+  if (ticks === MAX_TICKS || ticks === -MAX_TICKS) return ticks > 0n ? 'infinity' : '-infinity';
+  return timestampOfEpoch(ticks, scale) + zone;
+}
+
+function isoOffset(seconds: number): string {
+  return seconds === 0 ? 'Z' : (seconds < 0 ? '-' : '+') + clockOf(Math.abs(seconds)).replace(/:00$/, '');
 }
 
 function decimalText({ value, scale }: duck.DuckDBDecimalValue): string {
@@ -84,7 +98,7 @@ export function writerFor(type: duck.DuckDBType): Writer {
     case Id.INTEGER:
       return scalar(String);
     case Id.FLOAT:
-      return scalar(floatJson);
+      return scalar((value: number) => doubleJson(shortestReal(value, 6)));
     case Id.DOUBLE:
       return scalar(doubleJson);
     case Id.DECIMAL:
@@ -95,13 +109,13 @@ export function writerFor(type: duck.DuckDBType): Writer {
     case Id.DATE:
       return quoted(({ days }: duck.DuckDBDateValue) => isoDate(days));
     case Id.TIME:
-      return quoted(({ micros }: duck.DuckDBTimeValue) => isoTime(micros, MICROS));
+      return quoted(({ micros }: duck.DuckDBTimeValue) => timeOfDay(micros, MICROS));
     case Id.TIME_NS:
-      return quoted(({ nanos }: duck.DuckDBTimeNSValue) => isoTime(nanos, NANOS));
+      return quoted(({ nanos }: duck.DuckDBTimeNSValue) => timeOfDay(nanos, NANOS));
     case Id.TIME_TZ:
-      return quoted(({ micros, offset }: duck.DuckDBTimeTZValue) => isoTime(micros, MICROS) + isoOffset(offset));
+      return quoted(({ micros, offset }: duck.DuckDBTimeTZValue) => timeOfDay(micros, MICROS) + isoOffset(offset));
     case Id.TIMESTAMP_S:
-      return quoted(({ seconds }: duck.DuckDBTimestampSecondsValue) => isoTimestamp(seconds, 1n));
+      return quoted(({ seconds }: duck.DuckDBTimestampSecondsValue) => isoTimestamp(seconds, 0));
     case Id.TIMESTAMP_MS:
       return quoted(({ millis }: duck.DuckDBTimestampMillisecondsValue) => isoTimestamp(millis, MILLIS));
     case Id.TIMESTAMP:
@@ -111,7 +125,9 @@ export function writerFor(type: duck.DuckDBType): Writer {
     case Id.TIMESTAMP_TZ:
       return quoted(({ micros }: duck.DuckDBTimestampTZValue) => isoTimestamp(micros, MICROS, 'Z'));
     case Id.INTERVAL:
-      return quoted(isoDuration);
+      return quoted(({ months, days, micros }: duck.DuckDBIntervalValue) =>
+        isoDuration({ months: BigInt(months), days: BigInt(days), picoseconds: micros * 1_000_000n }),
+      );
     case Id.LIST:
     case Id.ARRAY: {
       const writeItem = writerFor(type.valueType);

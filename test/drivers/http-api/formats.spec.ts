@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib';
 import { patientCall } from 'datalake-connector/driver-testkit';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
-import { compareNumerals } from '../../../libs/drivers/http-api/rows/numerals';
+import { compareNumerals } from '../../../libs/driver-sdk/values/numbers';
 import { failed, linesOf, openTable, reply, startApi } from './harness';
 
 const serving = async (body, table?, type?) =>

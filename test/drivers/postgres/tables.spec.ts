@@ -44,7 +44,12 @@ describe('listing', () => {
     const tissue = { type: ['string', 'null'], format: 'text', description: 'Where it was taken' };
     expect(table).toMatchObject({ flatName: 'study_samples', description: 'One row a sample' });
     expect(table).toMatchObject({ rowCount: 4, rowCountIsEstimate: true });
-    expect(table.columns[1]).toEqual({ name: 'tissue', schema: tissue, declaredType: 'text' });
+    expect(table.columns[1]).toEqual({
+      name: 'tissue',
+      schema: tissue,
+      declaredType: 'text',
+      logicalType: { kind: 'text', format: 'text' },
+    });
 
     const { columns } = await db.reader.search('SELECT tissue AS t, upper(tissue), s FROM study.samples s');
     expect(columns.map(({ schema }) => schema.description)).toEqual([tissue.description, undefined, undefined]);

@@ -257,3 +257,42 @@ it('reads a database in another encoding', async () => {
   expect((await latin.search('SELECT chr(233) AS "é"')).rows).toEqual([{ é: 'é' }]);
   expect(await latin.failureOf(latin.search('SELECT ?', ['日']))).toMatchObject({ kind: 'invalid-request' });
 });
+
+it('gives declared precisions in the logical type, through domains, arrays and rows', async () => {
+  await db.sql(`CREATE DOMAIN price AS numeric(6,3); CREATE TYPE dosed AS (mg numeric(5,1), at time(2));
+    CREATE TYPE public.date AS ENUM ('soon');
+    CREATE TABLE precise (a numeric(10,2), b numeric, c numeric(3,-2), d numeric(2,5), e price, f price[],
+      g timestamptz(0)[], h timestamp, i dosed, j int2, k int8, l public.date)`);
+  const decimal = (precision, scale) => ({ kind: 'decimal', format: 'decimal', digits: { precision, scale } });
+  const list = (element) => ({ kind: 'array', element, mayNest: true });
+  const time = { kind: 'time', format: 'time', fractionDigits: 2 };
+  const expected = [
+    decimal(10, 2),
+    { kind: 'decimal', format: 'decimal' },
+    decimal(5, 0),
+    decimal(5, 5),
+    decimal(6, 3),
+    list(decimal(6, 3)),
+    list({ kind: 'instant', format: 'timestamp with time zone', fractionDigits: 0 }),
+    { kind: 'timestamp', format: 'timestamp', fractionDigits: 6 },
+    {
+      kind: 'row',
+      fields: [
+        { name: 'mg', type: decimal(5, 1) },
+        { name: 'at', type: time },
+      ],
+    },
+    { kind: 'integer', format: 'smallint', bits: 16 },
+    { kind: 'bigint', format: 'bigint', bits: 64 },
+    { kind: 'other', format: 'date' },
+  ];
+  const query = 'SELECT * FROM precise';
+  for (const { columns } of [
+    await db.reader.describe('public.precise'),
+    await db.reader.read('public.precise'),
+    await db.reader.search(query),
+    await db.reader.search(query, [], { dialect: 'data-connect' }),
+  ]) {
+    expect(columns.map(({ logicalType }) => logicalType)).toEqual(expected);
+  }
+});

@@ -57,6 +57,11 @@ describe.each(Object.entries(ENGINES))('%s', (type, engine) => {
     expect(await linesOf(page)).toEqual([line]);
     expect(await linesOf(bench.search('SELECT * FROM nested'))).toEqual([line]);
     expect(page.columns).toEqual(info.columns);
+    expect(info.columns[0].logicalType.element.fields.slice(0, 3).map((field) => field.type)).toMatchObject([
+      { kind: 'bigint', bits: 64 },
+      { kind: 'instant', fractionDigits: 6 },
+      { kind: 'timestamp', fractionDigits: 6 },
+    ]);
     expect([info.description, info.columns[0].schema.description]).toEqual(['Calls', 'One a sample']);
     expect(info.columns[0].schema.items.properties['odd name'].properties).toMatchObject({
       dose: { type: ['string', 'null'], format: 'decimal' },

@@ -14,7 +14,7 @@ import {
 import type { Table } from '../configuration/table';
 import { asItems, membersOf, plainText } from '../pages/json-path';
 import { chosenNames, type ColumnType, holdsText, type ModelColumn } from './model';
-import { MAX_NUMERAL_CHARACTERS } from './numerals';
+import { MAX_NUMERAL_CHARACTERS } from './values';
 
 /** More members stay in the rows, outside the model. Objects that are keyed by id would have one for each record. */
 const MAX_COLUMNS = 2000;

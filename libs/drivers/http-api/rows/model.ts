@@ -1,4 +1,4 @@
-import type { Column, JsonType, ValueSchema } from 'datalake-connector/driver-sdk';
+import { type Column, columnOf, namedType, type ScalarType } from 'datalake-connector/driver-sdk';
 import type { CellType } from 'datalake-connector/formats';
 import type { Table } from '../configuration/table';
 
@@ -12,21 +12,17 @@ export interface ModelColumn {
   readonly description?: string;
 }
 
-const SCHEMAS: Record<ColumnType, readonly [format: string, ...types: JsonType[]]> = {
-  text: ['varchar', 'string'],
-  boolean: ['boolean', 'boolean'],
-  integer: ['integer', 'integer'],
-  bigint: ['bigint', 'string'],
-  // NaN and the infinities are strings.
-  double: ['double', 'number', 'string'],
-  number: ['double', 'number', 'string'],
-  decimal: ['decimal', 'string'],
-  date: ['date', 'string'],
-  timestamp: ['timestamp', 'string'],
-  timestamptz: ['timestamp with time zone', 'string'],
-  json: ['json', 'object', 'array', 'string', 'number', 'boolean'],
-  binary: ['varbinary', 'string'],
+const FORMATS: Partial<Record<ColumnType, string>> = {
+  text: 'varchar',
+  number: 'double',
+  timestamptz: 'timestamp with time zone',
+  binary: 'varbinary',
 };
+
+/** A time with more than microseconds is refused, and a decimal has as many digits as it comes with. */
+export function scalarOf(type: ColumnType): ScalarType {
+  return namedType(FORMATS[type] ?? type, type === 'decimal' ? undefined : 6);
+}
 
 /** Whether the format's values are all text, whatever they stand for. */
 export const holdsText = ({ format }: Table): boolean => format !== 'json' && format !== 'jsonl';
@@ -45,8 +41,6 @@ export function declaredColumns(table: Table): readonly ModelColumn[] | undefine
 }
 
 export function toColumn({ name, type, array, description }: ModelColumn): Column {
-  const [format, ...types] = SCHEMAS[type];
-  const value: ValueSchema = { type: [...types, 'null'], format, ...(type === 'json' && { items: {} }) };
-  const schema: ValueSchema = array ? { type: ['array', 'null'], format: 'array', items: value } : value;
-  return { name, schema: { ...schema, ...(description && { description }) } };
+  const element = scalarOf(type);
+  return columnOf({ name, description, type: array ? { kind: 'array', element } : element });
 }

@@ -1,6 +1,6 @@
+import { plainDecimal } from 'datalake-connector/driver-sdk/internal';
 import { isSafeNumber } from 'lossless-json';
 import type { ColumnType, ModelColumn } from './model';
-import { plainNumeral } from './numerals';
 
 export type FoundTypes = readonly (readonly [name: string, type: ColumnType])[];
 
@@ -39,7 +39,7 @@ export class SearchTypes {
     if (type !== 'number' || json.startsWith('"')) return json;
     if (!fitsDouble(json)) this.types.set(name, 'decimal');
     // The column may yet become a decimal, which takes no exponent.
-    return plainNumeral(json);
+    return plainDecimal(json) ?? json;
   }
 
   settled(column: ModelColumn): ModelColumn {

@@ -1,17 +1,18 @@
+import { JSON_NUMBER, plainDecimal } from 'datalake-connector/driver-sdk/internal';
 import { addText, cellText, FormatError, inferredType, isJson, noEvidence } from 'datalake-connector/formats';
 import type { Table } from '../configuration/table';
 import { asItems, plainText } from '../pages/json-path';
 import { type ColumnType, declaredColumns, holdsText, type ModelColumn } from './model';
-import { MAX_NUMERAL_CHARACTERS, plainNumeral } from './numerals';
 
 /** From a value's JSON text to the row's, or to undefined if the column cannot hold it. */
 export type Converter = (json: string) => string | undefined;
 
 const NUMERIC = new Set<ColumnType>(['integer', 'bigint', 'double', 'decimal', 'number']);
-const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
+/** No type holds a longer one, and the work on its digits grows faster than its length. */
+export const MAX_NUMERAL_CHARACTERS = 2000;
 const NOT_FINITE = /^(NaN|nan|-?(Inf|inf|Infinity))$/;
 
-export const isNumeric = (type: ColumnType): boolean => NUMERIC.has(type);
+const isNumeric = (type: ColumnType): boolean => NUMERIC.has(type);
 
 /** Text in the form in which rows show the type, or undefined if it is no such value. */
 export function shownText(text: string, type: ColumnType): string | undefined {
@@ -22,7 +23,8 @@ export function shownText(text: string, type: ColumnType): string | undefined {
   if (type === 'number' && JSON_NUMBER.test(text.trim())) return text.trim();
   try {
     const isExact = type === 'integer' || type === 'bigint' || type === 'decimal';
-    return cellText(isExact ? plainNumeral(text) : text, type === 'number' ? 'double' : type, {}, { column: '' });
+    const plain = isExact && /^-?\d+(\.\d+)?e/i.test(text) ? plainDecimal(text) : undefined;
+    return cellText(plain ?? text, type === 'number' ? 'double' : type, {}, { column: '' });
   } catch (error) {
     if (error instanceof FormatError) return undefined;
     throw error;

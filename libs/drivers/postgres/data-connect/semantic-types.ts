@@ -72,10 +72,10 @@ export function findSemanticTypes(
 }
 
 export function labelColumns(columns: readonly Column[], types: readonly SemanticType[]): Column[] {
-  return columns.map(({ name, schema }, index) => {
+  return columns.map(({ name, schema, logicalType }, index) => {
     const own = types.filter(({ column }) => column === index || column === index - columns.length);
     const [$ref, other] = new Set(own.map(({ reference }) => reference));
     if (other) throw refusal(`ga4gh_type() gives column ${name} two different types.`);
-    return { name, schema: $ref ? { $ref, ...schema } : schema };
+    return { name, schema: $ref ? { $ref, ...schema } : schema, logicalType };
   });
 }

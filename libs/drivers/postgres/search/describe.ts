@@ -1,4 +1,5 @@
 import { type ExactJson, ExactNumber } from 'datalake-connector/driver-sdk';
+import { exactKindOf } from 'datalake-connector/driver-sdk/internal';
 import { DatabaseError } from 'pg';
 import { SqlState } from '../errors';
 import { Oid } from '../values/types';
@@ -6,6 +7,7 @@ import type { Outcome } from '../wire/pipeline';
 import type { Transaction } from '../wire/transaction';
 
 const INFERRED = 0;
+const NUMBERS = { integer: Oid.int4, bigint: Oid.int8, decimal: Oid.numeric };
 const INTEGERS: readonly number[] = [Oid.int2, Oid.int4, Oid.int8];
 const NEEDS_TYPES: readonly (string | undefined)[] = [
   SqlState.ambiguousFunction,
@@ -16,12 +18,7 @@ const NEEDS_TYPES: readonly (string | undefined)[] = [
 /** The type that the value would have as a literal. A string's is open, and an array's depends on its use. */
 function literalType(value: ExactJson): number {
   if (typeof value === 'boolean') return Oid.bool;
-  if (value instanceof ExactNumber) {
-    if (!/^-?\d{1,19}$/.test(value.text)) return Oid.numeric;
-    const integer = BigInt(value.text);
-    if (BigInt.asIntN(32, integer) === integer) return Oid.int4;
-    return BigInt.asIntN(64, integer) === integer ? Oid.int8 : Oid.numeric;
-  }
+  if (value instanceof ExactNumber) return NUMBERS[exactKindOf(value.text)];
   return typeof value === 'object' && value !== null ? Oid.jsonb : INFERRED;
 }
 

@@ -10,7 +10,7 @@ import type { Relation } from '../tables/relations';
 import { noPolicy, tablesWithoutPolicy } from '../tables/row-security';
 import { parameterInput } from '../values/from-json';
 import { arrayLiteral } from '../values/literals';
-import { columnsOf } from '../values/schema';
+import { columnsOf } from '../values/columns';
 import { loadTypes } from '../values/type-catalog';
 import type { Attribute, TypeLookup } from '../values/types';
 import { SETTINGS_HOLD } from '../wire/settings';
@@ -82,9 +82,9 @@ async function attributesOf(
       )
     : [];
   const names = distinctNames(fields.map(({ name }) => name));
-  return fields.map(({ dataTypeID, columnID }, index) => ({
+  return fields.map(({ dataTypeID, dataTypeModifier, columnID }, index) => ({
     name: names[index] as string,
-    type: typeOf(dataTypeID),
+    type: typeOf(dataTypeID, dataTypeModifier),
     // Column 0 is the whole row, whose comment is the table's.
     description: columnID > 0 ? transaction.comment(comments[index]?.description) : null,
   }));

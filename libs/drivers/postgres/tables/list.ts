@@ -1,6 +1,6 @@
 import type { Call, TableInfo, TableListRequest, TablePage } from 'datalake-connector/driver-sdk';
 import type { Database, Schemas } from '../database';
-import { columnsOf } from '../values/schema';
+import { columnsOf } from '../values/columns';
 import { inTransaction, type Transaction } from '../wire/transaction';
 import { flatNamesOf, resolveTable } from './names';
 import { loadParents } from './parents';

@@ -9,7 +9,7 @@ import {
 import type { Database, Schemas } from '../database';
 import { tableError } from '../errors';
 import { openCursor, type Query, RunningQuery } from '../running-query';
-import { columnsOf } from '../values/schema';
+import { columnsOf } from '../values/columns';
 import { inTransaction, type Transaction } from '../wire/transaction';
 import { type Key, loadKeys } from './keys';
 import { resolveTable } from './names';
@@ -92,10 +92,10 @@ function queryOf(table: Table, shown: readonly TableColumn[], selection: Selecti
   return { ...buildSelect(table, selection), fields: shown, columns: columnsOf(shown), relation: oid, explain };
 }
 
-/** A digest of all that must stay the same for pages to belong together. A comment may change. */
+/** A digest of all that must stay the same for pages to belong together. A comment may change, and a modifier is in `declaredType`. */
 function shapeOf({ relation }: Table, shown: readonly TableColumn[], key: Key): string {
   const shape = JSON.stringify([relation.oid, shown, key], (name, value: unknown) =>
-    name === 'description' ? undefined : value,
+    name === 'description' || name === 'modifier' ? undefined : value,
   );
   return createHash('sha256').update(shape).digest('base64url').slice(0, 16);
 }

@@ -53,7 +53,7 @@ const READABLE = `
   WHERE ${IS_LISTED}`;
 
 const READABLE_COLUMNS = `
-  SELECT a.attrelid AS relation, a.attnum AS number, a.attname AS name, a.atttypid AS type,
+  SELECT a.attrelid AS relation, a.attnum AS number, a.attname AS name, a.atttypid AS type, a.atttypmod AS modifier,
     format_type(a.atttypid, a.atttypmod) AS "declaredType", (
     SELECT description FROM pg_description
     WHERE objoid = a.attrelid AND classoid = 'pg_class'::regclass AND objsubid = a.attnum
@@ -68,6 +68,7 @@ interface ColumnRow {
   readonly number: number;
   readonly name: string;
   readonly type: number;
+  readonly modifier: number;
   readonly declaredType: string;
   readonly description: string | null;
 }
@@ -121,9 +122,9 @@ export async function loadColumns(transaction: Transaction, relations: readonly 
     transaction,
     rows.map(({ type }) => type),
   );
-  for (const { relation, number, name, description: comment, declaredType, type: declared } of rows) {
+  for (const { relation, number, name, description: comment, declaredType, type: declared, modifier } of rows) {
     const description = transaction.comment(comment);
-    const type = typeOf(declared);
+    const type = typeOf(declared, modifier);
     columns.get(relation)?.push({ number, name, description, declaredType, type, isDomain: type.oid !== declared });
   }
   return [...columns.values()];

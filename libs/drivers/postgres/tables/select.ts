@@ -1,4 +1,5 @@
-import { type Comparison, DriverError, type Filter } from 'datalake-connector/driver-sdk';
+import { DriverError, type Filter } from 'datalake-connector/driver-sdk';
+import { sqlCondition } from 'datalake-connector/driver-sdk/internal';
 import { escapeIdentifier } from 'pg';
 import { filterInput } from '../values/from-json';
 import { Oid } from '../values/types';
@@ -23,8 +24,6 @@ export interface Selection {
 
 /** Adds a parameter of this type and gives its placeholder. */
 type Bind = (type: number, value: string) => string;
-
-const OPERATORS: Record<Comparison, string> = { eq: '=', ne: '<>', lt: '<', lte: '<=', gt: '>', gte: '>=' };
 
 export function columnNamed({ relation, columns }: Table, name: string): TableColumn {
   const column = columns.find((candidate) => candidate.name === name);
@@ -65,22 +64,22 @@ function operand(column: TableColumn): string {
 }
 
 function condition(column: TableColumn, filter: Filter, bind: Bind): string {
-  // IS NULL would also hold for a row value whose fields are all null.
-  if (filter.operator === 'isNull') return `${reference(column)} IS ${filter.isNull ? 'NOT ' : ''}DISTINCT FROM NULL`;
-
   const { type } = column;
   // json has no comparisons of its own.
   const isPlainJson = type.oid === Oid.json;
   const left = isPlainJson ? `${reference(column)}::pg_catalog.jsonb` : operand(column);
-  const right = (text: string): string => bind(isPlainJson ? Oid.jsonb : type.oid, filterInput(type, text));
-  // Off the search path, citext would silently be compared as text.
-  const operator = (symbol: string): string =>
-    type.extensionSchema ? `OPERATOR(${type.extensionSchema}.${symbol})` : symbol;
-
-  if (filter.operator !== 'in') return `${left} ${operator(OPERATORS[filter.operator])} ${right(filter.value)}`;
-  if (filter.values.length === 0) return 'false';
-  if (!type.extensionSchema) return `${left} IN (${filter.values.map(right).join(', ')})`;
-  return `${left} ${operator('=')} ANY (ARRAY[${filter.values.map(right).join(', ')}])`;
+  const { extensionSchema: schema } = type;
+  return sqlCondition(filter, {
+    column: left,
+    bind: (text) => bind(isPlainJson ? Oid.jsonb : type.oid, filterInput(type, text)),
+    // IS NULL would also hold for a row value whose fields are all null.
+    isNull: (isNull) => `${reference(column)} IS ${isNull ? 'NOT ' : ''}DISTINCT FROM NULL`,
+    // Off the search path, citext would silently be compared as text.
+    ...(schema && {
+      compare: (operator, value) => `${left} OPERATOR(${schema}.${operator}) ${value}`,
+      isIn: (list) => `${left} OPERATOR(${schema}.=) ANY (ARRAY[${list}])`,
+    }),
+  });
 }
 
 function keyOperand({ column, collation }: KeyPart): string {

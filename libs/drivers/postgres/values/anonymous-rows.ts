@@ -1,10 +1,10 @@
-import { distinctNames } from 'datalake-connector/driver-sdk';
 /**
  * The text of `ROW(1, 2::bigint)` tells neither the names nor the types of its fields. Its binary form has the types and
  * `to_json` has the names, so a query that returns such rows is asked for all three.
  */
+import { distinctNames } from 'datalake-connector/driver-sdk';
+import { jsonItems, jsonMembers } from 'datalake-connector/formats';
 import { jsonPieces, listPieces } from './json-pieces';
-import { jsonElements, jsonMembers } from './json-text';
 import { type ArrayElement, parseArray, parseRow } from './literals';
 import { type ArrayType, isAnonymous, type PgType, type TypeLookup } from './types';
 
@@ -63,7 +63,7 @@ function arrayToJson(type: ArrayType, text: string, { binary, json }: Forms, typ
     if (!Array.isArray(element)) {
       return anonymousToJson(type.element, { text: element, binary: reader.value(), json: elementJson }, typeOf);
     }
-    const parts = jsonElements(elementJson);
+    const parts = jsonItems(elementJson);
     return listPieces('[]', element, (each, index) => write(each, parts[index] ?? 'null'));
   };
   return write(parseArray(text, type.delimiter), json);

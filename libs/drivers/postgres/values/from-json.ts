@@ -1,6 +1,6 @@
 /** Turns values, in the form in which rows show them, into the text that the server reads. */
 import { DriverError, type ExactJson, isJson, stringifyExact } from 'datalake-connector/driver-sdk';
-import { jsonElements, jsonMembers } from './json-text';
+import { jsonItems, jsonMembers } from 'datalake-connector/formats';
 import { type ArrayElement, arrayLiteral, rowLiteral } from './literals';
 import { serverDate } from './temporal';
 import { type ArrayType, type CompositeType, Oid, type PgType } from './types';
@@ -58,7 +58,7 @@ function fromString(type: PgType, text: string): string {
 function elementsOf(type: ArrayType, json: string): ArrayElement[] {
   // An inner array is another dimension, unless the elements can themselves be arrays.
   const hasDimensions = type.element.kind !== 'json' && type.element.kind !== 'array';
-  return jsonElements(json).map((element) =>
+  return jsonItems(json).map((element) =>
     hasDimensions && element.startsWith('[') ? elementsOf(type, element) : fromJson(type.element, element),
   );
 }

@@ -11,10 +11,11 @@ interface TypeRow {
   readonly isComposite: boolean;
   /** Of a domain. */
   readonly base: number;
+  readonly modifier: number;
   /** Of an array. */
   readonly element: number | null;
   readonly delimiter: string;
-  readonly attributes?: readonly { name: string; type: number; description: string | null }[] | null;
+  readonly attributes?: readonly { name: string; type: number; modifier: number; description: string | null }[] | null;
 }
 
 // name, point and int2vector have an element type too, but are not written as arrays.
@@ -22,7 +23,7 @@ const TYPE_COLUMNS = `
   t.oid, t.typname AS name, format('%s.%I', t.typnamespace::regnamespace, t.typname) AS "sqlName",
   CASE WHEN t.typtype = 'b' AND t.typnamespace <> 'pg_catalog'::regnamespace
     THEN t.typnamespace::regnamespace END AS "extensionSchema",
-  t.typtype = 'c' AS "isComposite", t.typbasetype AS base, t.typdelim AS delimiter,
+  t.typtype = 'c' AS "isComposite", t.typbasetype AS base, t.typtypmod AS modifier, t.typdelim AS delimiter,
   CASE WHEN t.typoutput = 'array_out'::regproc THEN t.typelem END AS element`;
 
 const TYPES_WITH_PARTS = `
@@ -36,7 +37,8 @@ const TYPES_WITH_PARTS = `
   )
   SELECT ${TYPE_COLUMNS}, (
     SELECT json_agg(json_build_object(
-      'name', a.attname, 'type', a.atttypid::int8, 'description', col_description(a.attrelid, a.attnum)
+      'name', a.attname, 'type', a.atttypid::int8, 'modifier', a.atttypmod,
+      'description', col_description(a.attrelid, a.attnum)
     ) ORDER BY a.attnum)
     FROM pg_attribute a WHERE a.attrelid = t.typrelid AND a.attnum > 0 AND NOT a.attisdropped
   ) AS attributes
@@ -62,7 +64,7 @@ function lookup(rows: readonly TypeRow[]): TypeLookup {
 
   const build = (row: TypeRow): PgType => {
     const { oid, sqlName, attributes } = row;
-    if (row.base !== 0) return typeOf(row.base);
+    if (row.base !== 0) return typeOf(row.base, row.modifier);
     if (row.element !== null) {
       const delimiter = rowsByOid.get(row.element)?.delimiter ?? row.delimiter;
       return { kind: 'array', oid, sqlName, format: 'array', element: typeOf(row.element), delimiter };
@@ -71,11 +73,12 @@ function lookup(rows: readonly TypeRow[]): TypeLookup {
       return { kind: 'text', oid, sqlName, format: row.name, extensionSchema: row.extensionSchema ?? undefined };
     }
     if (oid === Oid.record || attributes === undefined) return { kind: 'record', oid, sqlName, format: 'row' };
-    const typed = (attributes ?? []).map((attribute) => ({ ...attribute, type: typeOf(attribute.type) }));
+    const typed = (attributes ?? []).map(({ modifier, ...rest }) => ({ ...rest, type: typeOf(rest.type, modifier) }));
     return { kind: 'composite', oid, sqlName, format: 'row', attributes: typed };
   };
 
-  const typeOf = (oid: number): PgType => {
+  const typeOf: TypeLookup = (oid, modifier = -1) => {
+    if (modifier >= 0) return { ...typeOf(oid), modifier };
     const known = types.get(oid);
     if (known) return known;
     const row = rowsByOid.get(oid);

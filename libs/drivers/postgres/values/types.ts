@@ -46,6 +46,8 @@ interface NamedType {
   readonly format: string;
   /** The quoted schema in which an extension keeps the type, and so its operators. */
   readonly extensionSchema?: string;
+  /** The server's `typmod`, which holds a declared precision. An array's is that of its elements. */
+  readonly modifier?: number;
 }
 
 export interface ScalarType extends NamedType {
@@ -77,7 +79,8 @@ export interface Attribute {
   readonly description?: string | null;
 }
 
-export type TypeLookup = (oid: number) => PgType;
+/** A `modifier` of -1 is none. */
+export type TypeLookup = (oid: number, modifier?: number) => PgType;
 
 const COMMON: readonly [keyof typeof Oid, ScalarKind, string][] = [
   ['bool', 'boolean', 'boolean'],
