@@ -13,7 +13,7 @@ const [QUOTE, BACKSLASH, OPEN_BRACE, CLOSE_BRACE] = [0x22, 0x5c, 0x7b, 0x7d];
 const SCALAR_END = /[\s,\]}]/g;
 
 export function afterSpace(text: string, at: number): number {
-  if (text.charCodeAt(at) > 32) return at;
+  if (at >= text.length || text.charCodeAt(at) > 32) return at;
   SPACE.lastIndex = at;
   return SPACE.test(text) ? SPACE.lastIndex : at;
 }

@@ -7,7 +7,7 @@ import { ProcessPool } from './pool';
 
 /** Parsing this much takes the event loop a few milliseconds. */
 const MAX_INLINE_BYTES = 256 * 1024;
-const PARSE_SECONDS = 120;
+const PARSE_SECONDS = { least: 120, perMegabyte: 1 };
 const EXPRESSION_SECONDS = { least: 3, perMegabyte: 3, most: 60 };
 
 const parsers = new ProcessPool({
@@ -28,7 +28,9 @@ function inlineBytesFor({ format, csv, columns, fields = {} }: Table): number {
 }
 
 export function parseApart(job: ParseJob, call: Call): AsyncGenerator<Buffer, ParsedPage> {
-  return job.body.size <= inlineBytesFor(job.table) ? parsePage(job) : parsers.run(job, PARSE_SECONDS, call);
+  const { body, table } = job;
+  if (body.size <= inlineBytesFor(table)) return parsePage(job);
+  return parsers.run(job, PARSE_SECONDS.least + Math.floor((PARSE_SECONDS.perMegabyte * body.size) / 2 ** 20), call);
 }
 
 /** The time includes parsing the response, so it grows with that. */

@@ -4,6 +4,7 @@ import { dirname, join } from 'node:path';
 import { type Call, DriverError, type DriverErrorKind, Semaphore } from 'datalake-connector/driver-sdk';
 import { FormatError } from 'datalake-connector/formats';
 import type { Content } from '../pages/text';
+import { PIECE_BYTES } from '../transport/spool';
 
 /** Always the built file, also when this one runs from its source. */
 const CHILD = join(
@@ -76,10 +77,11 @@ export class ProcessPool {
     try {
       if (!kept) await once(child, 'message', { signal });
       timer = setTimeout(() => stop.abort(exceeded(`${seconds} seconds`)), seconds * 1000);
+      const piece = Buffer.allocUnsafe(PIECE_BYTES);
       let message = await ask({ ...job, body: { size: body.size, head: body.head } });
       while ('position' in message || 'output' in message) {
         if ('output' in message) yield message.output;
-        message = await ask('position' in message ? await body.read(message.position) : {});
+        message = await ask('position' in message ? await body.read(message.position, piece) : {});
       }
       isReusable = true;
       return message;

@@ -97,10 +97,10 @@ export class Spool {
     }
   }
 
-  /** Up to one piece. Empty at the end. */
-  async read(position: number): Promise<Buffer> {
+  /** Up to one piece. Empty at the end. A reader that is done with each piece before the next can lend a buffer. */
+  async read(position: number, into?: Buffer): Promise<Buffer> {
     if (!this.file) return this.bytes.subarray(position, position + PIECE_BYTES);
-    const piece = Buffer.allocUnsafe(Math.min(PIECE_BYTES, this.size - position));
+    const piece = (into ?? Buffer.allocUnsafe(PIECE_BYTES)).subarray(0, this.size - position);
     const { bytesRead } = await this.file.read(piece, 0, piece.length, position).catch(diskFailure);
     return bytesRead === piece.length ? piece : diskFailure({ code: 'EIO' });
   }
