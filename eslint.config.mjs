@@ -3,13 +3,13 @@ import jest from 'eslint-plugin-jest';
 import reactHooks from 'eslint-plugin-react-hooks';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
+import { rules as importRules } from './scripts/import-rules.mjs';
 
 const tests = ['**/*.spec.ts', 'test/**'];
 
-/** Imports run one way; docs/architecture.md draws the layers. */
-const layer = (files, regex, message, ignores = []) => ({
+const without = (files, regex, message) => ({
   files,
-  ignores: [...tests, ...ignores],
+  ignores: tests,
   rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
 });
 
@@ -42,15 +42,13 @@ export default defineConfig(
     },
   },
   { files: ['web/**/*.{ts,tsx}'], ignores: tests, extends: [reactHooks.configs.flat.recommended] },
-  layer(['web/**'], '/(src|libs)/', 'The web app knows the service only by its HTTP API.'),
-  layer(['src/**'], '/libs/', 'Use datalake-connector/driver-sdk; only built-in-drivers.ts names a driver.', [
-    'src/built-in-drivers.ts',
-  ]),
-  layer(['src/core/**'], '/(api|cli|integrations|libs)/|^express$', 'The core is free of HTTP and of drivers.'),
-  layer(['src/store/**'], '/(api|cli|core|integrations|libs)/', 'The store depends on no other layer.'),
-  layer(['libs/**'], '/(src|drivers)/|^@nestjs/', 'Libraries know nothing of the service or of single drivers.', [
-    'libs/driver-testkit/service-under-test.ts',
-  ]),
-  layer(['libs/drivers/*/*.ts'], '^\\.\\./|^@nestjs/', 'A driver imports its own folder and the driver SDK.'),
-  layer(['libs/drivers/*/*/*.ts'], '^\\.\\./\\.\\./|^@nestjs/', 'A driver imports its own folder and the driver SDK.'),
+  {
+    files: ['{src,libs,web}/**/*.{ts,tsx}'],
+    ignores: tests,
+    plugins: { imports: { rules: importRules } },
+    rules: { 'imports/layers': 'error', 'imports/no-circles': 'error' },
+  },
+  { files: ['web/form/fields/**'], rules: { 'imports/no-circles': 'off' } },
+  without(['src/{core,store,config}/**'], '^express$', 'Only the layers above the core know of HTTP.'),
+  without(['libs/**'], '^@nestjs/', 'Libraries know nothing of the service.'),
 );

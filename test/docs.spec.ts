@@ -68,3 +68,10 @@ it('has no broken link, and no page that nothing links to', () => {
   ).toEqual([]);
   expect(pages.slice(1).filter((page) => !links.some(({ file }) => file === page))).toEqual([]);
 });
+
+it('gives an exact version to each dependency whose private parts are used', () => {
+  const table = /^\| Dependency .*?\n\n/ms.exec(read('docs/architecture.md'))[0];
+  const names = [...table.matchAll(/^\|(.*?)\|/gm)].flatMap(([, cell]) => cell.match(/(?<=`)[@\w][^`]*(?=`)/g) ?? []);
+  const exact = Object.entries(JSON.parse(read('package.json')).dependencies).filter(([, range]) => /^\d/.test(range));
+  expect(exact.map(([name]) => name).sort()).toEqual(names.sort());
+});

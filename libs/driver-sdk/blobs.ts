@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import type { Call, Source, Warning } from './driver';
+import type { Call, Warning } from './call';
 import { DriverError } from './errors';
 import type { JsonValue } from './json';
 
@@ -143,24 +143,6 @@ export function withoutFolderMarkers(listed: readonly BlobInfo[]): Pick<BlobPage
   const withData = listed.filter(({ key, size }) => size > 0 && key.endsWith('/')).length;
   const detail = `Left out ${withData} non-empty object(s) whose name ends in "/". Rename them to serve them.`;
   return withData ? { blobs, warnings: [{ code: 'item-skipped', detail }] } : { blobs };
-}
-
-/**
- * A source whose own check lists one blob, since a reader of blobs may not read the bucket's own properties.
- * Nothing in that request is the caller's, so a store that finds it invalid has been set up wrongly.
- */
-export function blobSource(blobs: BlobApi, classifyError?: (error: unknown) => DriverError | undefined): Source {
-  return {
-    blobs,
-    classifyError,
-    async check(call) {
-      await blobs.list({ prefix: '', pageSize: 1 }, call).catch((error: unknown) => {
-        if (classifyError?.(error)?.kind !== 'invalid-request') throw error;
-        throw new DriverError('misconfigured', 'The store refused a plain list. Check the endpoint and the names.');
-      });
-      return {};
-    },
-  };
 }
 
 /**

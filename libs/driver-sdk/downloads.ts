@@ -1,5 +1,5 @@
 import type { BlobReadRequest } from './blobs';
-import type { Call } from './driver';
+import type { Call } from './call';
 import { DriverError } from './errors';
 import { sendRequest } from './http';
 import type { Network } from './network';

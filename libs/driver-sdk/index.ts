@@ -10,7 +10,6 @@ export { type Lease, type Leased, leased } from './async/shared-load';
 export type { Task } from './async/shares';
 export {
   assertUsableKey,
-  blobSource,
   checksumOf,
   CLOCK_SKEW_MS,
   encodeKey,
@@ -39,6 +38,7 @@ export { type PooledSession, SessionPool } from './database/session-pool';
 export { withShortState } from './database/short-state';
 export { checkClientCertificate, tlsFields, type TlsSettings, tlsTrust, weakensTls } from './database/tls';
 export { checkSignedUrl, holdsRange } from './downloads';
+export { blobSource } from './blob-source';
 export { defineDriver } from './driver';
 export type {
   Api,

@@ -1,5 +1,6 @@
 import type { z } from 'zod';
-import type { Call, DriverContext } from './driver';
+import type { Call } from './call';
+import type { Network } from './network';
 
 /** OAuth 2.0's authorization code flow. The service makes and checks the state and the PKCE pair. */
 export interface LogIn<Schema extends z.ZodObject = z.ZodObject> {
@@ -11,7 +12,7 @@ export interface LogIn<Schema extends z.ZodObject = z.ZodObject> {
   redeem(
     configuration: z.output<Schema>,
     grant: Readonly<Record<string, string>>,
-    context: Pick<DriverContext, 'network' | 'connectTimeoutMs'>,
+    context: { readonly network: Network; readonly connectTimeoutMs: number },
     call: Call,
   ): Promise<string>;
 }

@@ -1,4 +1,4 @@
-import type { Call, Warning } from './driver';
+import type { Call, Warning } from './call';
 import type { DriverError } from './errors';
 import type { ExactJson, JsonValue } from './json';
 import type { Rows } from './rows';

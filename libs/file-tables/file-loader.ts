@@ -3,14 +3,13 @@ import { join } from 'node:path';
 import { type BlobInfo, type Call, DriverError } from 'datalake-connector/driver-sdk';
 import type { DiskCache, Held, CacheSpace } from './cache';
 import type { Reading, TableDefinition } from './definition';
-import type { DeltaFile } from './delta/delta-logs';
 import { vectorRange } from './delta/deletion-vectors';
 import { cacheKey, download, readRange, type Transfer } from './download';
 import type { EnginePool } from './engine/engine-pool';
 import type { FileContents, Staging } from './engine/protocol';
 import { type Format, formatOf, whyUnreadable } from './file-names';
 import type { FileTableLimits } from './limits';
-import type { MatchedFile } from './matching';
+import type { DeltaFile, MatchedFile } from './matched-file';
 
 /** What all connections' tables share. */
 export interface Runtime {

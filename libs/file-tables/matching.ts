@@ -1,7 +1,8 @@
 import { type BlobInfo, type Call, DriverError, type Warning } from 'datalake-connector/driver-sdk';
 import { FormatError } from 'datalake-connector/formats';
 import type { TableDefinition } from './definition';
-import type { DeltaFile, DeltaLogs, DeltaTable } from './delta/delta-logs';
+import type { DeltaLogs } from './delta/delta-logs';
+import type { DeltaTable, MatchedFile } from './matched-file';
 import { extensionOf, foldersAbove, formatOf } from './file-names';
 import { inGigabytes, MAX_FILES, USE_A_WAREHOUSE } from './limits';
 import { type Files, pagesUnder, type Selection } from './selection';
@@ -9,10 +10,6 @@ import { TableFolders, useTrino } from './table-formats';
 
 /** Delta Lake, Iceberg and Hudi put one in each file's name. */
 const UUID = /[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}/;
-
-export interface MatchedFile extends BlobInfo {
-  readonly delta?: DeltaFile;
-}
 
 export interface Matches {
   /** In the order of their keys. */

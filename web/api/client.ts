@@ -1,4 +1,4 @@
-import type { Problem } from './types';
+import type { Problem } from './problem';
 
 export class ApiError extends Error {
   constructor(

@@ -1,6 +1,7 @@
 import { useInfiniteQuery, type UseInfiniteQueryResult, useQuery } from '@tanstack/react-query';
 import { connectionPath, getJson, nextPath, request } from './client';
-import type { Connection, ConnectionType, FrontendConfig, Problem } from './types';
+import type { Problem } from './problem';
+import type { Connection, ConnectionType, FrontendConfig } from './types';
 
 /** A GET, cached under its path. */
 export function useGet<Body>(

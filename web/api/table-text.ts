@@ -1,7 +1,7 @@
 // JSON.parse rounds big numbers, moves a column named 2024 to the front and drops a repeated key. So tables are read
 // from a syntax tree, and each value is shown in the text that the service sent.
 import { findNodeAtLocation, type Node, type ParseError, parseTree } from 'jsonc-parser';
-import type { Problem } from './types';
+import type { Problem } from './problem';
 
 export interface Column {
   readonly name: string;

@@ -1,5 +1,5 @@
 // Which fields are on the page depends on choices within it, so problems are matched to fields through the page.
-import type { Problem } from '../api/types';
+import type { Problem } from '../api/problem';
 import { isWithin } from './draft';
 
 const marked = (form: HTMLElement, selector: string): HTMLElement[] => [

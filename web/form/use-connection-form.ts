@@ -1,7 +1,8 @@
 import { type RefObject, useRef, useState } from 'react';
 import { flushSync } from 'react-dom';
 import { ApiError, connectionPath, getJson, postJson, request } from '../api/client';
-import type { Check, Connection, ConnectionType, Problem } from '../api/types';
+import type { Problem } from '../api/problem';
+import type { Check, Connection, ConnectionType } from '../api/types';
 import { draftOf, isSame, type Members, savedSecretsIn, settle, toPath, valueAt, withValue } from './draft';
 import { logIn } from './log-in';
 import { displacedSecrets, patchBetween, reapply } from './patch';

@@ -1,7 +1,7 @@
 import { CircleAlert, CircleCheck, Info, RotateCw, TriangleAlert } from 'lucide-react';
 import type { ReactNode } from 'react';
 import { ApiError } from '../api/client';
-import type { Problem } from '../api/types';
+import type { Problem } from '../api/problem';
 import { Button } from './button';
 
 const ICONS = { bad: CircleAlert, warn: TriangleAlert, good: CircleCheck, info: Info };

@@ -6,27 +6,12 @@ import { cacheKey, download, type Transfer } from '../download';
 import type { Runtime } from '../file-loader';
 import { decodedPath } from '../file-names';
 import { USE_A_WAREHOUSE } from '../limits';
-import type { MatchedFile } from '../matching';
+import type { DeltaTable, MatchedFile } from '../matched-file';
 import { pagesUnder, type Selection } from '../selection';
-import { type Action, type DeletionVector, MAX_ACTIONS } from './actions';
+import { type Action, MAX_ACTIONS } from './actions';
 import { vectorPath } from './deletion-vectors';
 import { newestVersion } from './log-files';
-import { type DeltaSchema, schemaOf } from './schema';
-
-export interface DeltaTable {
-  readonly root: string;
-  readonly schema: DeltaSchema;
-  /** The files of the log that were read. They change with every version. */
-  readonly log: readonly BlobInfo[];
-}
-
-export interface DeltaFile {
-  readonly table: DeltaTable;
-  /** By each column's physical name. */
-  readonly partitionValues: Readonly<Record<string, string | null>>;
-  /** Without a blob, the vector is written in the log itself. */
-  readonly deleted?: { readonly vector: DeletionVector; readonly blob?: BlobInfo };
-}
+import { schemaOf } from './schema';
 
 type Added = NonNullable<Action['add']>;
 

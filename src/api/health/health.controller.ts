@@ -1,7 +1,6 @@
 import { Controller } from '@nestjs/common';
 import { z } from 'datalake-connector/driver-sdk';
 import { type Health, HEALTH_STATUSES, HealthService } from '../../core/health/health.service';
-import type { CallRecord } from '../../store/calls.repository';
 import { Input, type InputOf } from '../http/input';
 import { countParameter, LINK_HEADER, linkNextPage, pageToken, withTimeRange } from '../http/paging';
 import { defineRoute, Route } from '../http/route';
@@ -54,7 +53,7 @@ export class HealthController {
   }
 
   @Route(logs)
-  async logs(@Input() input: InputOf<typeof logs>): Promise<CallRecord[]> {
+  async logs(@Input() input: InputOf<typeof logs>): Promise<object[]> {
     const { records, nextToken } = await this.service.logs(input.requester.caller, input.connection, input.query);
     linkNextPage(input, nextToken);
     return records;

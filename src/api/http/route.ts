@@ -11,7 +11,6 @@ import {
 import type { z } from 'datalake-connector/driver-sdk';
 import type { Scope } from '../../core/auth/scopes';
 import type { ErrorCode, ServiceError } from '../../core/errors';
-import type { Exchange } from './exchange';
 
 export interface Answer {
   readonly status: number;
@@ -35,7 +34,7 @@ export interface BodySpec<Schema extends z.ZodType = z.ZodType> {
 /** How a standard other than the SPI wants its errors. */
 export interface ErrorFormat {
   readonly schema: z.ZodType;
-  body(error: ServiceError, exchange: Pick<Exchange, 'requestId' | 'connectionId'>): object;
+  body(error: ServiceError, exchange: { readonly requestId: string; readonly connectionId?: string }): object;
   /** For a standard that has fewer statuses than we do. */
   status?(ours: number): number;
 }

@@ -34,7 +34,6 @@ function misshapen(claim: unknown): string | undefined {
 
 /** The service itself, when it scans on schedule. */
 export const MONITOR = { subject: 'system:monitor' };
-const OPERATOR = 'system:operator';
 
 export interface CallerRules {
   readonly resourceUri: string;
@@ -43,22 +42,23 @@ export interface CallerRules {
   readonly groupsClaim: string;
 }
 
-/** The bearer of a token that an integration gave out. Its scopes count on its account's connections alone. */
+/**
+ * The seam between the core and partner accounts: what the core asks of the account that a token was given to.
+ * `integrations/accounts` has the rules. The token's scopes count only on what the account covers.
+ */
 export interface PartnerAccount {
+  /** Stored with each connection that it adds, where it chooses the `ResourcePolicy` and the limits on scans. */
   readonly accountId: string;
   /** Whose grants it has. It counts as no user and no group, whatever its name. */
   readonly holder: string;
-  readonly connectionIds: ReadonlySet<string>;
-  /** Whether a subject in its connections' records is of its own side, rather than the operator's. */
-  knows(subject: string): boolean;
+  /** Whether a resource's path is the account's to use. */
+  covers(path: string): boolean;
+  /** How it is shown a subject in the records of its connections. */
+  nameFor(subject: string): string;
+  /** Before it adds or edits a connection. Throws if it may not. */
+  admitChange(chosenId?: string | null): void;
   /** Within the write that adds a connection, gives it to the account. Throws if the account may not have it. */
   adopt(db: Db, actor: Actor, connectionId: string): Promise<void>;
-}
-
-/** Beside its own connections, a partner account has only what adding one needs. */
-function isWithin({ connectionIds }: PartnerAccount, path: string): boolean {
-  const id = /^\/connections\/(.*)/s.exec(path)?.[1];
-  return id === undefined ? /^\/(connections$|connection-types(\/|$))/.test(path) : connectionIds.has(id);
 }
 
 /** What a verified token may do. A `path` is a resource's path below the base resource URI. */
@@ -97,7 +97,7 @@ export class Caller {
 
   /** A partner account is not told who, on the operator's side, used or edited its connection. */
   nameFor(subject: string): string {
-    return !this.account || subject === MONITOR.subject || this.account.knows(subject) ? subject : OPERATOR;
+    return this.account?.nameFor(subject) ?? subject;
   }
 
   /** Whether a list of connections shows this one. */
@@ -124,7 +124,7 @@ export class Caller {
   }
 
   private covers(scope: Scope, path: string): boolean {
-    if (this.account) return isWithin(this.account, path);
+    if (this.account) return this.account.covers(path);
     if (!this.actions) return !this.rules.needsActions;
     const resource = this.rules.resourceUri + path;
     return this.actions.some(

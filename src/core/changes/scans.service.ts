@@ -10,14 +10,11 @@ import { ServiceError } from '../errors';
 import { LOGGER, type Logger } from '../logger';
 import { Periodic } from '../periodic';
 import { type Lease, Leases } from '../replicas/leases';
-import { AccountScans } from './account-scans';
+import { AccountScans, type DueScan } from './account-scans';
 import { Scanner } from './scanner';
 
 const TICK_MS = 1000;
 const LEASE_POLL_MS = 200;
-const BARRED_WAIT_MS = 60_000;
-/** Outside accounts have places of their own, one each, so their scans never hold up the operator's. */
-const MAX_SCHEDULED_SCANS = { own: 4, ofAccounts: 2 };
 
 interface Turns {
   running: Promise<ScanReport>;
@@ -35,8 +32,7 @@ const isInterruption = (error: unknown): boolean =>
 @Injectable()
 export class ScansService implements OnModuleInit {
   private readonly turns = new Map<string, Turns>();
-  /** With the account that each is for, if any. */
-  private readonly scheduled = new Map<Promise<void>, string | null>();
+  private readonly scheduled = new Map<Promise<void>, DueScan>();
   private readonly stopping = new AbortController();
   private readonly schedule: Periodic;
 
@@ -49,13 +45,7 @@ export class ScansService implements OnModuleInit {
     @Inject(LOGGER) private readonly logger: Logger,
   ) {
     setMaxListeners(0, this.stopping.signal);
-    this.schedule = new Periodic(
-      'Scheduling scans',
-      async () => {
-        for (const ofAccounts of [false, true]) await this.startDue(ofAccounts);
-      },
-      logger,
-    );
+    this.schedule = new Periodic('Scheduling scans', () => this.startDue(), logger);
   }
 
   onModuleInit(): void {
@@ -126,28 +116,21 @@ export class ScansService implements OnModuleInit {
     return report;
   }
 
-  private async startDue(ofAccounts: boolean): Promise<void> {
-    const places = MAX_SCHEDULED_SCANS[ofAccounts ? 'ofAccounts' : 'own'];
-    const running = () => [...this.scheduled.values()].filter((accountId) => (accountId !== null) === ofAccounts);
-    const except = running().filter((accountId) => accountId !== null);
-    for (const { id, accountId } of await this.changes.due(places + this.turns.size, { ofAccounts, except })) {
-      if (running().length >= places || this.stopping.signal.aborted) return;
-      if (accountId !== null && running().includes(accountId)) continue;
-      if (accountId !== null && (await this.accountScans.isBarred(accountId, id))) {
-        await this.changes.postponeAccount(accountId, BARRED_WAIT_MS);
-        // It may have filled the list.
-        return this.startDue(ofAccounts);
-      }
+  private async startDue(): Promise<void> {
+    for await (const due of this.accountScans.due(() => [...this.scheduled.values()], this.turns.size)) {
+      if (this.stopping.signal.aborted) return;
+      const { id } = due;
       const lease = this.turns.has(id) ? undefined : await this.leases.take(scanOf(id));
       if (!lease) continue;
       // Another replica may have finished this scan since the list was read. If the store fails, the next tick asks again.
       const isDue = await this.changes.isDue(id).catch(() => false);
-      if (isDue && !this.turns.has(id)) this.startScheduled(id, accountId, lease);
+      if (isDue && !this.turns.has(id)) this.startScheduled(due, lease);
       else await lease.release();
     }
   }
 
-  private startScheduled(connectionId: string, accountId: string | null, lease: Lease): void {
+  private startScheduled(due: DueScan, lease: Lease): void {
+    const connectionId = due.id;
     const done: Promise<void> = this.start({ caller: MONITOR, requestId: randomUUID() }, connectionId, lease)
       .finally(() => this.scheduled.delete(done))
       .then(
@@ -159,6 +142,6 @@ export class ScansService implements OnModuleInit {
             this.logger.error({ err: error, connectionId }, 'A scan failed unexpectedly');
         },
       );
-    this.scheduled.set(done, accountId);
+    this.scheduled.set(done, due);
   }
 }

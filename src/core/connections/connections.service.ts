@@ -2,7 +2,6 @@ import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { type Connection, type ConnectionQuery, ConnectionsRepository } from '../../store/connections.repository';
 import { type Db, Store } from '../../store/store';
-import { ChangeRate } from '../allowances';
 import { auditEvent } from '../audit/audit-trail';
 import type { Actor, Caller, Requester } from '../auth/caller';
 import { abbreviate, ServiceError } from '../errors';
@@ -14,6 +13,8 @@ import { ConnectionQuota } from './connection-quota';
 import { type ConnectionView, viewOf } from './connection-view';
 import { editedFields } from './edited-fields';
 import type { PatchOperation } from './json-patch';
+
+export type { Connection };
 
 export interface NewConnection {
   readonly id?: string | null;
@@ -37,8 +38,6 @@ const deletionEvent = (actor: Actor, { id, type, name }: Connection) =>
 
 @Injectable()
 export class ConnectionsService {
-  private readonly accountChanges = new ChangeRate('connections');
-
   constructor(
     private readonly repository: ConnectionsRepository,
     private readonly types: ConnectionTypes,
@@ -50,7 +49,7 @@ export class ConnectionsService {
 
   view(caller: Caller, connection: Connection): ConnectionView {
     const view = viewOf(connection, this.types.find(connection.type));
-    return caller.account ? { ...view, updatedBy: caller.nameFor(view.updatedBy) } : view;
+    return { ...view, updatedBy: caller.nameFor(view.updatedBy) };
   }
 
   async get(id: string): Promise<Connection> {
@@ -94,9 +93,7 @@ export class ConnectionsService {
   /** As part of a write of the main lane. A partner account's connection goes to its account in the same step. */
   async createWithin(db: Db, actor: Actor, request: NewConnection): Promise<Connection> {
     const { account } = actor.caller;
-    // The answer would tell which ids are in use.
-    if (account && request.id)
-      throw new ServiceError('invalid-field', [{ detail: 'A partner account cannot choose an id.', pointer: '/id' }]);
+    account?.admitChange(request.id);
     const created = await this.insert(actor, request, db);
     await account?.adopt(db, actor, created.id);
     return created;
@@ -124,7 +121,7 @@ export class ConnectionsService {
 
     const { configuration, secrets } = type.split(result.configuration);
     this.quota.requireSize(connection, configuration, secrets);
-    if (actor.caller.account) this.accountChanges.count(actor.caller.account.accountId);
+    actor.caller.account?.admitChange();
     const edited = { name: result.name ?? type.driver.name, monitor: result.monitor, configuration };
     // A secret that was given counts as changed. Comparing it with the old one would confirm a guess.
     const touched = [...connection.secretPointers, ...Object.keys(secrets)].filter(
@@ -172,7 +169,6 @@ export class ConnectionsService {
       throw new ServiceError('invalid-field', [{ detail: this.types.unknown(request.type), pointer: '/type' }]);
     const { configuration, secrets } = type.split(type.parse(request.configuration, 'invalid-field', accountId));
     if (accountId === undefined) await this.quota.requireRoom();
-    else this.accountChanges.count(accountId);
     const id = request.id?.toLowerCase() ?? randomUUID();
     const now = new Date().toISOString();
     const fields = {

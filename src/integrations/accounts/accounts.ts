@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { Settings } from '../../config/settings';
+import { ChangeRate } from '../../core/allowances';
 import { auditEvent, type Activity } from '../../core/audit/audit-trail';
-import { type Actor, Caller, type PartnerAccount } from '../../core/auth/caller';
+import { type Actor, Caller, MONITOR, type PartnerAccount } from '../../core/auth/caller';
 import { holderOf } from '../../core/auth/holders';
 import type { Scope } from '../../core/auth/scopes';
 import { ConnectionsService } from '../../core/connections/connections.service';
@@ -45,6 +46,7 @@ const originOf = ({ partner, account }: Customer) => ({ name: partner.id, id: ac
 @Injectable()
 export class Accounts {
   private readonly partners = new Map<string, Partner>();
+  private readonly changes = new ChangeRate('connections');
 
   constructor(
     private readonly repository: AccountsRepository,
@@ -146,11 +148,24 @@ export class Accounts {
   async callerOf(customer: Customer, { subject, scopes, keyId }: Bearer, within?: Db): Promise<Caller> {
     const { partner, account } = customer;
     const holder = keyId === undefined ? holderOf('account', account.id) : holderOf('key', keyId);
+    const connectionIds = new Set(await this.grants.connectionIds(originOf(customer), holder, within));
     const partnerAccount: PartnerAccount = {
       accountId: account.id,
       holder,
-      connectionIds: new Set(await this.grants.connectionIds(originOf(customer), holder, within)),
-      knows: (other) => isOf(partner, other),
+      covers: (path) => {
+        const id = /^\/connections\/(.*)/s.exec(path)?.[1];
+        // Beside its own connections, an account has only what adding one needs.
+        return id === undefined ? /^\/(connections$|connection-types(\/|$))/.test(path) : connectionIds.has(id);
+      },
+      nameFor: (other) => (other === MONITOR.subject || isOf(partner, other) ? other : 'system:operator'),
+      admitChange: (chosenId) => {
+        // The answer would tell which ids are in use.
+        if (chosenId)
+          throw new ServiceError('invalid-field', [
+            { detail: 'A partner account cannot choose an id.', pointer: '/id' },
+          ]);
+        this.changes.count(account.id);
+      },
       adopt: (db, actor, connectionId) => this.adopt(db, actor, partner.id, account.id, connectionId),
     };
     const { resourceUri, groupsClaim } = this.settings.auth;

@@ -8,7 +8,7 @@ import { ConnectionTypes } from '../../core/registry/connection-types';
 import { TablesService } from '../../core/tables/tables.service';
 import type { Connection } from '../../store/connections.repository';
 import type { Target } from './product';
-import type { Datastore } from './shapes';
+import type { Datastore } from './datastore';
 
 const WRITE = 'dlcon:connection:write';
 

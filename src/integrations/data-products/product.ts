@@ -1,6 +1,6 @@
 import { holderOf } from '../../core/auth/holders';
 import type { Grant } from '../../store/grants.repository';
-import type { Datastore } from './shapes';
+import type { Datastore } from './datastore';
 
 /** The part of a connection that a datastore stands for. */
 export type Target = Omit<Grant, 'holder' | 'expiresAt'>;

@@ -1,49 +1,10 @@
-import { pastedText, unsafeKeyReason, z } from 'datalake-connector/driver-sdk';
+import { pastedText, z } from 'datalake-connector/driver-sdk';
 import { MAX_HOLDER_NAME } from '../../core/auth/holders';
+import { datastore, label } from './datastore';
 import { accessTo, hasExpired, type LogEntry, type Product } from './product';
 
 /** How NAV's API writes "never". */
 const ZERO_TIME = '0001-01-01T00:00:00Z';
-
-const label = (most: number) =>
-  pastedText()
-    .max(most)
-    .refine((text) => !/[\p{Cc}\p{Cs}]/u.test(text), 'must not hold control characters');
-
-const folder = z
-  .string()
-  .min(1, 'must not be empty: leave it out to share the whole connection')
-  .max(1024)
-  .refine(
-    (text) => !text.startsWith('/') && unsafeKeyReason(`${text}/x`) === undefined,
-    'must be a folder within the connection',
-  );
-
-/** Strict, since a misspelt `prefix` that was ignored would share the whole connection. */
-const datastore = z
-  .discriminatedUnion('type', [
-    z.strictObject({ type: z.literal('bucket'), project_id: label(200), bucket_id: label(300) }),
-    z.strictObject({
-      type: z.literal('bigquery'),
-      project_id: label(200),
-      dataset_id: label(1024),
-      resource_id: label(1024),
-    }),
-    z
-      .strictObject({
-        type: z.literal('connection'),
-        connection_id: z.guid(),
-        prefix: folder.optional().describe('Only this folder: `run1` means `run1/`.'),
-        table: z.string().min(1).max(1024).optional().describe('Only this table.'),
-      })
-      .refine(({ prefix, table }) => prefix === undefined || table === undefined, {
-        path: ['table'],
-        error: 'cannot be used with prefix',
-      }),
-  ])
-  .meta({ id: 'Datastore' });
-
-export type Datastore = z.output<typeof datastore>;
 
 export const newProductSchema = z.object({
   name: label(200),

@@ -9,7 +9,8 @@ import { Accounts } from '../accounts/accounts';
 import { AccountsRepository } from '../accounts/accounts.repository';
 import { Billing } from './billing';
 import { discardMessages } from './outgoing';
-import { type AddOn, EngineYardPartner } from './partner';
+import type { AddOn } from './add-on';
+import { EngineYardPartner } from './partner';
 import type { Message, newAccountSchema, newProvisionSchema } from './shapes';
 
 const ENDED_PROVISIONS_KEPT = 100;

@@ -12,7 +12,8 @@ import { type Account, isOf } from '../accounts/account';
 import { AccountsRepository } from '../accounts/accounts.repository';
 import { addInvoice, centsOf, describeUsage, type Invoice, logTrouble, nextInvoiceId } from './invoice';
 import { sendInvoice } from './outgoing';
-import { type AddOn, ENGINE_YARD_SETTING, EngineYardPartner } from './partner';
+import type { AddOn } from './add-on';
+import { ENGINE_YARD_SETTING, EngineYardPartner } from './partner';
 
 const LOOK_EVERY_MS = 60_000;
 const METERED: readonly string[] = ['read-table', 'search', 'sign-blobs'] satisfies Purpose[];

@@ -13,7 +13,8 @@ import { Accounts } from '../accounts/accounts';
 import { AccountsRepository } from '../accounts/accounts.repository';
 import { type ConnectionHealth, type News, newsOf } from './health-news';
 import { setStatus, tell } from './outgoing';
-import { type AddOn, EngineYardPartner } from './partner';
+import type { AddOn } from './add-on';
+import { EngineYardPartner } from './partner';
 
 const LOOK_EVERY_MS = 1000;
 /** For what a replica saw just before it died. */

@@ -2,7 +2,7 @@
 import { discardStream, enqueueLast, keepNewest } from '../../store/outbox.repository';
 import type { Db } from '../../store/store';
 import type { Account } from '../accounts/account';
-import type { AddOn, Provision } from './partner';
+import type { AddOn, Provision } from './add-on';
 import type { Message } from './shapes';
 
 export const DESTINATION = 'engine-yard';

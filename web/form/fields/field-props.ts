@@ -1,5 +1,5 @@
 import { createContext, useContext } from 'react';
-import type { Problem } from '../../api/types';
+import type { Problem } from '../../api/problem';
 import type { Members, Path } from '../draft';
 import type { Schema } from '../schema';
 

@@ -1,7 +1,7 @@
 import { cursorPaths } from '../configuration/pagination';
 import type { Table } from '../configuration/table';
 import { chosenNames } from '../rows/model';
-import type { Document, Finder } from './documents';
+import type { Document, Finder } from './document';
 import { nothingAt, withoutChoice } from './empty-pages';
 import {
   errorBesideRecords,

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { FormatError, JsonListReader } from 'datalake-connector/formats';
 import { cursorPaths } from '../configuration/pagination';
 import type { Table } from '../configuration/table';
-import type { RecordStream } from './documents';
+import type { RecordStream } from './document';
 import { isBundle, outcomeTexts, readJson } from './json-document';
 import { cachedMembersOf, CHOICE, jsonFinder, keysOf, valuesAt } from './json-path';
 import type { TextSource } from './text';

@@ -3,7 +3,7 @@ import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { FormatError, isJson, readDelimited, splitLines, type TextRecord } from 'datalake-connector/formats';
 import type { Table } from '../configuration/table';
-import type { RecordStream, SourceRecord } from './documents';
+import type { RecordStream, SourceRecord } from './document';
 import { FAILURE_WORDS, failureInPlaceOfRecord, holdsData, reportedError } from './error-signs';
 import { isOutcome } from './json-document';
 import { jsonFinder, membersOf } from './json-path';

@@ -1,6 +1,6 @@
 import { loadXml } from 'datalake-connector/formats';
 import { type Table, withinRecord } from '../configuration/table';
-import type { Document, Finder } from './documents';
+import type { Document, Finder } from './document';
 import { containerOf, nothingAt, withoutChoice } from './empty-pages';
 import {
   errorBesideRecords,
