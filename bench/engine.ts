@@ -3,9 +3,9 @@ import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
+import { peakMegabytes } from '../test/support/peak-memory';
 import type { Keep } from '../test/support/run-with-servers';
 import type { Client } from './client';
-import { peakMegabytes } from './memory';
 
 export const ENGINE_LIMIT_MB = 1024;
 

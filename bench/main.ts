@@ -1,5 +1,6 @@
 import { availableParallelism, cpus } from 'node:os';
 import { runWithServers } from '../test/support/run-with-servers';
+import { isolation } from './abuse';
 import { blobListing } from './blobs';
 import { exportSpeed } from './export';
 import { fileListing } from './files';
@@ -20,6 +21,7 @@ const PARTS = {
   parquet: parquetSearch,
   matrix: expressionMatrix,
   discovery: tableDiscovery,
+  abuse: isolation,
 };
 
 const asked = process.argv.slice(2);

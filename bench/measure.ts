@@ -6,7 +6,8 @@ export interface Result {
   readonly unit: 's' | 'ms' | 'MB' | 'requests/s';
   readonly ours: readonly number[];
   readonly theirs: readonly number[];
-  readonly target?: { readonly atMost: number; readonly andUnder?: number } | { readonly atLeast: number };
+  readonly target?:
+    { readonly atMost: number; readonly andUnder?: number } | { readonly atLeast: number } | { readonly under: number };
 }
 
 export async function seconds(work: () => Promise<unknown>): Promise<number> {
@@ -46,11 +47,13 @@ export function tableRow({ work, beside, unit, ours, theirs, target }: Result): 
   const ratio = median(ours) / median(theirs);
   const [goal, met] = !target
     ? ['none', true]
-    : 'atLeast' in target
-      ? [`≥ ${target.atLeast}`, ratio >= target.atLeast]
-      : [
-          `≤ ${target.atMost}${target.andUnder ? `, < ${target.andUnder} ${unit}` : ''}`,
-          ratio <= target.atMost && Math.max(...ours) < (target.andUnder ?? Infinity),
-        ];
+    : 'under' in target
+      ? [`< ${target.under} ${unit}`, Math.max(...ours) < target.under]
+      : 'atLeast' in target
+        ? [`≥ ${target.atLeast}`, ratio >= target.atLeast]
+        : [
+            `≤ ${target.atMost}${target.andUnder ? `, < ${target.andUnder} ${unit}` : ''}`,
+            ratio <= target.atMost && Math.max(...ours) < (target.andUnder ?? Infinity),
+          ];
   return `| ${work} | ${shown(ours)} | ${beside} | ${shown(theirs)} | ${ratio.toFixed(2)} | ${goal}${met ? '' : ' MISSED'} |`;
 }

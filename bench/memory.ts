@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { peakMegabytes } from '../test/support/peak-memory';
 import { startPostgres } from '../test/support/postgres-server';
 import type { Keep } from '../test/support/run-with-servers';
 import { Client } from './client';
@@ -10,11 +10,6 @@ import { createVariants, MILLION, waysToRead } from './variants';
 const MB = 1024 * 1024;
 /** A row of variants.sql is longer than this as JSON. */
 const LEAST_ROW_BYTES = 150;
-
-/** The kernel's own high-water mark, so no peak falls between samples. Linux only. */
-export function peakMegabytes(pid: number | undefined): number {
-  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${String(pid)}/status`, 'utf8'))?.[1]) / 1024;
-}
 
 /** Stops for a second after every 64 MB: time enough for a service without back-pressure to run far ahead. */
 function slowReader(): (bytes: number) => Promise<void> | undefined {

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
+import { peakMegabytes } from '../test/support/peak-memory';
 import type { Keep } from '../test/support/run-with-servers';
 import { Client } from './client';
 import { type Result, sideBySide } from './measure';
-import { peakMegabytes } from './memory';
 
 /** A baseline, then a scan in which one blob in a hundred has changed. */
 export async function scanMemory(keep: Keep): Promise<Result[]> {
