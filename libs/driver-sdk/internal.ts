@@ -1,9 +1,11 @@
 /** What only the service, the testkit and the built-in drivers need of the SDK. The package does not export it. */
 export { UNMETERED_BYTES, withMemoryScope } from './async/memory';
+export { TURN_MS, waitForTurn } from './async/turns';
 export { toDriverError } from './classify';
 export { DIGESTS } from './digests';
 export { APIS } from './driver';
 export { EgressPolicy, type EgressRules } from './egress';
+export { forkHelper } from './helper-process';
 export { MemorySecrets } from './memory-secrets';
 export { Network } from './network';
 export { isChunked, isRateLimit, lenientResponse, retryAfterMs } from './response-heads';

@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import {
   type Call,
   type Column,
@@ -9,6 +8,7 @@ import {
   type PageLimits,
   type Rows,
 } from 'datalake-connector/driver-sdk';
+import { TURN_MS, waitForTurn } from 'datalake-connector/driver-sdk/internal';
 import type { FieldDef } from 'pg';
 import { changedMeanwhile, cursorClosed, settingsChanged, withoutResending } from './errors';
 import { type Field, PageEncoder } from './values/page-encoder';
@@ -35,9 +35,8 @@ export interface EncodedPage {
   lastRow(): (string | null)[];
 }
 
-/** A larger row is encoded in turns of a few milliseconds, so that other requests go on meanwhile. */
+/** A larger row is encoded in turns, so that other requests go on meanwhile. */
 const LARGE_ROW_BYTES = 64 * 1024;
-const TURN_MS = 4;
 const TRUE = 't'.charCodeAt(0);
 
 /**
@@ -104,7 +103,7 @@ export class RunningQuery implements RowSink {
     let turnEnds = performance.now() + TURN_MS;
     while (!steps.next().done) {
       if (performance.now() < turnEnds) continue;
-      await Promise.all([this.meter.cover(encoder.memoryWith(bytes)), nextTurn()]);
+      await Promise.all([this.meter.cover(encoder.memoryWith(bytes)), waitForTurn()]);
       if (signal.aborted) throw new DriverError('cancelled', 'The query was cancelled.');
       turnEnds = performance.now() + TURN_MS;
     }

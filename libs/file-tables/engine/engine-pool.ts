@@ -3,8 +3,9 @@ import { type Claimant, DriverError, type Release, Semaphore } from 'datalake-co
 import type { FileTableLimits } from '../limits';
 import { EngineProcess } from './engine-process';
 
-const IDLE_MS = 60_000;
-const MAX_IDLE = 4;
+/** A few idle processes are kept warm, and the rest just long enough to bridge a lull. */
+const IDLE_MS = { warm: 60_000, spare: 3000 };
+const MAX_WARM = 4;
 /** Each kind of background work gets few processes, so that queries find one free. */
 const MAX_OF_A_KIND = 2;
 
@@ -43,8 +44,9 @@ export class EnginePool {
     const release = (): void => {
       if (!isLent) return;
       isLent = false;
-      if (process.isReusable && this.idle.size < MAX_IDLE) {
-        this.idle.set(process, setTimeout(() => this.stop(process), IDLE_MS).unref());
+      if (process.isReusable) {
+        const idleMs = this.idle.size < MAX_WARM ? IDLE_MS.warm : IDLE_MS.spare;
+        this.idle.set(process, setTimeout(() => this.stop(process), idleMs).unref());
         leave();
       } else {
         this.stop(process);

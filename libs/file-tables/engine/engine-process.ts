@@ -1,7 +1,8 @@
-import { type ChildProcess, fork } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
 import { rm } from 'node:fs/promises';
 import { extname, join } from 'node:path';
 import { type Call, DriverError, MemoryMeter, type PageLimits, type Rows } from 'datalake-connector/driver-sdk';
+import { forkHelper } from 'datalake-connector/driver-sdk/internal';
 import {
   OUT_OF_MEMORY_SIGNAL,
   outOfMemory,
@@ -11,6 +12,7 @@ import {
   type WorkerLimits,
 } from './protocol';
 
+const END_QUERY_MS = 500;
 const EXTENSION = extname(__filename);
 const WORKER = join(__dirname, `../worker/main${EXTENSION}`);
 
@@ -26,12 +28,9 @@ export class EngineProcess {
   private failure?: DriverError;
 
   constructor(limits: WorkerLimits) {
-    this.child = fork(WORKER, [JSON.stringify(limits)], {
-      // None of the service's settings or keys.
+    this.child = forkHelper(WORKER, [JSON.stringify(limits)], {
       env: { TZ: 'UTC' },
-      ...(EXTENSION === '.ts' ? { execArgv: ['--import', 'tsx'], cwd: join(__dirname, '../../..') } : { execArgv: [] }),
-      serialization: 'advanced',
-      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+      ...(EXTENSION === '.ts' && { execArgv: ['--import', 'tsx'], cwd: join(__dirname, '../../..') }),
     });
     this.child.on('message', (reply) => this.waiting?.resolve(reply as Reply));
     this.ended = new Promise<string>((resolve) => {
@@ -67,6 +66,7 @@ export class EngineProcess {
       if (failure) throw new DriverError(failure.kind, failure.message, { position: failure.position });
       return result as Awaited<ReturnType<Requests[Name]>>;
     } finally {
+      this.waiting = undefined;
       signal.removeEventListener('abort', abort);
     }
   }
@@ -78,6 +78,12 @@ export class EngineProcess {
     // The message arrives in pieces, which are then joined.
     await new MemoryMeter(call).cover(2 * rows.bytes);
     return { ...page, rows: { count: rows.count, ndjson: await this.ask('keptRows', undefined, call) } };
+  }
+
+  /** Drops the running query. The process can then be used again, unless it is at work or slow to stop. */
+  async endQuery(): Promise<void> {
+    if (this.waiting) this.stop();
+    else await this.ask('endQuery', undefined, { signal: AbortSignal.timeout(END_QUERY_MS) }).catch(() => this.stop());
   }
 
   stop(failure = new DriverError('cancelled', 'The query was cancelled.')): void {

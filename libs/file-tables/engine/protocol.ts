@@ -138,6 +138,7 @@ export interface Requests {
   keptRows(): Promise<Buffer>;
   /** All the rows that are left, if they are few. The query is then over. */
   lastRows(): Promise<Buffer | undefined>;
+  endQuery(): Promise<void>;
   inspectParquet(path: string): Promise<FileContents>;
   outline(head: FileHead): Promise<Outline>;
   readDeltaLog(file: { path: string; isParquet: boolean }): Promise<Action[]>;

@@ -63,6 +63,10 @@ const requests: Requests = {
     if (lines) query = undefined;
     return lines && Buffer.from(lines.join(''));
   },
+  async endQuery() {
+    await query?.end();
+    query = keptRows = undefined;
+  },
   inspectParquet: async (path) => inspectParquet(await databases.forPreparing(), path),
   outline,
   readDeltaLog: async ({ path, isParquet }) => readDeltaLog(await databases.forPreparing(), path, isParquet),

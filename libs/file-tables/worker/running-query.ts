@@ -91,6 +91,12 @@ export class RunningQuery {
     return undefined;
   }
 
+  /** DuckDB's threads go on with a stream until the next statement on its connection. */
+  async end(): Promise<void> {
+    this.connection.interrupt();
+    await this.connection.run('SELECT 1');
+  }
+
   private line(vectors: readonly DuckDBVector[], row: number): string {
     let line = '';
     this.members.forEach(({ label, write }, at) => (line += label + write(vectors[at]?.getItem(row) ?? null)));

@@ -25,7 +25,7 @@ async function wellBehavedCaller(scene: Scene): Promise<(seconds: number) => Pro
     { url: `${await scene.api('/small', 'nothing')}/table/t/data`, ...get(token), expected: '"answer":' },
     { url: await downloadUrl(files, token, 'small.bam'), expected: 'xend' },
   ];
-  const probe = { url: `${scene.service.url}/livez`, expected: 'UP' };
+  const probe = { url: `${scene.service.url}/livez`, expected: '"ok"' };
   return async (seconds) => {
     const args = [join(__dirname, 'well-behaved.mjs'), JSON.stringify({ probe, requests, seconds })];
     const { stdout } = await promisify(execFile)(process.execPath, args, { maxBuffer: 2 ** 26 });
