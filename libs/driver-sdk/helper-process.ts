@@ -1,8 +1,8 @@
 import { type ChildProcess, fork, type ForkOptions } from 'node:child_process';
 import { constants, getPriority, setPriority } from 'node:os';
 
-/** With this much niceness, a busy helper gets about a tenth of the processor time that the service would. */
-const NICENESS = 10;
+/** With this much niceness, a busy helper gets about a third of the processor time that the service would. */
+const NICENESS = 5;
 
 /**
  * Starts a process for work that a caller can make heavy. It has none of the service's settings or keys, and yields the

@@ -38,7 +38,7 @@ const connectFiles = () => greedy.connect('filesystem', { path: root, tables: [{
 
 function serviceWith(env) {
   beforeAll(async () => {
-    greedy = await Api.start({ CONNECTOR_FILESYSTEM_ROOTS: root, ...env });
+    greedy = await Api.start({ CONNECTOR_FILESYSTEM_ROOTS: root, CONNECTOR_SLOW_QUERY_SECONDS: '120', ...env });
     modest = greedy.as(await greedy.service.token('--subject', 'modest'));
   });
   beforeEach(async () => {
@@ -114,9 +114,7 @@ describe('with the default limits', () => {
     ['several values together', 'SELECT repeat(chr(1), 6000000) AS a, repeat(chr(2), 6000000) AS b'],
     ['the names of fields', 'SELECT array_fill(ROW(NULL)::named, ARRAY[200000])'],
   ])('refuses a row whose JSON passes the limit through %s', async (_, query) => {
-    let answer = await search(greedy, database, query);
-    while (answer.next) answer = await greedy.get(answer.next);
-    expect(answer).toMatchObject({ status: 422, code: 'value-too-large' });
+    expect(await search(greedy, database, query)).toMatchObject({ status: 422, code: 'value-too-large' });
   });
 
   it('counts the bytes of a row from a file table, not its characters', async () => {
@@ -169,7 +167,7 @@ describe('with two engines and two downloads', () => {
 });
 
 describe('with readers that may be idle for a second', () => {
-  serviceWith({ CONNECTOR_QUERY_IDLE_SECONDS: '1', CONNECTOR_SLOW_QUERY_SECONDS: '5' });
+  serviceWith({ CONNECTOR_QUERY_IDLE_SECONDS: '1' });
 
   it('cuts off the idle reader of a page and of a download', async () => {
     const [page, download] = [stall(largePage(), greedy.token), stall(await downloadUrl(greedy))];

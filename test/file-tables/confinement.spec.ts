@@ -121,11 +121,18 @@ it.each(["SELECT length(repeat('x', 3000000000 + n)) FROM t", 'SELECT len(list(i
   },
 );
 
-it('answers 429 while open searches hold every engine, until one is cancelled', async () => {
-  const open = [await mine.search('FROM range(1000000000)'), await mine.search('FROM range(1000000000)')];
-  const refused = await mine.data();
+it('answers 429 while running searches hold every engine, until they are cancelled', async () => {
+  const caller = new AbortController();
+  const json = { query: 'SELECT max(hash(range)) FROM range(1000000000000000)' };
+  const run = async () => {
+    let answer = await lake.api.send('POST', `${mine.path}/search`, { json, signal: caller.signal });
+    while (answer.next) answer = await lake.api.send('GET', answer.next, { signal: caller.signal });
+  };
+  const running = Promise.allSettled([run(), run()]);
+  const refused = await eventually(() => mine.data().then((answer) => answer.status !== 200 && answer));
   expect([refused.status, refused.headers.get('retry-after')]).toEqual([429, '2']);
-  for (const { next } of open) await lake.api.send('DELETE', next);
+  caller.abort();
+  await running;
   expect((await mine.data()).status).toBe(200);
 });
 

@@ -20,6 +20,8 @@ interface Slot extends Field {
 }
 
 const INITIAL_BYTES = 16 * 1024;
+/** Room for the row that passes the page's limit, which would otherwise make the whole page be copied. */
+const LAST_ROW_BYTES = 128 * 1024;
 /** The most by which a byte writer's output exceeds its input, with the field's length word counted as input. */
 const MAX_GROWTH_PER_FIELD = 8;
 /** As it arrives, joined, and as text. */
@@ -156,7 +158,11 @@ export class PageEncoder {
     const needed = at + bytes + this.overhead;
     if (needed <= this.output.length) return this.output;
     const { maxRows, maxBytes } = this.limits;
-    const likely = Math.min((1.1 * this.length * maxRows) / Math.max(this.count, 1), maxBytes, 16 * needed);
+    const likely = Math.min(
+      (1.1 * this.length * maxRows) / Math.max(this.count, 1),
+      maxBytes + LAST_ROW_BYTES,
+      16 * needed,
+    );
     const larger = Buffer.allocUnsafe(Math.ceil(Math.max(likely, 1.25 * needed)));
     this.output.copy(larger, 0, 0, at);
     this.outputView = viewOf(larger);
