@@ -10,6 +10,8 @@ import type { HelperMessage, Reply } from './pool';
 /** A job that spins would never notice that the service has died, so another thread watches for that. */
 const WATCHDOG = `setInterval(() => process.ppid === ${process.ppid} || process.kill(process.pid, 'SIGKILL'), 1000)`;
 
+type Job = (ParseJob | ExpressionJob) & { readonly seconds: number };
+
 const incoming = on(process, 'message');
 
 /** The service answers each message with one. */
@@ -18,10 +20,10 @@ async function ask(message: HelperMessage | 'ready'): Promise<unknown> {
   return ((await incoming.next()).value as unknown[])[0];
 }
 
-async function perform(sent: ParseJob | ExpressionJob): Promise<unknown> {
+async function perform(sent: Job): Promise<unknown> {
   const read = async (position: number): Promise<Buffer> => (await ask({ position })) as Buffer;
   const job = { ...sent, body: { ...sent.body, read } };
-  if ('expression' in job) return (await import('./expression.js')).evaluate(job);
+  if ('expression' in job) return (await import('./expression.js')).evaluate(job, job.seconds);
   for (const output = parsePage(job); ;) {
     const next = await output.next();
     if (next.done) return next.value;
@@ -31,7 +33,7 @@ async function perform(sent: ParseJob | ExpressionJob): Promise<unknown> {
 
 async function replyTo(job: unknown): Promise<Reply> {
   try {
-    return { result: await perform(job as ParseJob | ExpressionJob) };
+    return { result: await perform(job as Job) };
   } catch (error) {
     if (error instanceof DriverError) return { problem: error.message, kind: error.kind };
     if (error instanceof FormatError) return { problem: error.message };

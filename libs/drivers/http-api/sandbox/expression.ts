@@ -6,6 +6,8 @@ import { headerMap, headerValue } from '../configuration/fields';
 import { type Content, joined, textOf } from '../pages/text';
 import type { HttpRequest } from '../transport/link';
 
+const TIMED_OUT = 'D1012';
+
 export interface ExpressionJob extends Content {
   readonly expression: string;
   readonly page: number;
@@ -73,14 +75,16 @@ async function inputOf({ page, request, response, ...content }: ExpressionJob): 
   };
 }
 
-/** Runs in a helper process only: nothing here bounds its time or memory. */
-export async function evaluate(job: ExpressionJob): Promise<NextRequest | null> {
+/** Runs in a helper process only: nothing here bounds its memory, or the time of one function. */
+export async function evaluate(job: ExpressionJob, seconds: number): Promise<NextRequest | null> {
   const input = await inputOf(job);
-  const result: unknown = await jsonata(job.expression)
+  const result: unknown = await jsonata(job.expression, { timeout: seconds * 1000 })
     .evaluate(input)
     .catch((error: unknown) => {
       // JSONata's messages quote values.
       const { code = 'a limit of the engine', position } = error as Partial<jsonata.JsonataError>;
+      if (code === TIMED_OUT)
+        throw new FormatError(`the pagination expression was stopped, as it took more than ${seconds} seconds.`);
       const place = position === undefined ? '' : ` at character ${position}`;
       throw new FormatError(`the pagination expression failed with ${code}${place}.`);
     });

@@ -1,7 +1,8 @@
-import { type ChildProcess, fork } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { dirname, join } from 'node:path';
 import { type Call, DriverError, type DriverErrorKind, Semaphore } from 'datalake-connector/driver-sdk';
+import { forkHelper } from 'datalake-connector/driver-sdk/internal';
 import { FormatError } from 'datalake-connector/formats';
 import type { Content } from '../pages/text';
 import { PIECE_BYTES } from '../transport/spool';
@@ -14,6 +15,8 @@ const CHILD = join(
 const MAX_PROCESSES = 4;
 /** For connections that have no process, so that none waits behind another's endless jobs. */
 const SPARE_PROCESSES = 2;
+/** A job that can stop itself at its time limit gets this long to do so, which spares a new process. */
+const KILL_AFTER_MS = 1000;
 const IDLE_MS = 20_000;
 
 export type Reply = { readonly result: unknown } | { readonly problem: string; readonly kind?: DriverErrorKind };
@@ -76,9 +79,9 @@ export class ProcessPool {
     child.once('exit', onExit);
     try {
       if (!kept) await once(child, 'message', { signal });
-      timer = setTimeout(() => stop.abort(exceeded(`${seconds} seconds`)), seconds * 1000);
+      timer = setTimeout(() => stop.abort(exceeded(`${seconds} seconds`)), seconds * 1000 + KILL_AFTER_MS);
       const piece = Buffer.allocUnsafe(PIECE_BYTES);
-      let message = await ask({ ...job, body: { size: body.size, head: body.head } });
+      let message = await ask({ ...job, seconds, body: { size: body.size, head: body.head } });
       while ('position' in message || 'output' in message) {
         if ('output' in message) yield message.output;
         message = await ask('position' in message ? await body.read(message.position, piece) : {});
@@ -96,13 +99,7 @@ export class ProcessPool {
   }
 
   private start(): ChildProcess {
-    const execArgv = [`--max-old-space-size=${this.bounds.heapMb}`];
-    const child = fork(CHILD, {
-      execArgv,
-      env: {},
-      serialization: 'advanced',
-      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
-    });
+    const child = forkHelper(CHILD, [], { execArgv: [`--max-old-space-size=${this.bounds.heapMb}`] });
     return child.on('error', () => undefined).on('exit', () => this.wake(child));
   }
 
