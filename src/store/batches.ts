@@ -26,7 +26,7 @@ export async function* inBatches<Tables, Table extends keyof Tables, Row>(
   after: (last: NoInfer<Row> | undefined) => SelectQueryBuilder<Tables, Table, Row>,
   ...largeColumns: string[]
 ): AsyncGenerator<Row> {
-  for (let last: Row | undefined; ; await nextTurn()) {
+  for (let last: Row | undefined; ;) {
     const query = after(last);
     const measured = query.clearSelect().select(bytesOf(...largeColumns).as('bytes'));
     const sizes = (await measured.limit(BATCH_ROWS).execute()) as unknown as { bytes: number }[];
@@ -36,5 +36,6 @@ export async function* inBatches<Tables, Table extends keyof Tables, Row>(
     yield* rows;
     if (rows.length <= count) return;
     last = rows.at(-1);
+    await nextTurn();
   }
 }

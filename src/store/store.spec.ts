@@ -21,6 +21,7 @@ import { enqueue, keepNewest, OutboxRepository } from './outbox.repository';
 import { Retirements } from './retirements';
 import { ScanLedger, ScanOutdated } from './scan-ledger';
 import { Store } from './store';
+import { TableNamesRepository } from './table-names.repository';
 
 const time = fields('one').createdAt;
 const { signal } = new AbortController();
@@ -263,6 +264,17 @@ describe.each(DATABASES)('on %s', (kind) => {
       'at most 500 keys',
     );
     expect(await accounts.findKey('more')).toBeUndefined();
+  });
+
+  it('gives no table name beyond the limit, and keeps those that it gave', async () => {
+    await sql`INSERT INTO table_names (connection_id, flat_name, name, origin_key, origin)
+      WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 199999)
+      SELECT 'one', 't' || i, '', 't' || i, '' FROM n`.execute(store.db);
+    const claim = (name) =>
+      new TableNamesRepository(store).claim('one', [{ key: name, origin: '', names: [{ name, flatName: name }] }]);
+    await claim('last');
+    await expect(claim('more')).rejects.toThrow('at most 200000 names');
+    expect(await claim('last')).toMatchObject([{ name: 'last' }]);
   });
 
   it('lets no scan write once a later one has begun', async () => {

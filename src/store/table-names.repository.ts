@@ -16,7 +16,17 @@ interface StoredName {
   readonly origin: string;
 }
 
-const WISHES_A_WRITE = 200;
+const REQUESTS_A_WRITE = 200;
+/** Names are never given up, so files that come and go would add to them without end. */
+const MAX_NAMES = 200_000;
+
+export class TooManyNames extends Error {
+  constructor() {
+    super(
+      `A connection keeps at most ${MAX_NAMES} names of discovered tables. Register it anew to forget the old ones.`,
+    );
+  }
+}
 
 /** The names of discovered tables. A name stays with its origin for as long as the connection exists. */
 @Injectable()
@@ -31,8 +41,8 @@ export class TableNamesRepository {
   /** For each request: the name that its key has, or else the first that is free. Earlier requests come first. */
   async claim(connectionId: string, requests: readonly NameRequest[]): Promise<(StoredName | undefined)[]> {
     const names: (StoredName | undefined)[] = [];
-    for (let at = 0; at < requests.length; at += WISHES_A_WRITE) {
-      const some = requests.slice(at, at + WISHES_A_WRITE);
+    for (let at = 0; at < requests.length; at += REQUESTS_A_WRITE) {
+      const some = requests.slice(at, at + REQUESTS_A_WRITE);
       const known = await this.namesOf(this.store.db, connectionId, some);
       names.push(
         ...(some.some((request, place) => !known[place] && request.names.length > 0)
@@ -83,7 +93,9 @@ export class TableNamesRepository {
         origin,
       };
     });
-    if (rows.length > 0) await db.insertInto('table_names').values(rows).execute();
+    if (rows.length === 0) return known;
+    await db.insertInto('table_names').values(rows).execute();
+    if (await ofConnection.select('flat_name').limit(1).offset(MAX_NAMES).executeTakeFirst()) throw new TooManyNames();
     return known;
   }
 }

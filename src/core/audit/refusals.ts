@@ -59,11 +59,12 @@ export class Refusals implements OnModuleInit {
     const isWithinOwn = each.take(key);
     const isCounted = !isWithinOwn && this.counts.has(key);
     // A new count will be an event too, so it draws on the same allowance.
-    if (!isCounted && !all.take(String(status))) return this.count(together(kind), requestId);
-    if (!isWithinOwn) return this.count(kind, requestId);
-    await this.repository
-      .append({ ...event, details: shortened(event.details) })
-      .catch(() => this.count(kind, requestId));
+    if (!isCounted && !all.take(String(status))) this.count(together(kind), requestId);
+    else if (!isWithinOwn) this.count(kind, requestId);
+    else
+      await this.repository
+        .append({ ...event, details: shortened(event.details) })
+        .catch(() => this.count(kind, requestId));
   }
 
   async stop(): Promise<void> {

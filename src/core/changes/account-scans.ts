@@ -46,7 +46,8 @@ export class AccountScans {
         if (accountId !== null && (await this.isBarred(accountId, id))) {
           await this.changes.postponeAccount(accountId, BARRED_WAIT_MS);
           // It may have filled the list.
-          return yield* this.due(running, spare, [true]);
+          yield* this.due(running, spare, [true]);
+          return;
         }
         yield { id, accountId };
       }

@@ -32,9 +32,11 @@ export class ConnectionQuota {
     if (!this.counted || performance.now() - this.counted.at > RECOUNT_AFTER_MS)
       this.counted = { at: performance.now(), stored: this.repository.countOwn(), added: 0 };
     const { counted } = this;
-    if ((await counted.stored) + counted.added < maxConnections) return void counted.added++;
-    const detail = `The service stores at most ${maxConnections} connections. Delete one, or raise CONNECTOR_MAX_CONNECTIONS.`;
-    throw new ServiceError('quota-exceeded', detail);
+    if ((await counted.stored) + counted.added >= maxConnections) {
+      const detail = `The service stores at most ${maxConnections} connections. Delete one, or raise CONNECTOR_MAX_CONNECTIONS.`;
+      throw new ServiceError('quota-exceeded', detail);
+    }
+    counted.added++;
   }
 
   /** After a deletion, which must make room at once. */
