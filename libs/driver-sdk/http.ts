@@ -1,5 +1,6 @@
 import http from 'node:http';
 import https from 'node:https';
+import type { ReserveBytes } from './async/memory';
 import { DriverError, type DriverErrorKind } from './errors';
 import type { Network } from './network';
 import { lenientResponse } from './response-heads';
@@ -17,6 +18,8 @@ export interface HttpRequest {
 const REDIRECTS = new Set([300, 301, 302, 303, 307, 308]);
 const MAX_REDIRECTS = 5;
 const MAX_ANSWER_BYTES = 64 * 2 ** 20;
+/** An answer is held as chunks, as one buffer, as text, and as what that text is parsed to. */
+const COPIES = 4;
 
 function send(network: Network, { url, body, ...options }: HttpRequest): Promise<http.IncomingMessage> {
   return new Promise((resolve, reject) => {
@@ -76,10 +79,11 @@ export function followableUrl(from: URL, reference: string, how: 'redirected' | 
   return target.href;
 }
 
-/** `ifTooLarge` says whose fault an answer over the limit is. */
+/** `ifTooLarge` says whose fault an answer over the limit is. `reserve` counts the answer against the memory budget. */
 export async function readText(
   response: http.IncomingMessage,
   ifTooLarge: DriverErrorKind = 'backend-error',
+  reserve?: ReserveBytes,
 ): Promise<string> {
   const chunks: Buffer[] = [];
   let bytes = 0;
@@ -87,13 +91,14 @@ export async function readText(
     bytes += chunk.length;
     if (bytes > MAX_ANSWER_BYTES) throw new DriverError(ifTooLarge, 'The backend sent an answer over 64 MB.');
     chunks.push(chunk);
+    await reserve?.(COPIES * bytes);
   }
   return Buffer.concat(chunks).toString();
 }
 
 /** Undefined for a body that is not JSON: the parser's own error would quote it. */
-export async function readJson(response: http.IncomingMessage): Promise<unknown> {
-  const text = await readText(response);
+export async function readJson(response: http.IncomingMessage, reserve?: ReserveBytes): Promise<unknown> {
+  const text = await readText(response, undefined, reserve);
   try {
     return JSON.parse(text);
   } catch {

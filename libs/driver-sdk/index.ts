@@ -1,7 +1,7 @@
 /** All that a driver imports. Each name here is a promise to outside drivers, so they are listed one by one. */
 export { z } from 'zod';
 export { mapConcurrently } from './async/concurrency';
-export { MemoryMeter } from './async/memory';
+export { MemoryMeter, type ReserveBytes } from './async/memory';
 export { retry, type RetryPolicy } from './async/retry';
 export { type Claimant, type Release, Semaphore, type SemaphoreOptions } from './async/semaphore';
 export { type Expiring, type SharedLoad, sharedLoad } from './async/shared-load';

@@ -4,6 +4,9 @@ import type { Release } from './semaphore';
 /** The service counts this much for every call, so a small answer never waits. */
 export const UNMETERED_BYTES = 256 * 1024;
 
+/** Resolves when the memory budget has room for something that has grown to `bytes` in all. See `MemoryMeter.cover`. */
+export type ReserveBytes = (bytes: number) => Promise<void>;
+
 /** Keeps a call's share of the memory budget in step with something that grows, such as a page or a backend's answer. */
 export class MemoryMeter {
   private covered = UNMETERED_BYTES;

@@ -45,10 +45,11 @@ function misfit(type: LogicalType): never {
   throw new DriverError('backend-error', `The engine sent a value that is not a valid ${formatOf(type)}.`);
 }
 
-function shownText(type: ScalarType, value: unknown): string {
+export function shownText(type: ScalarType, value: unknown): string {
   if (type.kind === 'other' && typeof value === 'object') return JSON.stringify(value);
   const text = typeof value === 'string' || typeof value === 'boolean' ? String(value) : misfit(type);
-  return READERS[type.kind](type.fromWire ? (type.fromWire(text) ?? misfit(type)) : text) ?? misfit(type);
+  const standard = type.fromWire ? (type.fromWire(text) ?? misfit(type)) : text;
+  return READERS[type.kind](standard) ?? type.irregular?.(standard) ?? misfit(type);
 }
 
 function scalarEncoder(type: ScalarType): Encoder {

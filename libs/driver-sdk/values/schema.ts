@@ -40,8 +40,9 @@ function schemaOf(type: LogicalType): ValueSchema {
   }
 }
 
-export function columnOf({ name, type, description }: Field): Column {
-  return { name, schema: { ...schemaOf(type), ...(description && { description }) }, logicalType: type };
+export function columnOf({ name, type, description, declaredType }: Field): Column {
+  const schema = { ...schemaOf(type), ...(description && { description }) };
+  return { name, schema, logicalType: type, ...(declaredType && { declaredType }) };
 }
 
 /** A repeated name gets a suffix, as it does in rows. */

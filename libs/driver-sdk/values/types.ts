@@ -35,6 +35,8 @@ export interface ScalarType {
   readonly isObject?: boolean;
   /** Turns the engine's text into SQL's standard text, or for an interval into ISO 8601. Undefined if it cannot. */
   readonly fromWire?: (text: string) => string | undefined;
+  /** How rows show a value of the engine's own that the kind lacks, as MySQL's date `0000-00-00`. Filters take it too. */
+  readonly irregular?: (text: string) => string | undefined;
 }
 
 /** The type of a column, or of a value within one, whatever the backend. */
@@ -53,6 +55,8 @@ export interface Field {
   readonly name: string;
   readonly type: LogicalType;
   readonly description?: string;
+  /** As in a `Column`. */
+  readonly declaredType?: string;
 }
 
 const FORMATS: Partial<Record<ScalarKind, string>> = {

@@ -33,7 +33,7 @@ async function tryRead(engine: Engine, directory: Directory, info: TableInfo, ca
 /** Lists tables, and tries to read them until one can be read. */
 export async function checkEngine(engine: Engine, directory: Directory, call: Call): Promise<CheckOutcome> {
   await engine.check?.(call);
-  const warnings: Warning[] = [];
+  const warnings = [...((await engine.warnings?.(call)) ?? [])];
   const failures: DriverError[] = [];
   let state;
   for (let count = 0; count < TABLES_TO_TRY && (count === 0 || state !== undefined); count++) {

@@ -1,7 +1,10 @@
+import { MemoryMeter } from '../async/memory';
 import type { Call } from '../driver';
 import { DriverError } from '../errors';
+import { MAX_ROW_BYTES, rowTooLarge } from '../rows';
 import type { Column, Cursor, CursorPage, PageLimits } from '../tables';
 import type { Batch } from './engine';
+import { assertEncodable } from './row-size';
 import type { Run } from './run';
 import { columnsOf } from '../values/schema';
 import type { Field } from '../values/types';
@@ -9,9 +12,15 @@ import { rowEncoder } from '../values/row-encoder';
 
 /** How long a page that has rows goes on asking for more. */
 const FILL_MS = 1000;
+/** A page is held as lines, as one text, and as a buffer. */
+const COPIES = 3;
 
 /** Cuts an engine's batches into pages. It holds one batch, and asks for the next only when a page needs it. */
 export class ResultCursor implements Cursor {
+  /** The size of the batch in hand, by the engine's account. */
+  heldBytes = 0;
+  /** The last row that was served, as the engine gave it. */
+  lastRow: unknown;
   private shape?: { columns: Column[]; encode: (row: unknown) => string };
   private batch: Batch = {};
   private rows: Iterator<unknown> = [].values();
@@ -19,10 +28,11 @@ export class ResultCursor implements Cursor {
   private ahead: IteratorResult<unknown> = { done: true, value: undefined };
   private served = 0;
 
-  /** `known` are the table's own fields, which have its comments. */
+  /** `known` are the table's own fields, which have its comments. The last `hidden` columns are not shown. */
   constructor(
     private readonly run: Run,
     private readonly known: readonly Field[] = [],
+    private readonly hidden = 0,
   ) {}
 
   async next(limits: PageLimits, call: Call): Promise<CursorPage> {
@@ -41,14 +51,26 @@ export class ResultCursor implements Cursor {
     const lines: string[] = [];
     let bytes = 0;
     let fillUntil = Infinity;
+    const meter = new MemoryMeter(call);
+    // A batch that an earlier page fetched has been counted already, as `heldBytes`.
+    let fetchedBytes = 0;
+    const reserve = (batchBytes: number): Promise<void> => {
+      this.heldBytes = fetchedBytes = batchBytes;
+      return meter.cover(fetchedBytes + COPIES * bytes);
+    };
     for (;;) {
       for (; !this.ahead.done && lines.length < maxRows && bytes < maxBytes; this.ahead = this.rows.next()) {
-        const line = `${this.shaped().encode(this.ahead.value)}\n`;
-        bytes += Buffer.byteLength(line);
+        this.lastRow = this.ahead.value;
+        assertEncodable(this.lastRow, this.heldBytes);
+        const line = `${this.shaped().encode(this.lastRow)}\n`;
+        const lineBytes = Buffer.byteLength(line);
+        if (lineBytes > MAX_ROW_BYTES) throw rowTooLarge();
+        bytes += lineBytes;
+        if (!meter.covers(fetchedBytes + COPIES * bytes)) await meter.cover(fetchedBytes + COPIES * bytes);
         if (lines.push(line) === 1) fillUntil = performance.now() + FILL_MS;
       }
       if (!this.ahead.done || this.batch.isLast || performance.now() > fillUntil) break;
-      this.take(await this.run.advance(call, maxRows + 1));
+      this.take(await this.run.advance(call, maxRows + 1, reserve));
     }
 
     this.served += lines.length;
@@ -61,8 +83,12 @@ export class ResultCursor implements Cursor {
 
   private take(batch: Batch): void {
     if (!this.shape && batch.fields) {
-      const described = batch.fields.map((field, index) => ({ description: this.known[index]?.description, ...field }));
-      this.shape = { columns: columnsOf(described), encode: rowEncoder(described) };
+      const shown = batch.fields
+        .slice(0, batch.fields.length - this.hidden)
+        .map((field, index) => ({ description: this.known[index]?.description, ...field }));
+      const encode = rowEncoder(shown);
+      const encodeShown = (row: unknown): string => encode(Array.isArray(row) ? row.slice(0, shown.length) : row);
+      this.shape = { columns: columnsOf(shown), encode: this.hidden > 0 ? encodeShown : encode };
     }
     this.batch = batch;
     this.rows = (batch.rows ?? [])[Symbol.iterator]();

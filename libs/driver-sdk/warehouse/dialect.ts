@@ -1,3 +1,5 @@
+import type { FilterDialect } from '../sql/filters';
+import type { Filter } from '../tables';
 import type { Field, ScalarType } from '../values/types';
 
 /** What the family base must know of an engine's SQL. */
@@ -11,6 +13,15 @@ export interface Dialect {
   readonly tableFunctions: readonly string[];
   /** Built-in functions that reach beyond the query, matched against their name in lower case. */
   readonly refusedFunctions?: RegExp;
+  /**
+   * If given, the only names that may stand before `(`, in lower case: built-in functions, and keywords. It is for an
+   * engine on which a name of one part may also be a stored function or a plug-in's.
+   */
+  readonly allowedCalls?: ReadonlySet<string>;
+  /** What a search may not hold: keywords in lower case, as `into`; two in a row, as `for update`; and symbols. */
+  readonly refusedWords?: ReadonlySet<string>;
+  /** Whether FROM may have `(a, b)`, STRAIGHT_JOIN, index hints and `.t`, and ends at LIMIT. */
+  readonly hasMysqlJoins?: boolean;
   /** The first parts of built-in functions' names, in lower case, as `safe` in `SAFE.LOG(x)`. */
   readonly functionNamespaces?: readonly string[];
   /** Such first parts whose functions reach beyond the query. The engine prefers them to a schema of that name. */
@@ -31,6 +42,10 @@ export interface Dialect {
   array(elements: readonly string[]): string;
   /** How a table read selects a column, if not by its quoted name. */
   selected?(field: Field): string;
+  /** A filter's SQL, where `sqlCondition(filter, standard)` would not compare values as rows show them. */
+  condition?(filter: Filter, field: Field, standard: FilterDialect): string | undefined;
+  /** A table's listed name, if the engine's reserved words need another rule than the usual one. */
+  tableName?(schema: string, name: string): string;
 }
 
 export interface Lexicon {
@@ -41,6 +56,12 @@ export interface Lexicon {
   /** Whether a dot within quotes still parts a name. */
   readonly splitsQuotedNames?: boolean;
   readonly hasHashComments?: boolean;
+  /** A whole comment to the end of its line, matched with the sticky flag, if the engine has a rule of its own. */
+  readonly lineComment?: RegExp;
+  /** Matches a comment that the engine would run. To blank it would change the query, so it is refused. */
+  readonly executableComment?: RegExp;
+  /** A whole number, matched with the sticky flag, if the engine takes the likes of `1_000` and `1d` for names. */
+  readonly number?: RegExp;
   /** Symbols beyond those of standard SQL, matched with the sticky flag. None may open a string or a name. */
   readonly extraSymbol?: RegExp;
   readonly nestsComments?: boolean;
@@ -50,6 +71,8 @@ export interface Parameter {
   readonly type: ScalarType;
   /** As rows show a value of that type. */
   readonly text: string;
+  /** The text is one of the type's `irregular` values. */
+  readonly isIrregular?: boolean;
 }
 
 export interface Statement {

@@ -42,7 +42,8 @@ export class Directory {
     const { catalog, dialect, scope } = this.engine;
     for (const schema of scope.schemas ?? []) {
       if (await ofCatalog(catalog.hasSchema(folded(dialect, schema), call), call)) continue;
-      const message = `${scope.catalog}.${schema} does not exist, or the account may not see it. Check its name.`;
+      const name = [scope.catalog, schema].filter(Boolean).join('.');
+      const message = `${name} does not exist, or the account may not see it. Check its name.`;
       throw new DriverError('misconfigured', message);
     }
     const names = (scope.schemas ?? (await ofCatalog(catalog.schemaNames(call), call))).map((name) =>

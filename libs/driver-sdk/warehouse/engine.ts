@@ -1,9 +1,10 @@
-import type { Call, CheckOutcome, Progress } from '../driver';
+import type { ReserveBytes } from '../async/memory';
+import type { Call, CheckOutcome, Progress, Warning } from '../driver';
 import type { DriverError } from '../errors';
 import type { Dialect, Statement } from './dialect';
 import type { Field } from '../values/types';
 
-/** A SQL engine that takes a statement, is polled, and gives its result in batches. See `warehouseSource`. */
+/** A SQL engine that takes a statement and gives its result in batches. See `warehouseSource`. */
 export interface Engine {
   readonly dialect: Dialect;
   readonly scope: Scope;
@@ -12,6 +13,8 @@ export interface Engine {
   execute(statement: Statement): Execution;
   /** Proves, as cheaply as it can, that the account may run statements, if to list tables does not. */
   check?(call: Call): Promise<unknown>;
+  /** For a check: what the steward should know of the account, as that it can write. */
+  warnings?(call: Call): Promise<readonly Warning[]>;
   /** For a check: proves that this query for one row of a table would work, by running it only if that costs nothing. */
   tryRead?(statement: Statement, call: Call): Promise<CheckOutcome>;
   /** Reads a whole table without a query, where that is possible. `query` gives the same rows by a query. */
@@ -21,10 +24,13 @@ export interface Engine {
    * `named` are the tables in that text; none if it has array paths, which leave them in doubt.
    */
   vet?(statement: Statement, named: readonly TableName[], call: Call): Promise<void>;
+  /** Called last, when every statement has been cancelled. */
+  close?(): Promise<void>;
 }
 
 /** What a connection may read. */
 export interface Scope {
+  /** Empty where the engine has nothing above its schemas. */
   readonly catalog: string;
   /** All of the catalog's when absent. The engine must resolve a one-part name in the first, or in the catalog. */
   readonly schemas?: readonly string[];
@@ -51,6 +57,11 @@ export interface TableName {
 
 export interface Table extends TableName {
   readonly fields: readonly Field[];
+  /**
+   * Some of `fields`, by which the table is then paged. They must be unique together, never null, and in the order of
+   * an index. Each value, bound as rows show it, must compare with its column just as ORDER BY does.
+   */
+  readonly key?: readonly Field[];
   /** The engine's own word, as `VIEW`. */
   readonly kind?: string;
   readonly description?: string;
@@ -69,8 +80,8 @@ export interface Table extends TableName {
 export interface Execution {
   /** Its signal outlasts the caller's, so that what it starts can still be cancelled. */
   submit(signal: AbortSignal): Promise<void>;
-  /** Polls once, or fetches one batch. `wantedRows` is a hint. */
-  advance(signal: AbortSignal, wantedRows: number): Promise<Batch>;
+  /** Polls once, or fetches one batch. `wantedRows` is a hint. Tell `reserve` the batch's size in memory as it grows. */
+  advance(signal: AbortSignal, wantedRows: number, reserve?: ReserveBytes): Promise<Batch>;
   /** Stops whatever may still run, also after a failure. Resolves when the engine has agreed. */
   cancel(signal: AbortSignal): Promise<void>;
 }

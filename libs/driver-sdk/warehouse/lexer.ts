@@ -25,8 +25,9 @@ function matchAt(pattern: RegExp, sql: string, start: number): string | undefine
   return pattern.exec(sql)?.[0];
 }
 
-function commentAt(sql: string, start: number, { hasHashComments, nestsComments }: Lexicon): string | undefined {
-  if (!sql.startsWith('/*', start)) return matchAt(hasHashComments ? /(--|#)[^\r\n]*/y : /--[^\r\n]*/y, sql, start);
+function commentAt(sql: string, start: number, lexicon: Lexicon): string | undefined {
+  const { hasHashComments, nestsComments, lineComment = hasHashComments ? /(--|#)[^\r\n]*/y : /--[^\r\n]*/y } = lexicon;
+  if (!sql.startsWith('/*', start)) return matchAt(lineComment, sql, start);
   const marks = nestsComments ? /\/\*|\*\//g : /\*\//g;
   marks.lastIndex = start + 2;
   for (let depth = 1; depth > 0;) {
@@ -52,13 +53,15 @@ export function tokenize(sql: string, lexicon: Lexicon, dashedCatalog?: string):
     string: lexicon.string,
     quoted: lexicon.quotedName,
     word: WORD,
-    number: NUMBER,
+    number: lexicon.number ?? NUMBER,
     symbol: SYMBOL,
   }) as [Token['kind'], RegExp][];
   if (lexicon.extraSymbol) patterns.push(['symbol', lexicon.extraSymbol]);
   const tokens: Token[] = [];
   const tokenAt = (start: number): Token => {
     const comment = commentAt(sql, start, lexicon);
+    if (comment && lexicon.executableComment?.test(comment))
+      throw refusal(sql, start, 'A search cannot have a comment that the engine would run.');
     if (comment) return { kind: 'comment', text: comment, start };
     if (
       dashedCatalog &&

@@ -19,6 +19,7 @@ const RESERVED = new Set(
 
 /** As a query would write it. */
 export function sqlName(dialect: Dialect, { schema, name }: TableName): string {
+  if (dialect.tableName) return dialect.tableName(schema, name);
   const isBare = (part: string): boolean => /^[A-Za-z_]\w*$/.test(part) && !RESERVED.has(part.toLowerCase());
   return [schema, name].map((part) => (isBare(part) ? part : dialect.quote(part))).join('.');
 }

@@ -10,6 +10,8 @@ export interface Name {
   readonly parts: string[];
   /** In lower case, if the name is one bare word and so may be a keyword. */
   word?: string;
+  /** As `word`, of the first part alone. */
+  readonly firstWord?: string;
 }
 
 export interface Group {
@@ -45,7 +47,7 @@ function addName(items: Item[], token: Token, lexicon: Lexicon): void {
     return;
   }
   const word = token.kind === 'word' && !followsDot ? token.text.toLowerCase() : undefined;
-  items.push({ kind: 'name', start: token.start, parts, word });
+  items.push({ kind: 'name', start: token.start, parts, word, firstWord: word });
 }
 
 export function outline(sql: string, tokens: readonly Token[], lexicon: Lexicon): Item[] {

@@ -27,7 +27,8 @@ function filterParameter({ name, type }: Field, value: string, dialect: Dialect)
       `Column ${name} is of the type ${formatOf(type)}, which only isNull can filter. Use a search.`,
     );
   }
-  const text = type.kind === 'instant' ? isoInstant(value, 'UTC') : READERS[type.kind](value);
+  const regular = type.kind === 'instant' ? isoInstant(value, 'UTC') : READERS[type.kind](value);
+  const text = regular ?? type.irregular?.(value);
   const isWhole = type.kind === 'integer' || type.kind === 'bigint';
   if (
     text === undefined ||
@@ -36,7 +37,11 @@ function filterParameter({ name, type }: Field, value: string, dialect: Dialect)
   ) {
     throw invalidRequest(`The filter on column ${name} needs a value of the type ${type.format}, as rows show it.`);
   }
-  return { type: isWhole ? scalar(fitsBits(text, 64) ? 'bigint' : 'decimal') : type, text };
+  return {
+    type: isWhole ? scalar(fitsBits(text, 64) ? 'bigint' : 'decimal') : type,
+    text,
+    ...(regular === undefined && { isIrregular: true }),
+  };
 }
 
 /** Collects a statement's parameters. Each method gives the SQL that stands for its value. */

@@ -18,6 +18,7 @@ export const QUERY_STARTS = words('select with values table from');
 const WRITES = words('insert update delete merge');
 const SET_OPERATORS = words('union intersect except minus');
 const SORTS = words('group order sort cluster distribute');
+const MYSQL_BEFORE_TABLE = words('from join straight_join table');
 const RELATION_PREFIXES = words('lateral stream');
 /** With one of these, brackets hold a relation and not a row of VALUES. */
 const RELATION_LINKS = words('join lateral');
@@ -39,8 +40,11 @@ function isDistinctFrom(items: readonly Item[], at: number, { reservesKeywords }
 }
 
 /** WHERE and its like are not among these: they may be aliases, and no comma of their own follows them. */
-function endsFromClause(items: readonly Item[], at: number, { reservesKeywords }: Dialect): boolean {
+function endsFromClause(items: readonly Item[], at: number, { reservesKeywords, hasMysqlJoins }: Dialect): boolean {
   const [word, before] = [wordOf(items[at]), wordOf(items[at - 1])];
+  // More tables may follow the hint `USE INDEX FOR ORDER BY (i)`.
+  if (hasMysqlJoins && before === 'for') return false;
+  if (hasMysqlJoins && word === 'limit') return true;
   const operator = ['all', 'distinct'].includes(before) ? wordOf(items[at - 2]) : before;
   if (isSymbol(items[at], '|>') || (SORTS.has(word) && wordOf(items[at + 1]) === 'by')) return true;
   if (reservesKeywords && word === 'values') return SET_OPERATORS.has(operator) && RESERVED_QUERY_WORDS.has(operator);
@@ -89,9 +93,15 @@ export function referencesIn(query: readonly Item[], dialect: Dialect, refuse: R
   /** Some engines take `0x1` or `"a"` for a name. */
   function refuseLiteralAsName(item: Item, next: Item | undefined): void {
     const isName =
-      (item.kind === 'number' && isSymbol(next, '.')) ||
+      (item.kind === 'number' && (isSymbol(next, '.') || (dialect.allowedCalls && isParenthesised(next)))) ||
       (item.kind === 'string' && (isSymbol(next, '.') || isParenthesised(next)));
     if (isName) refuse(item, `This is not allowed as a name. Quote a name as ${dialect.quote('name')}.`);
+  }
+
+  /** MariaDB reads `FROM .t` as a table of the current database, where the outline has the one name `FROM.t`. */
+  function refuseLeadingDot(item: Item): void {
+    if (item.kind === 'name' && item.parts.length > 1 && MYSQL_BEFORE_TABLE.has(item.firstWord ?? ''))
+      refuse(item, "A table's name cannot begin with a dot.");
   }
 
   function scan(items: readonly Item[], place: 'relation' | 'arguments' | 'elsewhere', owner?: Item): void {
@@ -102,20 +112,24 @@ export function referencesIn(query: readonly Item[], dialect: Dialect, refuse: R
     const fromPartsArguments =
       place === 'arguments' && !has((one) => queryWords.has(wordOf(one)) || isSymbol(one, '|>'));
     const startsDotted = items[0]?.kind === 'name' && items[0].parts.length > 1;
-    let atRelation = place === 'relation' && (startsDotted || (!isTuple && !isValue));
-    let inFromClause = false;
+    const listsTables = place === 'relation' && !!dialect.hasMysqlJoins && !QUERY_STARTS.has(wordOf(items[0]));
+    let atRelation = listsTables || (place === 'relation' && (startsDotted || (!isTuple && !isValue)));
+    let inFromClause = listsTables;
     let inWithClause = wordOf(items[0]) === 'with';
 
     items.forEach((item, at) => {
       const [word, next] = [wordOf(item), items[at + 1]];
       refuseAction(items, at, owner);
       refuseLiteralAsName(item, next);
+      if (dialect.hasMysqlJoins) refuseLeadingDot(item);
       if (atRelation) noteRelation(item, next);
       else if (endsFromClause(items, at, dialect)) inFromClause = false;
       if (at > 0 && (QUERY_WORDS.has(word) || word === 'from')) inWithClause = false;
       const namesColumns =
         inWithClause && word !== '' && wordOf(items[at + 2]) === 'as' && isParenthesised(items[at + 3]);
-      if (item.kind === 'name' && isParenthesised(next) && !namesColumns) found.push({ role: 'function', name: item });
+      // After AS stands a type or an alias, as in `AS decimal(9, 2)` and `AS t(a, b)`.
+      const isNoCall = namesColumns || (dialect.allowedCalls && word !== '' && wordOf(items[at - 1]) === 'as');
+      if (item.kind === 'name' && isParenthesised(next) && !isNoCall) found.push({ role: 'function', name: item });
       if (item.kind === 'group') {
         // A chained call puts a name of several parts in brackets, as in `(x).(SAFE.LEFT)(3)`.
         const [called] = isSymbol(items[at - 1], '.') && isParenthesised(next) ? item.items : [];
@@ -129,6 +143,7 @@ export function referencesIn(query: readonly Item[], dialect: Dialect, refuse: R
       atRelation =
         isFrom ||
         word === 'join' ||
+        (inFromClause && word === 'straight_join' && !!dialect.hasMysqlJoins) ||
         (word === 'table' && next?.kind !== 'symbol') ||
         (inFromClause && isSymbol(item, ',')) ||
         (atRelation && RELATION_PREFIXES.has(word) && !isSymbol(next, ','));

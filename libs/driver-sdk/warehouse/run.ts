@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { MemoryMeter, type ReserveBytes } from '../async/memory';
 import { unlessAborted } from '../async/shared-load';
 import type { Call } from '../driver';
 import { DriverError } from '../errors';
@@ -25,7 +26,7 @@ export class Run {
     private readonly active = new Set<Run>(),
   ) {}
 
-  async advance({ signal, onProgress }: Call, wantedRows: number): Promise<Batch> {
+  async advance({ signal, onProgress }: Call, wantedRows: number, reserve: ReserveBytes): Promise<Batch> {
     signal.throwIfAborted();
     if (!this.submission) onProgress?.({ state: 'queued' });
     await unlessAborted((this.submission ??= this.submit(signal)), signal);
@@ -34,7 +35,7 @@ export class Run {
     const pause = this.polledAt + this.pollMs - performance.now();
     if (pause > 0) await sleep(pause, undefined, { signal });
     this.polledAt = performance.now();
-    const batch = await withRetries(() => this.execution.advance(signal, wantedRows), signal);
+    const batch = await withRetries(() => this.execution.advance(signal, wantedRows, reserve), signal);
     this.pollMs = batch.rows ? 0 : Math.min(this.pollMs * 1.5 || POLL_MS.first, POLL_MS.longest);
 
     if (batch.progress) onProgress?.(batch.progress);
@@ -93,14 +94,19 @@ export async function allRows(
   const run = new Run(execution);
   const rows: unknown[] = [];
   let fields: Batch['fields'];
+  const meter = new MemoryMeter(call);
+  let held = 0;
   try {
     for (let batch: Batch = {}; !batch.isLast;) {
-      batch = await run.advance({ signal: call.signal }, Infinity);
+      const before = held;
+      batch = await run.advance({ signal: call.signal }, Infinity, (bytes) => meter.cover((held = before + bytes)));
       fields ??= batch.fields;
       for (const row of batch.rows ?? []) rows.push(row);
     }
   } catch (error) {
     throw await run.fail(error, call);
+  } finally {
+    meter.release();
   }
   return { fields: fields ?? [], rows };
 }

@@ -21,6 +21,15 @@ function assertQuery([first, second, third]: readonly Item[], refuse: Refuse): v
   if (!isQuery) refuse(first, 'A search must be one read-only query, such as a SELECT.');
 }
 
+function refuseWords(items: readonly Item[], words: ReadonlySet<string>, refuse: Refuse): void {
+  items.forEach((item, at) => {
+    const text = item.kind === 'group' ? item.bracket : item.kind === 'symbol' ? item.text : wordOf(item);
+    const found = [text, `${text} ${wordOf(items[at + 1])}`].find((phrase) => words.has(phrase));
+    if (found) refuse(item, `A search only reads, and takes no locks, so it cannot use ${found.toUpperCase()}.`);
+    if (item.kind === 'group') refuseWords(item.items, words, refuse);
+  });
+}
+
 /** Gives the tables that the query names, for `Engine.vet`. */
 async function confine(engine: Engine, references: readonly Reference[], refuse: Refuse, call: Call) {
   const { dialect, scope } = engine;
@@ -37,6 +46,9 @@ async function confine(engine: Engine, references: readonly Reference[], refuse:
     if (role === 'table function') {
       if (!dialect.tableFunctions.includes(isInBuiltInSchema ? (lower[2] ?? '') : wordOf(name)))
         refuse(name, `A search cannot read from the function ${shown}.`);
+    } else if (role === 'function' && dialect.allowedCalls) {
+      if (!dialect.allowedCalls.has(wordOf(name)))
+        refuse(name, `A search cannot call ${shown}. It may call only built-in functions that have no side effects.`);
     } else if (role === 'function') {
       const isBuiltIn =
         isInBuiltInSchema || lower.slice(0, -1).every((part) => dialect.functionNamespaces?.includes(part));
@@ -88,6 +100,8 @@ function bind(
   const remaining = values.values();
   const sent = (token: Token): string => {
     if (token.kind === 'comment' || isMark(token, ';')) return token.text.replace(/[^\r\n]/gu, ' ');
+    // Where `--x` is no comment, it would become one as soon as a blank took the place of `x`.
+    if (isMark(token, '-') && sql[token.start - 1] === '-') return ' -';
     if (token.kind === 'word' && token.text.includes('-')) return dialect.quote(token.text);
     return marks.has(token.start) ? ` ${bindings.ofJson(remaining.next().value ?? null)} ` : token.text;
   };
@@ -127,6 +141,7 @@ export async function searchStatement(engine: Engine, { query, parameters }: Sea
 
   const items = outline(query, body, dialect.lexicon);
   assertQuery(items, refuse);
+  if (dialect.refusedWords) refuseWords(items, dialect.refusedWords, refuse);
   const statement = bind(query, tokens, new Set(marksIn(items)), parameters, dialect);
   const named = await confine(engine, referencesIn(items, dialect, refuse), refuse, call);
   await engine.vet?.(statement, named, call);

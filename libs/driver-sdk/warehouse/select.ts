@@ -12,28 +12,45 @@ export function fieldOf(table: Table, name: string): Field {
   return field;
 }
 
+interface Selection extends Pick<TableReadRequest, 'filters' | 'limit'> {
+  /** Orders the rows. */
+  readonly key?: readonly Field[];
+  /** Only rows whose key follows this one. */
+  readonly after?: readonly string[];
+}
+
 /** The query of a table read. Its names come from the engine's catalog, and its values are parameters. */
 export function selectStatement(
   { dialect, scope }: Pick<Engine, 'dialect' | 'scope'>,
   table: Table,
   fields: readonly Field[],
-  { filters, limit }: Pick<TableReadRequest, 'filters' | 'limit'>,
+  { filters, limit, key = [], after }: Selection,
 ): Statement {
   const bindings = new Bindings(dialect);
+  // With the alias, a column cannot be mistaken for the row of a table of the same name.
+  const columnOf = ({ name }: Field): string => `${alias}.${dialect.quote(name)}`;
   const condition = (filter: Filter): string => {
     const field = fieldOf(table, filter.column);
-    // With the alias, a column cannot be mistaken for the row of a table of the same name.
-    const column = `${alias}.${dialect.quote(field.name)}`;
-    return sqlCondition(filter, { column, bind: (value) => bindings.ofFilter(field, value) });
+    const standard = { column: columnOf(field), bind: (value: string) => bindings.ofFilter(field, value) };
+    return dialect.condition?.(filter, field, standard) ?? sqlCondition(filter, standard);
+  };
+  // It compares as ORDER BY does, by each column's collation. Not every engine uses an index for `(a, b) > (?, ?)`.
+  const follows = ([field, ...others]: readonly Field[], [value = '', ...rest]: readonly string[]): string => {
+    if (!field) return 'FALSE';
+    const is = (operator: string): string => `${columnOf(field)} ${operator} ${bindings.ofFilter(field, value)}`;
+    return others.length > 0 ? `(${is('>')} OR (${is('=')} AND ${follows(others, rest)}))` : is('>');
   };
   let alias = 't';
   while (table.fields.some(({ name }) => name.toLowerCase() === alias)) alias += '_';
+  const conditions = [...filters.map(condition), ...(after ? [follows(key, after)] : [])];
+  const name = [scope.catalog, table.schema, table.name].filter(Boolean);
 
   // A catalog may know no columns of a table in an outside system.
   const clauses = [
     `SELECT ${fields.map((field) => dialect.selected?.(field) ?? dialect.quote(field.name)).join(', ') || '*'}`,
-    `FROM ${[scope.catalog, table.schema, table.name].map((part) => dialect.quote(part)).join('.')} AS ${alias}`,
-    filters.length > 0 && `WHERE ${filters.map(condition).join(' AND ')}`,
+    `FROM ${name.map((part) => dialect.quote(part)).join('.')} AS ${alias}`,
+    conditions.length > 0 && `WHERE ${conditions.join(' AND ')}`,
+    key.length > 0 && `ORDER BY ${key.map(columnOf).join(', ')}`,
     limit !== undefined && `LIMIT ${limit}`,
   ];
   return { sql: clauses.filter(Boolean).join(' '), parameters: bindings.parameters };

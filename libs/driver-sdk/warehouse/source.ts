@@ -1,8 +1,13 @@
-import type { Source } from '../driver';
+import { withShortState } from '../database/short-state';
+import type { Call, Source } from '../driver';
+import { DriverError } from '../errors';
+import type { RowPage, TableReadRequest } from '../tables';
 import { checkEngine } from './check';
 import { ResultCursor } from './cursor';
+import type { Statement } from './dialect';
 import { Directory } from './directory';
 import type { Engine } from './engine';
+import { readByKey, tableChanged } from './keyed-read';
 import { Run } from './run';
 import { searchStatement } from './search';
 import { fieldOf, selectStatement } from './select';
@@ -11,27 +16,39 @@ import { fieldOf, selectStatement } from './select';
 export function warehouseSource(engine: Engine): Source {
   const directory = new Directory(engine);
   const active = new Set<Run>();
+  const start = (statement: Statement): Run => new Run(engine.execute(statement), active);
+
+  async function read(request: TableReadRequest, call: Call): Promise<RowPage> {
+    const { columns, filters, limit, state } = request;
+    const table = await directory.find(request.table, call).catch((error: unknown) => {
+      throw state && error instanceof DriverError && error.kind === 'not-found' ? tableChanged(request.table) : error;
+    });
+    const isGone = (name: string): boolean => !table.fields.some((field) => field.name === name);
+    if (state && (!table.key || [...(columns ?? []), ...filters.map(({ column }) => column)].some(isGone)))
+      throw tableChanged(request.table);
+
+    const fields = columns?.map((name) => fieldOf(table, name)) ?? table.fields;
+    if (table.key) return readByKey(engine, table, fields, request, start, call);
+    const query = engine.execute(selectStatement(engine, table, fields, request));
+    const scan = filters.length > 0 ? undefined : engine.scan?.(table, { fields, limit }, query);
+    return new ResultCursor(new Run(scan ?? query, active), fields).next(request, call);
+  }
+
   return {
     check: (call) => checkEngine(engine, directory, call),
     async close() {
       await Promise.all([...active].map((run) => run.cancel()));
+      await engine.close?.();
     },
     tables: {
       list: (request, call) => directory.list(request, call),
       describe: (name, call) => directory.describe(name, call),
-      async read(request, call) {
-        const table = await directory.find(request.table, call);
-        const fields = request.columns?.map((name) => fieldOf(table, name)) ?? table.fields;
-        const query = engine.execute(selectStatement(engine, table, fields, request));
-        const scan =
-          request.filters.length > 0 ? undefined : engine.scan?.(table, { fields, limit: request.limit }, query);
-        return new ResultCursor(new Run(scan ?? query, active), fields).next(request, call);
-      },
+      read: (request, call) => withShortState(read, request, call),
     },
     search: {
       async run(request, call) {
         const statement = await searchStatement(engine, request, call);
-        return new ResultCursor(new Run(engine.execute(statement), active)).next(request, call);
+        return new ResultCursor(start(statement)).next(request, call);
       },
     },
   };

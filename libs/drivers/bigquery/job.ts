@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Job } from '@google-cloud/bigquery';
-import { DriverError, type Progress, z } from 'datalake-connector/driver-sdk';
+import { DriverError, type Progress, type ReserveBytes, z } from 'datalake-connector/driver-sdk';
 import {
   type Batch,
   type Execution,
@@ -80,7 +80,7 @@ export class QueryJob implements Execution {
     }
   }
 
-  async advance(signal: AbortSignal, wantedRows: number): Promise<Batch> {
+  async advance(signal: AbortSignal, wantedRows: number, reserve?: ReserveBytes): Promise<Batch> {
     if (!this.isDone) {
       const job = shapedAnswer('BigQuery', jobResource, (await this.job(signal).getMetadata())[0]);
       if (job.status.state !== 'DONE') return { progress: progressOf(job) };
@@ -91,7 +91,7 @@ export class QueryJob implements Execution {
     const fields = (this.fields ??= (await this.results(signal, { maxResults: 0 })).schema);
     if (!fields) return {};
     const options = { ...exactTimestamps(fields), maxResults: batchSize(wantedRows), pageToken: this.pageToken };
-    const { rows, pageToken, totalRows, jobComplete } = await this.results(signal, options);
+    const { rows, pageToken, totalRows, jobComplete } = await this.results(signal, options, reserve);
     if (jobComplete === false) return {};
     this.pageToken = pageToken;
     return { fields, rows, totalRows, isLast: !pageToken };
@@ -106,13 +106,13 @@ export class QueryJob implements Execution {
       });
   }
 
-  private job(signal: AbortSignal): Job {
-    return this.project.jobs(signal).job(this.id, { location: this.location });
+  private job(signal: AbortSignal, reserve?: ReserveBytes): Job {
+    return this.project.jobs(signal, reserve).job(this.id, { location: this.location });
   }
 
-  private async results(signal: AbortSignal, options: object) {
+  private async results(signal: AbortSignal, options: object, reserve?: ReserveBytes) {
     try {
-      const [, , answer] = await this.job(signal).getQueryResults({
+      const [, , answer] = await this.job(signal, reserve).getQueryResults({
         ...options,
         autoPaginate: false,
         skipParsing: true,

@@ -1,5 +1,5 @@
 import type { Batch, Execution, Field, Table } from 'datalake-connector/driver-sdk/warehouse';
-import { DriverError } from 'datalake-connector/driver-sdk';
+import { DriverError, type ReserveBytes } from 'datalake-connector/driver-sdk';
 import { reasonOf } from './errors';
 import type { Project } from './transport';
 import { batchSize, exactTimestamps, parseRows } from './types';
@@ -35,9 +35,9 @@ export class TableScan implements Execution {
     if (this.isRefused) await this.query.submit(signal);
   }
 
-  async advance(signal: AbortSignal, wantedRows: number): Promise<Batch> {
-    if (this.isRefused) return this.query.advance(signal, wantedRows);
-    const batch = this.first ?? (await this.fetch(signal, wantedRows));
+  async advance(signal: AbortSignal, wantedRows: number, reserve?: ReserveBytes): Promise<Batch> {
+    if (this.isRefused) return this.query.advance(signal, wantedRows, reserve);
+    const batch = this.first ?? (await this.fetch(signal, wantedRows, reserve));
     this.first = undefined;
     return batch;
   }
@@ -46,10 +46,10 @@ export class TableScan implements Execution {
     if (this.isRefused) await this.query.cancel(signal);
   }
 
-  private async fetch(signal: AbortSignal, wantedRows: number): Promise<Batch> {
+  private async fetch(signal: AbortSignal, wantedRows: number, reserve?: ReserveBytes): Promise<Batch> {
     const { fields, limit = Infinity } = this.selection;
     const wanted = Math.min(batchSize(wantedRows), limit - this.rowsRead);
-    const table = this.project.data(signal).dataset(this.table.schema).table(this.table.name);
+    const table = this.project.data(signal, reserve).dataset(this.table.schema).table(this.table.name);
     // The SDK would fetch a schema that only its own parsing needs.
     table.metadata = { schema: {} };
     const [, , answer] = await table.getRows({

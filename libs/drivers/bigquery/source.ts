@@ -23,8 +23,9 @@ export function projectOf(configuration: Configuration, network: Network, servic
   };
   return {
     configuration,
-    data: (signal) => new GuardedBigQuery(link, configuration.project, signal),
-    jobs: (signal) => new GuardedBigQuery(link, configuration.billingProject ?? configuration.project, signal),
+    data: (signal, reserve) => new GuardedBigQuery(link, configuration.project, signal, reserve),
+    jobs: (signal, reserve) =>
+      new GuardedBigQuery(link, configuration.billingProject ?? configuration.project, signal, reserve),
   };
 }
 

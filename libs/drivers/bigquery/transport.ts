@@ -4,6 +4,7 @@ import {
   type SharedLoad,
   type Network,
   readJson,
+  type ReserveBytes,
   sendRequest,
   withToken,
 } from 'datalake-connector/driver-sdk';
@@ -24,8 +25,8 @@ export interface Link {
 /** The SDK on the project that holds the data, and on the one that runs jobs. */
 export interface Project {
   readonly configuration: Configuration;
-  data(signal: AbortSignal): BigQuery;
-  jobs(signal: AbortSignal): BigQuery;
+  data(signal: AbortSignal, reserve?: ReserveBytes): BigQuery;
+  jobs(signal: AbortSignal, reserve?: ReserveBytes): BigQuery;
 }
 
 /** The SDK passes its own options on, and adds a format for timestamps that BigQuery refuses beside another. */
@@ -57,6 +58,7 @@ export class GuardedBigQuery extends BigQuery {
     private readonly link: Link,
     projectId: string,
     private readonly signal: AbortSignal,
+    private readonly reserve?: ReserveBytes,
   ) {
     super({ apiEndpoint: link.endpoint, projectId });
   }
@@ -90,7 +92,7 @@ export class GuardedBigQuery extends BigQuery {
       body: json === undefined ? undefined : JSON.stringify(json),
       signal: this.signal,
     });
-    const answer = await readJson(response);
+    const answer = await readJson(response, this.reserve);
     // Even an empty list has its `kind`.
     if (response.statusCode === 200 && isResource(answer) && Object.keys(answer).length > 0) return answer;
     throw failureOfAnswer(response, answer);

@@ -1,4 +1,4 @@
-import { DriverError, sendRequest, z } from 'datalake-connector/driver-sdk';
+import { DriverError, type ReserveBytes, sendRequest, z } from 'datalake-connector/driver-sdk';
 import { BusyError } from 'datalake-connector/driver-sdk/warehouse';
 import { readChunk } from './arrow';
 import type { Workspace } from './workspace';
@@ -25,7 +25,12 @@ export const resultData = z.object({
 export type ChunkLink = z.output<typeof resultData>['external_links'][number];
 
 /** A link is signed, and so is a secret itself: it is never quoted, and no credentials of ours go with it. */
-export async function downloadChunk({ network, origin }: Workspace, link: ChunkLink, signal: AbortSignal) {
+export async function downloadChunk(
+  { network, origin }: Workspace,
+  link: ChunkLink,
+  signal: AbortSignal,
+  reserve?: ReserveBytes,
+) {
   const url = link.external_link;
   if (!URL.canParse(url) || !['https:', new URL(origin).protocol].includes(new URL(url).protocol)) {
     throw new DriverError('backend-error', 'Databricks gave a result link that is not an https URL.');
@@ -48,6 +53,8 @@ export async function downloadChunk({ network, origin }: Workspace, link: ChunkL
     if ((bytes += part.length) > MAX_CHUNK_BYTES)
       throw new DriverError('too-large', 'A chunk of the result is over 128 MB.');
     parts.push(part);
+    // The parts are copied into one buffer, from which rows are decoded as pages need them.
+    await reserve?.(2 * bytes);
   }
   const { count, rows } = readChunk(Buffer.concat(parts));
   if (count === link.row_count) return rows;

@@ -1,4 +1,4 @@
-import { DriverError, type DriverErrorKind, z } from 'datalake-connector/driver-sdk';
+import { DriverError, type DriverErrorKind, type ReserveBytes, z } from 'datalake-connector/driver-sdk';
 import {
   type Batch,
   BusyError,
@@ -108,14 +108,14 @@ export class DatabricksStatement implements Execution {
     this.path = `2.0/sql/statements/${shapedAnswer('Databricks', accepted, this.unread).statement_id}`;
   }
 
-  async advance(signal: AbortSignal): Promise<Batch> {
+  async advance(signal: AbortSignal, _wantedRows: number, reserve?: ReserveBytes): Promise<Batch> {
     if (!this.manifest) {
       const state = await this.poll(signal);
       if (state) return { progress: { state } };
     }
     if (!this.manifest) throw new DriverError('backend-error', 'Databricks sent a result without its manifest.');
     const { schema, total_chunk_count: chunks, total_row_count: totalRows } = this.manifest;
-    const rows = this.chunksRead < chunks ? await this.nextChunk(signal) : [];
+    const rows = this.chunksRead < chunks ? await this.nextChunk(signal, reserve) : [];
     return { fields: schema.columns, rows, totalRows, isLast: this.chunksRead >= chunks };
   }
 
@@ -145,7 +145,7 @@ export class DatabricksStatement implements Execution {
     return undefined;
   }
 
-  private async nextChunk(signal: AbortSignal): Promise<Iterable<unknown>> {
+  private async nextChunk(signal: AbortSignal, reserve?: ReserveBytes): Promise<Iterable<unknown>> {
     const isNext = ({ chunk_index }: ChunkLink): boolean => chunk_index === this.chunksRead;
     const links = this.links.some(isNext)
       ? this.links
@@ -156,7 +156,7 @@ export class DatabricksStatement implements Execution {
       throw new DriverError('backend-error', 'Databricks sent a chunk that does not follow the one before.');
     }
     this.links = links;
-    const rows = await downloadChunk(this.workspace, link, signal).catch((error: unknown) => {
+    const rows = await downloadChunk(this.workspace, link, signal, reserve).catch((error: unknown) => {
       // Only a refused link is renewed: the statement closes once it has given out its last.
       if (error instanceof DriverError && error.kind === 'denied') this.links = [];
       throw error;

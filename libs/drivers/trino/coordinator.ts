@@ -1,4 +1,11 @@
-import { DriverError, type HttpRequest, type Network, readText, sendRequest } from 'datalake-connector/driver-sdk';
+import {
+  DriverError,
+  type HttpRequest,
+  type Network,
+  readText,
+  type ReserveBytes,
+  sendRequest,
+} from 'datalake-connector/driver-sdk';
 import { BusyError } from 'datalake-connector/driver-sdk/warehouse';
 import type { Configuration } from './configuration';
 import { parseWithNumbersAsText } from './json';
@@ -64,22 +71,31 @@ export class Coordinator {
   }
 
   /** A GET fetches the next answer, a HEAD keeps the query alive, and a DELETE cancels it. */
-  async follow(method: 'GET' | 'HEAD' | 'DELETE', nextUri: string, signal: AbortSignal): Promise<unknown> {
+  async follow(
+    method: 'GET' | 'HEAD' | 'DELETE',
+    nextUri: string,
+    signal: AbortSignal,
+    reserve?: ReserveBytes,
+  ): Promise<unknown> {
     const url = URL.canParse(nextUri) ? new URL(nextUri) : undefined;
     if (!url || url.username || url.password || !['https:', this.base.protocol].includes(url.protocol)) {
       const advice = 'Behind a proxy, the coordinator needs http-server.process-forwarded=true.';
       throw new DriverError('misconfigured', `Trino gave a result link that is not a plain https URL. ${advice}`);
     }
-    return this.send({ method, url, signal }, this.authorizations[0]);
+    return this.send({ method, url, signal }, this.authorizations[0], reserve);
   }
 
-  private async send({ url, ...request }: Omit<HttpRequest, 'url'> & { url: URL }, authorization?: string) {
+  private async send(
+    { url, ...request }: Omit<HttpRequest, 'url'> & { url: URL },
+    authorization?: string,
+    reserve?: ReserveBytes,
+  ) {
     const { username, sslRootCert: ca } = this.configuration;
     const identity = { ...(username && { 'x-trino-user': username }), ...(authorization && { authorization }) };
     // A result link holds its own secret, so one on another origin, as behind a gateway, works without ours.
     const headers = { ...request.headers, ...(url.origin === this.base.origin && identity) };
     const response = await sendRequest(this.network, { ...request, url: url.href, headers, ca });
-    const text = await readText(response, 'too-large');
+    const text = await readText(response, 'too-large', reserve);
     const status = response.statusCode ?? 0;
     // Under load a coordinator may answer 200 with nothing.
     const isBlank = status === 200 && ['GET', 'POST'].includes(request.method ?? '') && text.trim() === '';

@@ -1,4 +1,4 @@
-import { DriverError, type Progress, z } from 'datalake-connector/driver-sdk';
+import { DriverError, type Progress, type ReserveBytes, z } from 'datalake-connector/driver-sdk';
 import { type Batch, type Execution, shapedAnswer, type Statement } from 'datalake-connector/driver-sdk/warehouse';
 import type { Coordinator } from './coordinator';
 import { statementText } from './dialect';
@@ -46,11 +46,11 @@ export class TrinoQuery implements Execution {
     this.unread = this.accept(await this.coordinator.submit(statementText(this.statement), signal));
   }
 
-  async advance(signal: AbortSignal): Promise<Batch> {
+  async advance(signal: AbortSignal, _wantedRows: number, reserve?: ReserveBytes): Promise<Batch> {
     this.stopKeepAlive();
     const link = this.unread ? undefined : this.nextUri;
     const { columns, data, stats, error, nextUri } =
-      this.unread ?? this.accept(await this.coordinator.follow('GET', link ?? '', signal));
+      this.unread ?? this.accept(await this.coordinator.follow('GET', link ?? '', signal, reserve));
     this.unread = undefined;
     if (error) throw failureOf(error, this.statement);
     if (!nextUri && stats.state !== 'FINISHED')

@@ -1,4 +1,4 @@
-import { ExactNumber } from 'datalake-connector/driver-sdk';
+import { DriverError, ExactNumber } from 'datalake-connector/driver-sdk';
 import { patientCall } from 'datalake-connector/driver-testkit';
 import { eventually } from '../../support/api';
 import { serve } from '../../support/loopback-http';
@@ -44,6 +44,25 @@ describe.each(Object.entries(ENGINES))('%s', (type, engine) => {
   /** BigQuery's first submission is its dry run. */
   const skipDryRun = () =>
     type === 'bigquery' && bench.server.lake.onNext(requests.submit, (_request, _response, proceed) => proceed());
+
+  it('counts an answer and its page against the memory budget, and stops when there is no room', async () => {
+    const reservedFor = async (maxRows: number, budget = Infinity) => {
+      let reserved = 0;
+      const reserveMemory = async (bytes: number) => {
+        if ((reserved += bytes) > budget) throw new DriverError('busy', 'No room.');
+        return () => undefined;
+      };
+      const options = { call: { signal: patientCall.signal, reserveMemory }, maxRows, maxBytes: 1e8 };
+      const { cursor } = await bench.search("SELECT id, repeat('x', 300000) AS pad FROM study.numbers", [], options);
+      await cursor?.close();
+      return { reserved, held: cursor?.heldBytes };
+    };
+    const [one, all] = [await reservedFor(1), await reservedFor(25)];
+    expect(one.held).toBeGreaterThan(600_000);
+    expect(one.reserved).toBeGreaterThan(one.held);
+    expect(all.reserved).toBeGreaterThan(one.reserved + 7_000_000);
+    await expect(reservedFor(1, 500_000)).rejects.toMatchObject({ kind: 'busy' });
+  });
 
   it('gives exact values at any depth, in a read and a search, under the model of the table', async () => {
     const line =
