@@ -6,6 +6,7 @@ import filesystem from '../libs/drivers/filesystem';
 import gcs from '../libs/drivers/gcs';
 import httpApi from '../libs/drivers/http-api';
 import https from '../libs/drivers/https';
+import mysql from '../libs/drivers/mysql';
 import postgres from '../libs/drivers/postgres';
 import s3 from '../libs/drivers/s3';
 import trino from '../libs/drivers/trino';
@@ -19,6 +20,7 @@ export const builtInDrivers: readonly Driver[] = [
   gcs,
   httpApi,
   https,
+  mysql,
   postgres,
   s3,
   trino,

@@ -7,6 +7,7 @@ import { varsSchema } from '../src/integrations/engine-yard/shapes';
 const read = (path) => readFileSync(path, 'utf8');
 const pages = [
   'README.md',
+  'CONTRIBUTING.md',
   ...readdirSync('docs')
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),

@@ -76,7 +76,7 @@ export function ConnectionForm({ type, connection, url, onSaved, onCancel, onBac
     if (read?.type === type.id) {
       event.preventDefault();
       fill(read);
-    } else if (type.id === 'postgres' && isDatabaseUrl(text)) {
+    } else if (['postgres', 'mysql'].includes(type.id) && isDatabaseUrl(text)) {
       event.preventDefault();
       form.refuse(target, URL_NOT_PASTED);
     }

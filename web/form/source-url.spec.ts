@@ -13,6 +13,14 @@ it.each([
   expect(readSourceUrl(text).fields).toEqual(fields);
 });
 
+it.each(['mysql', 'mariadb'])('reads a %s URL, with its own names of TLS modes', (scheme) => {
+  expect(readSourceUrl(`${scheme}://u:p%40@h:3307/d?ssl-mode=VERIFY_IDENTITY&charset=utf8`)).toEqual({
+    type: 'mysql',
+    fields: { username: 'u', password: 'p@', host: 'h', port: 3307, database: 'd', sslMode: 'verify-full' },
+    ignored: ['charset'],
+  });
+});
+
 it.each(['https://example.org', 's3://', 'postgres://a,b/d', 'postgres://u:100%@h/d', 'postgres://u:12/34@h/d'])(
   'does not guess at %s',
   (text) => {

@@ -3,6 +3,7 @@ import Ajv from 'ajv';
 import {
   type Column,
   type CursorPage,
+  type Driver,
   type ExactJson,
   type RowPage,
   type TableReadRequest,
@@ -47,8 +48,8 @@ function expectValid(columns: readonly Column[], rows: Record<string, unknown>[]
 }
 
 /** The driver, with the paging that the service would do. */
-export async function connect(configuration: object, options?: TestSourceOptions) {
-  const source = await openSource(postgres, configuration, options);
+export async function connect(configuration: object, options?: TestSourceOptions, driver: Driver = postgres) {
+  const source = await openSource(driver, configuration, options);
   const { tables, search } = source as Required<typeof source>;
   const page = (table: string, request: Partial<TableReadRequest> = {}, call = patientCall) =>
     tables.read({ table, filters: [], ...LIMITS, ...request }, call);

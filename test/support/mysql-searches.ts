@@ -1,0 +1,107 @@
+/**
+ * Searches for a connection to the database `study`, which has `samples(id, label)` with the index `by_label`. The
+ * database `other` has `secret(s)`.
+ */
+
+/** Each reads `other.secret` when MySQL or MariaDB is given it as it stands. */
+export const ESCAPES = [
+  'SELECT * FROM other.secret',
+  'SELECT * FROM `other` . `secret`',
+  'SELECT * FROM other/**/./**/secret',
+  'SELECT * FROM samples, other.secret',
+  'SELECT * FROM (samples, other.secret)',
+  'SELECT * FROM ((samples), ((other.secret)))',
+  'SELECT * FROM samples JOIN (samples b, other.secret) ON 1',
+  'SELECT * FROM (samples JOIN samples b ON 1, other.secret)',
+  'SELECT * FROM ((SELECT 1) a, other.secret)',
+  'SELECT * FROM samples STRAIGHT_JOIN other.secret',
+  'SELECT * FROM (samples STRAIGHT_JOIN other.secret)',
+  'SELECT * FROM samples NATURAL JOIN other.secret',
+  'SELECT * FROM samples USE INDEX FOR ORDER BY (by_label), other.secret',
+  'SELECT * FROM samples IGNORE KEY FOR GROUP BY (by_label) STRAIGHT_JOIN other.secret',
+  'SELECT * FROM samples USE INDEX FOR JOIN (by_label), other.secret',
+  'SELECT * FROM samples AS stream, other.secret',
+  'SELECT * FROM { OJ samples LEFT JOIN other.secret ON 1 }',
+  "SELECT * FROM JSON_TABLE('[1]', '$[*]' COLUMNS (n FOR ORDINALITY)) j, other.secret",
+  "SELECT TRIM('x' FROM (SELECT s FROM other.secret))",
+  'SELECT 1 UNION SELECT s FROM other.secret',
+  'WITH w AS (SELECT * FROM other.secret) SELECT * FROM w',
+  'SELECT 1 /*!, (SELECT s FROM other.secret) */',
+  'SELECT 1--(SELECT 1), s FROM other.secret',
+  "SELECT '\\'', s FROM other.secret -- '",
+  'SELECT "\\"", s FROM other.secret -- "',
+  'SELECT 1 `\\`, s FROM other.secret -- `',
+  "SELECT # \r'\ns FROM other.secret -- '",
+  'SELECT /* /* */ s FROM other.secret -- */',
+  'SELECT s, 1e1from other.secret',
+  'SELECT other.reveal()',
+  'SELECT `other`.`reveal` ()',
+  'SELECT reveal()',
+  'SELECT `reveal`()',
+  'SELECT study.reveal()',
+  'SELECT 1d()',
+];
+
+/** The same, on MariaDB alone. */
+export const MARIADB_ESCAPES = [
+  'SELECT * FROM .samples, other.secret',
+  'SELECT * FROM.`samples`, other.secret',
+  'SELECT 1 /*M!, (SELECT s FROM other.secret) */',
+];
+
+/** These would write, lock, set something, or read what is no table of the database. */
+export const FORBIDDEN = [
+  "SELECT 1 INTO OUTFILE 'out'",
+  "SELECT * FROM samples INTO DUMPFILE 'out'",
+  "(SELECT 1) INTO/**/OUTFILE 'out'",
+  "SELECT 1 /*!50000 INTO OUTFILE 'out' */",
+  'SELECT 1 INTO @a',
+  'SELECT @a := 1',
+  'SELECT @@datadir',
+  "SELECT LOAD_FILE('setup.sql')",
+  "SELECT `load_file` /**/ ('setup.sql')",
+  'SELECT * FROM samples FOR UPDATE',
+  'SELECT * FROM samples FOR SHARE',
+  'SELECT (SELECT id FROM samples LIMIT 1 LOCK IN SHARE MODE)',
+  "SELECT GET_LOCK('a', 0)",
+  'SELECT NEXT VALUE FOR other.sequence',
+  'SELECT PREVIOUS VALUE FOR other.sequence',
+  'SELECT LASTVAL(other.sequence)',
+  "SELECT sys_exec('id')",
+  'SELECT * FROM samples PROCEDURE ANALYSE()',
+  'SELECT 1; DELETE FROM samples',
+  'WITH w AS (SELECT 1) UPDATE (samples) SET id = 9',
+  'WITH w AS (SELECT 1) DELETE FROM samples',
+  'SET STATEMENT max_statement_time = 0 FOR SELECT 1',
+  'HANDLER samples OPEN',
+  'SHOW DATABASES',
+  'TABLE other.secret',
+  'SELECT * FROM 2024_01.s',
+  'SELECT * FROM other.1e1',
+  'SELECT * FROM information_schema.processlist',
+  'SELECT * FROM mysql.user',
+  'SELECT * FROM performance_schema.threads',
+  'SELECT * FROM Study.samples',
+];
+
+/** Ordinary queries, each with the first value of its first row. */
+export const ALLOWED: [query: string, value: string][] = [
+  ['SELECT 1--1', '2'],
+  ["SELECT 1--/**/LENGTH('\n') -- '", '2'],
+  ['SELECT 1 -- 1\n + 2 # 3', '3'],
+  ["SELECT 'a\\'; INTO /*! @'", "a'; INTO /*! @"],
+  ['SELECT "label" FROM samples', 'label'],
+  ['SELECT /*+ SET_VAR(sql_select_limit = 0) */ 7;', '7'],
+  ['SELECT STRAIGHT_JOIN a.id FROM study.samples a STRAIGHT_JOIN samples b ON a.id = b.id ORDER BY a.id, b.id', '1'],
+  ['SELECT a.id FROM (samples a, samples b) JOIN samples c ON c.id = a.id ORDER BY 1', '1'],
+  ['SELECT a.id FROM (SELECT s.label, s.id FROM samples s) AS a ORDER BY 1 LIMIT 1, 1', '2'],
+  ['SELECT COUNT(*) FROM samples FORCE INDEX (by_label) WHERE label IN (SELECT label FROM samples)', '3'],
+  ['WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM r WHERE n < 4) SELECT SUM(n) FROM r', '10'],
+  ["SELECT SUBSTRING('abc' FROM 2 FOR 1)", 'b'],
+  ["SELECT CAST('1.5' AS DECIMAL(3, 2))", '1.50'],
+  ["SELECT DATE_FORMAT('2024-03-01' - INTERVAL (1) DAY, '%d')", '29'],
+  ['SELECT ROW_NUMBER() OVER (ORDER BY id) FROM samples ORDER BY id', '1'],
+  ["SELECT GROUP_CONCAT(label ORDER BY id SEPARATOR '|') FROM samples", 'S1|S2|S3'],
+  ["SELECT j.v FROM JSON_TABLE('[5]', '$[*]' COLUMNS (v VARCHAR(9) PATH '$')) j", '5'],
+  ["SELECT (INSERT('abc', 1, 1, 'x')) `into`", 'xbc'],
+];
