@@ -19,6 +19,7 @@ const MAX_DEPTH = 3;
 const MAX_LISTS = 100;
 const MAX_URLS = 100_000;
 const MAX_CHARACTERS = 32 * 2 ** 20;
+const URLS_SORTED_AT_ONCE = 2000;
 const LINES_BETWEEN_BREAKS = 250;
 /** Besides its characters: the string, and its place in a set. */
 const BYTES_PER_URL = 100;
@@ -41,6 +42,14 @@ const tooMany = (what: string): DriverError =>
 
 /** A list's query may be what grants access to it, and no reader needs it. */
 const nameOf = (listUrl: string): string => listUrl.replace(/\?.*/, '?...');
+
+/** `sort` takes linear time to merge two sorted halves, so no step is long. */
+async function sortedInSteps(urls: string[]): Promise<string[]> {
+  if (urls.length <= URLS_SORTED_AT_ONCE) return urls.sort();
+  const halves = (await sortedInSteps(urls.splice(urls.length >> 1))).concat(await sortedInSteps(urls));
+  await otherWork();
+  return halves.sort();
+}
 
 /** Reads level by level, so a list counts at its least depth, and once only however many name it. */
 async function loadCatalog(link: Link & Call, own: UrlList, limits: TimeLimits): Promise<Catalog> {
@@ -119,7 +128,7 @@ async function loadCatalog(link: Link & Call, own: UrlList, limits: TimeLimits):
   const failure = problems.find((problem) => problem.failure)?.failure;
   if (urls.size === 0 && problems[0]) throw failure ?? new DriverError('misconfigured', problems[0].detail);
   const warnings = problems.map(({ detail }): Warning => ({ code: 'item-skipped', detail }));
-  return { urls: new Set([...urls].sort()), bytes: bytes(), warnings, failure };
+  return { urls: new Set(await sortedInSteps([...urls])), bytes: bytes(), warnings, failure };
 }
 
 /** The catalogs of all connections, each with the way to drop it. The least recently used goes first. */

@@ -39,7 +39,8 @@ export class SecretRotation {
   }
 
   private async exclusively<Result>(name: string, signal: AbortSignal, work: () => Promise<Result>): Promise<Result> {
-    for (; !signal.aborted; await sleep(LEASE_POLL_MS)) {
+    for (let waitMs = 0; !signal.aborted; waitMs = LEASE_POLL_MS) {
+      await sleep(waitMs);
       if (this.inUse.has(name)) continue;
       this.inUse.add(name);
       try {

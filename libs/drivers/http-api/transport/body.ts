@@ -43,7 +43,10 @@ function unpackerFor(coding: string, head: Buffer): Transform | undefined {
 async function* unpacked(packed: Chunks, coding: string): Chunks {
   const { head, all } = await peek(packed, 3);
   const unpacker = unpackerFor(coding, Buffer.concat(head));
-  if (!unpacker) return yield* all;
+  if (!unpacker) {
+    yield* all;
+    return;
+  }
   let failureOfInput: unknown;
   async function* input(): Chunks {
     try {

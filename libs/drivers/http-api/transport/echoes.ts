@@ -64,7 +64,10 @@ export class Echoes {
     chunks: AsyncIterable<Buffer>,
     found: { isEchoed: boolean; holdsBlank: boolean },
   ): AsyncIterable<Buffer> {
-    if (this.patterns.length === 0) return yield* chunks;
+    if (this.patterns.length === 0) {
+      yield* chunks;
+      return;
+    }
     const { overlap } = this;
     const window = Math.max(WINDOW_BYTES, overlap);
     let open = Buffer.alloc(0);
@@ -76,7 +79,11 @@ export class Echoes {
       return searched.subarray(0, length);
     };
     for await (const chunk of chunks) {
-      for (open = Buffer.concat([open, chunk]); open.length >= window + overlap; await otherWork()) yield take(window);
+      open = Buffer.concat([open, chunk]);
+      while (open.length >= window + overlap) {
+        yield take(window);
+        await otherWork();
+      }
     }
     yield take(open.length);
   }
