@@ -22,7 +22,10 @@ const PAGES = [
 const servePage: Connect.NextHandleFunction = (request, response, next) => {
   const [path = ''] = (request.url ?? '').split('?');
   const entry = PAGES.find(([pattern]) => pattern.test(path))?.[1];
-  if (!entry) return next();
+  if (!entry) {
+    next();
+    return;
+  }
   response.setHeader('Content-Type', 'text/html; charset=utf-8').end(
     `<!doctype html><html lang="en"><meta name="viewport" content="width=device-width, initial-scale=1">
     <link rel="icon" href="${BASE}ui/logo.svg">

@@ -31,12 +31,14 @@ export async function startMysql(flags: readonly string[] = [], files: Readonly<
   for (const [name, text] of Object.entries({ ...files, 'setup.sql': setup })) writeFileSync(join(folder, name), text);
 
   const options = { cwd: folder, env: { PATH: `${dirname(program)}:${process.env.PATH ?? ''}` } };
+  // Only for the server. Given a user, MariaDB's installer would hand that user a folder of the system's own installation.
   const asRoot = userInfo().uid === 0 ? ['--user=root'] : [];
-  const common = [`--datadir=${folder}/data`, `--tmpdir=${folder}`, '--innodb-flush-log-at-trx-commit=0', ...asRoot];
+  const common = [`--datadir=${folder}/data`, `--tmpdir=${folder}`, '--innodb-flush-log-at-trx-commit=0'];
   await promisify(execFile)(installer[0] ?? '', [...installer.slice(1), ...common], options);
   const all = [
     '--no-defaults',
     ...common,
+    ...asRoot,
     ...[`--port=${port}`, '--bind-address=127.0.0.1', `--socket=${folder}/socket`, '--skip-name-resolve'],
     ...[`--init-file=${folder}/setup.sql`, `--secure-file-priv=${folder}`, '--skip-log-bin', '--loose-mysqlx=0'],
     ...flags.map((flag) => flag.replace('FOLDER', folder)),
