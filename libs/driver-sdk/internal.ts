@@ -1,6 +1,6 @@
 /** What only the service, the testkit and the built-in drivers need of the SDK. The package does not export it. */
 export { UNMETERED_BYTES, withMemoryScope } from './async/memory';
-export { TURN_MS, waitForTurn } from './async/turns';
+export { postponeTurns, TURN_MS, waitForTurn } from './async/turns';
 export { toDriverError } from './classify';
 export { DIGESTS } from './digests';
 export { APIS } from './driver';

@@ -6,12 +6,14 @@ import { messageOf } from 'datalake-connector/driver-sdk';
 import { errorBody } from '../api/http/error.filter';
 import { StartupError } from '../config/startup-error';
 import { ServiceError } from '../core/errors';
+import { Admission } from './admission';
 
 /** Room for a Wallet token with many resources, beside a long filter. */
 const MAX_HEADER_BYTES = 64 * 1024;
 /** Longer than the 60 seconds of common load balancers, so that they close an idle link first. */
 const KEEP_ALIVE_MS = 65_000;
-const MAX_PIPELINED = 100;
+/** A connection that finds the queue full is tried again only after a second. */
+const BACKLOG = 4096;
 
 /** Node's own answer to a request that it cannot parse has no body, and so names no cause. */
 function refuseUnparsable(error: NodeJS.ErrnoException, socket: Socket): void {
@@ -32,20 +34,19 @@ function refuseUnparsable(error: NodeJS.ErrnoException, socket: Socket): void {
 export class HttpServer {
   private readonly server: Server;
   private readonly running = new Set<ServerResponse>();
-  private readonly pipelined = new WeakMap<Socket, number>();
 
   constructor(handler: RequestListener) {
-    this.server = createServer(
-      { maxHeaderSize: MAX_HEADER_BYTES, keepAliveTimeout: KEEP_ALIVE_MS },
-      (request, response) =>
-        this.inTurn(request.socket, response, () => {
-          this.running.add(response);
-          response.once('close', () => {
-            this.running.delete(response);
-            if (!this.server.listening) this.server.closeIdleConnections();
-          });
-          handler(request, response);
-        }),
+    this.server = createServer({ maxHeaderSize: MAX_HEADER_BYTES, keepAliveTimeout: KEEP_ALIVE_MS });
+    const admission = new Admission(this.server);
+    this.server.on('request', (request, response) =>
+      admission.admit(request, response, () => {
+        this.running.add(response);
+        response.once('close', () => {
+          this.running.delete(response);
+          if (!this.server.listening) this.server.closeIdleConnections();
+        });
+        handler(request, response);
+      }),
     );
     this.server.on('clientError', (error, socket: Socket) => {
       const answering = [...this.running].some((response) => response.socket === socket && response.headersSent);
@@ -56,7 +57,7 @@ export class HttpServer {
 
   /** Resolves with the URL. */
   async listen(host: string, port: number): Promise<string> {
-    await once(this.server.listen(port, host), 'listening').catch((error: unknown) => {
+    await once(this.server.listen({ port, host, backlog: BACKLOG }), 'listening').catch((error: unknown) => {
       throw new StartupError(`Cannot listen (${messageOf(error)}). Check CONNECTOR_HOST and CONNECTOR_PORT.`);
     });
     return `http://${host.includes(':') ? `[${host}]` : host}:${(this.server.address() as AddressInfo).port}`;
@@ -74,21 +75,5 @@ export class HttpServer {
     await closed;
     clearTimeout(deadline);
     return cut;
-  }
-
-  /** Node would run pipelined requests all at once, and keep their answers where no limit and no timeout sees them. */
-  private inTurn(socket: Socket, response: ServerResponse, serve: () => void): void {
-    const count = (change: number): number => {
-      const waiting = (this.pipelined.get(socket) ?? 0) + change;
-      this.pipelined.set(socket, waiting);
-      return waiting;
-    };
-    if (response.socket) serve();
-    else if (count(1) > MAX_PIPELINED) socket.destroy();
-    else
-      response.once('socket', () => {
-        count(-1);
-        process.nextTick(serve);
-      });
   }
 }

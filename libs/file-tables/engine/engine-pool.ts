@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { type Claimant, DriverError, type Release, Semaphore } from 'datalake-connector/driver-sdk';
 import type { FileTableLimits } from '../limits';
@@ -23,7 +24,10 @@ export class EnginePool {
   private readonly places: Semaphore;
   private readonly preparing = new Semaphore({ size: MAX_OF_A_KIND });
   private readonly inspecting = new Semaphore({ size: MAX_OF_A_KIND });
+  /** A start takes longer than most queries, so a burst of queries is often over before it needs many processes. */
+  private readonly starting = new Semaphore({ size: Math.max(1, availableParallelism() >> 1) });
   private started = 0;
+  private isClosed = false;
 
   constructor(
     private readonly limits: FileTableLimits,
@@ -37,9 +41,14 @@ export class EnginePool {
   /** Refuses as `busy` when no process is free in time. */
   async take(claimant: Claimant): Promise<LentEngine> {
     const leave = await this.places.acquire(claimant);
-    // The one used last is the likeliest to have the query's tables open.
-    const process = [...this.idle.keys()].at(-1) ?? this.start();
-    this.wake(process);
+    const process =
+      this.takeIdle() ??
+      (await this.starting
+        .use(claimant, async () => this.takeIdle() ?? this.start())
+        .catch((error: unknown) => {
+          leave();
+          throw error;
+        }));
     let isLent = true;
     const release = (): void => {
       if (!isLent) return;
@@ -72,11 +81,20 @@ export class EnginePool {
   }
 
   async close(): Promise<void> {
+    this.isClosed = true;
     for (const process of this.all) this.stop(process);
     await Promise.all([...this.all].map(({ ended }) => ended));
   }
 
-  private start(): EngineProcess {
+  /** The one used last is the likeliest to have the query's tables open. */
+  private takeIdle(): EngineProcess | undefined {
+    const process = [...this.idle.keys()].at(-1);
+    if (process) this.wake(process);
+    return process;
+  }
+
+  private async start(): Promise<EngineProcess> {
+    if (this.isClosed) throw new DriverError('cancelled', 'The query was cancelled.', { local: true });
     const { memoryBytes, spillBytes } = this.limits;
     const spillFolder = join(this.cacheFolder, `spill-${++this.started}`);
     const process = new EngineProcess({ memoryBytes, spillBytes, spillFolder, cacheFolder: this.cacheFolder });
@@ -85,6 +103,10 @@ export class EnginePool {
       this.wake(process);
       this.all.delete(process);
     });
+    // A process that fails to start says so again at its first request.
+    await process
+      .ask('endQuery', undefined, { signal: AbortSignal.timeout(this.limits.timeoutsMs.call) })
+      .catch(() => undefined);
     return process;
   }
 
