@@ -1,4 +1,5 @@
 import { rmSync, statSync, writeFileSync } from 'node:fs';
+import { open as openFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { startTcpProxy } from 'datalake-connector/driver-testkit';
@@ -42,10 +43,33 @@ async function open(database, keys = keyring, steps = migrations) {
 }
 
 describe('SQLite', () => {
-  it('commits durably', async () => {
-    const { db } = await open((await places.create('sqlite')).database());
-    const { rows } = await sql`SELECT * FROM pragma_synchronous, pragma_journal_mode`.execute(db);
-    expect(rows).toEqual([{ synchronous: 2, journal_mode: 'wal' }]);
+  it('answers a write only when its log is on the disk, and fails it when the disk does', async () => {
+    const place = await places.create('sqlite');
+    const store = await open(place.database());
+    const { rows } = await sql`SELECT * FROM pragma_synchronous, pragma_journal_mode`.execute(store.db);
+    // At this level SQLite itself syncs before and after each checkpoint.
+    expect(rows).toEqual([{ synchronous: 1, journal_mode: 'wal' }]);
+
+    const log = await openFile(join(place.dataDir, 'store.db-wal'));
+    const synced = [];
+    const spy = jest.spyOn(Object.getPrototypeOf(log), 'datasync').mockImplementation(async function () {
+      synced.push((await this.stat()).ino);
+      if (synced.length === 3) throw new Error('EIO');
+    });
+    const write = (db) =>
+      db
+        .updateTable('store_meta')
+        .set({ value: sql`value` })
+        .execute();
+    try {
+      await store.write(write);
+      await write(store.db);
+      expect(synced).toEqual(Array(2).fill((await log.stat()).ino));
+      await expect(store.write(write)).rejects.toThrow(StoreUnavailable);
+    } finally {
+      spy.mockRestore();
+      await log.close();
+    }
   });
 
   it('names a file that is not a store', async () => {

@@ -1,3 +1,4 @@
+import { type FileHandle, open, realpath } from 'node:fs/promises';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from 'datalake-connector/driver-sdk';
 import { type CompiledQuery, type DatabaseConnection, type QueryResult, SqliteDriver } from 'kysely';
@@ -24,6 +25,8 @@ export class LibsqlDriver extends SqliteDriver {
   lockWaitMs = LOCK_WAIT_MS;
   private readonly checkpoints: LargeCheckpoints;
   private runningSince?: number;
+  private syncsLog = false;
+  private log?: FileHandle;
 
   /** Preparing a statement costs more than running it, and so does asking whether it gives rows. */
   private readonly statements = new LRUCache<string, { statement: Libsql.Statement; givesRows: boolean }>({
@@ -43,16 +46,26 @@ export class LibsqlDriver extends SqliteDriver {
 
   constructor(
     private readonly sqlite: Libsql.Database,
-    path: string,
+    private readonly path: string,
   ) {
     super({ database: sqlite });
     sqlite.exec('PRAGMA busy_timeout = 0');
     this.checkpoints = new LargeCheckpoints(sqlite, path);
   }
 
-  override destroy(): Promise<void> {
+  /**
+   * For a store in WAL mode. SQLite would wait for the disk inside each commit, on the event loop. From now on the log is
+   * synced on another thread instead, before the commit resolves and before any other statement runs.
+   */
+  syncOffTheLoop(): void {
+    this.sqlite.exec('PRAGMA synchronous = NORMAL');
+    this.syncsLog = true;
+  }
+
+  override async destroy(): Promise<void> {
     this.checkpoints.stop();
-    return super.destroy();
+    await this.log?.close();
+    await super.destroy();
   }
 
   override async acquireConnection(): Promise<DatabaseConnection> {
@@ -77,7 +90,10 @@ export class LibsqlDriver extends SqliteDriver {
     if (this.hasRunLong()) await nextTurn();
     for (let pauseMs = 1, deadline; ; pauseMs = Math.min(pauseMs * 2, LONGEST_PAUSE_MS)) {
       try {
-        return WRITES.includes(query.query.kind) && !this.sqlite.inTransaction ? this.runAlone(query) : this.run(query);
+        const isLoneWrite = WRITES.includes(query.query.kind) && !this.sqlite.inTransaction;
+        const result = isLoneWrite ? this.runAlone(query) : this.run(query);
+        if (this.syncsLog && (isLoneWrite || query.sql === 'commit')) await this.syncLog();
+        return result;
       } catch (error) {
         const code = codeOf(error);
         if (!/^SQLITE_(BUSY|FULL|IOERR|READONLY)/.test(code)) throw error;
@@ -86,6 +102,16 @@ export class LibsqlDriver extends SqliteDriver {
           throw new StoreUnavailable(messageOf(error), { cause: error });
       }
       await this.pause(pauseMs);
+    }
+  }
+
+  private async syncLog(): Promise<void> {
+    try {
+      // SQLite holds no lock on this file, so closing a second descriptor of it drops none.
+      this.log ??= await open(`${await realpath(this.path)}-wal`, 'r+');
+      await this.log.datasync();
+    } catch (error) {
+      throw new StoreUnavailable(messageOf(error), { cause: error });
     }
   }
 

@@ -36,7 +36,8 @@ export class SqliteDatabase implements Database {
   }
 
   async prepare(): Promise<void> {
-    await sql`PRAGMA journal_mode = WAL`.execute(this.db);
+    const { rows } = await sql<{ journal_mode: string }>`PRAGMA journal_mode = WAL`.execute(this.db);
+    if (rows[0]?.journal_mode === 'wal') this.driver.syncOffTheLoop();
   }
 
   /** SQLite has one writer, so all lanes are one. */
