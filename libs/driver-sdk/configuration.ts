@@ -1,6 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import { z } from 'zod';
+import { attempt } from './attempt';
 
 /** An object is wrapped, because `.strict()` and its like make a new schema without the mark. */
 type Marked<Schema extends z.ZodType> = Schema extends z.ZodObject ? z.ZodLazy<Schema> : Schema;
@@ -61,11 +62,7 @@ export function endpointUrl(): z.ZodString {
 /** The certificates in PEM text; none if any of them is damaged. */
 export function readCertificates(pem: string): X509Certificate[] {
   const blocks = pem.split(/^(?=-----BEGIN CERTIFICATE-----\r?$)/m).filter((block) => block.startsWith('-----BEGIN C'));
-  try {
-    return blocks.map((block) => new X509Certificate(block));
-  } catch {
-    return [];
-  }
+  return attempt(() => blocks.map((block) => new X509Certificate(block))) ?? [];
 }
 
 /** PEM certificates. `keyField` is where a private key belongs, if the configuration has such a field. */

@@ -1,6 +1,7 @@
 import { createPrivateKey, type KeyObject, sign } from 'node:crypto';
 import { z } from 'zod';
 import { type Expiring, type SharedLoad, sharedLoad } from './async/shared-load';
+import { attempt } from './attempt';
 import { secret } from './configuration';
 import { classifyNetworkError, DriverError } from './errors';
 import type { Network } from './network';
@@ -36,15 +37,6 @@ function parseServiceAccountKey(given: unknown): ServiceAccountKey | { readonly 
   const privateKey = attempt(() => createPrivateKey(file.private_key));
   if (privateKey?.asymmetricKeyType !== 'rsa') return { problem: 'must hold an RSA private_key in PEM form' };
   return { email: file.client_email, keyId: file.private_key_id, privateKey, tokenUri: file.token_uri };
-}
-
-/** A parser's error may quote the key, so it is dropped. */
-function attempt<Value>(parse: () => Value): Value | undefined {
-  try {
-    return parse();
-  } catch {
-    return undefined;
-  }
 }
 
 /** The secret field of a configuration that holds a Google service account's key file. */

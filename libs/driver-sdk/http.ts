@@ -1,6 +1,7 @@
 import http from 'node:http';
 import https from 'node:https';
 import type { ReserveBytes } from './async/memory';
+import { attempt } from './attempt';
 import { DriverError, type DriverErrorKind } from './errors';
 import type { Network } from './network';
 import { lenientResponse } from './response-heads';
@@ -99,9 +100,5 @@ export async function readText(
 /** Undefined for a body that is not JSON: the parser's own error would quote it. */
 export async function readJson(response: http.IncomingMessage, reserve?: ReserveBytes): Promise<unknown> {
   const text = await readText(response, undefined, reserve);
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
+  return attempt((): unknown => JSON.parse(text));
 }

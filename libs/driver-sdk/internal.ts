@@ -1,6 +1,7 @@
 /** What only the service, the testkit and the built-in drivers need of the SDK. The package does not export it. */
 export { UNMETERED_BYTES, withMemoryScope } from './async/memory';
 export { postponeTurns, TURN_MS, waitForTurn } from './async/turns';
+export { attempt, succeeds } from './attempt';
 export { toDriverError } from './classify';
 export { DIGESTS } from './digests';
 export { APIS } from './driver';

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { succeeds } from './attempt';
 import { JSON_NUMBER } from './values/numbers';
 
 export type JsonValue = null | boolean | number | string | readonly JsonValue[] | { readonly [key: string]: JsonValue };
@@ -55,11 +56,4 @@ export function stringifyExact(value: unknown): string {
   return JSON.stringify(value);
 }
 
-export function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
-}
+export const isJson = (text: string): boolean => succeeds(() => JSON.parse(text));

@@ -1,3 +1,4 @@
+import { attempt } from 'datalake-connector/driver-sdk/internal';
 import { otherFormatByExtension } from 'datalake-connector/formats';
 
 export const FORMATS = [
@@ -72,13 +73,7 @@ const AUXILIARY = new RegExp(
 /** Whether a file is kept beside data, and is not data itself. */
 export const isAuxiliary = (key: string): boolean => AUXILIARY.test(key);
 
-export function decodedPath(text: string): string {
-  try {
-    return decodeURIComponent(text);
-  } catch {
-    return text;
-  }
-}
+export const decodedPath = (text: string): string => attempt(() => decodeURIComponent(text)) ?? text;
 
 /** The `key=value` folders on a file's path, as Hive and Spark write them. */
 export function folderValues(key: string): [name: string, value: string | null][] {

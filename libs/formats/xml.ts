@@ -1,4 +1,5 @@
 import { DOMParser, type Element, type Node, ParseError } from '@xmldom/xmldom';
+import { succeeds } from 'datalake-connector/driver-sdk/internal';
 import xpath from 'xpath';
 import { FormatError } from './errors';
 import { numberNodes } from './xpath-speed';
@@ -20,14 +21,7 @@ const SCHEMA_INSTANCE = 'http://www.w3.org/2001/XMLSchema-instance';
 /** The package documents `parse`, but its types leave it out. */
 const compile = (path: string): CompiledXPath => (xpath as unknown as { parse: typeof compile }).parse(path);
 
-export function isXPath(path: string): boolean {
-  try {
-    compile(path);
-    return true;
-  } catch {
-    return false;
-  }
-}
+export const isXPath = (path: string): boolean => succeeds(() => compile(path));
 
 /** The whole document, in memory. No DTD is fetched, and no entity that one declares is expanded. */
 export function parseXml(text: string): Node {

@@ -1,17 +1,12 @@
 import { z } from 'datalake-connector/driver-sdk';
+import { attempt } from 'datalake-connector/driver-sdk/internal';
 
 const PARAMETERS = ['sslmode', 'sslrootcert', 'sslcert', 'sslkey', 'options', 'application_name'];
 /** `pg` cannot fall back from TLS to plain text, so libpq's `prefer` and `allow` are not here. */
 const SSL_MODES = ['disable', 'require', 'verify-ca', 'verify-full'];
 const FORM = 'must be postgres://user:password@host:port/database, with special characters percent-encoded';
 
-function decodes(text: string): boolean {
-  try {
-    return !decodeURIComponent(text).includes('\0');
-  } catch {
-    return false;
-  }
-}
+const decodes = (text: string): boolean => attempt(() => decodeURIComponent(text))?.includes('\0') === false;
 
 /** No answer quotes the URL: it holds a password. */
 function problemWith(text: string): string | undefined {

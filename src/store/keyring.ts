@@ -1,4 +1,5 @@
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
+import { attempt } from 'datalake-connector/driver-sdk/internal';
 
 const ID_BYTES = 6;
 const IV_BYTES = 12;
@@ -73,10 +74,6 @@ export class Sealer {
 
     const decipher = createDecipheriv('aes-256-gcm', key.material, bytes.subarray(ID_BYTES, ivEnd));
     decipher.setAAD(Buffer.from(context)).setAuthTag(bytes.subarray(ivEnd, tagEnd));
-    try {
-      return Buffer.concat([decipher.update(bytes.subarray(tagEnd)), decipher.final()]).toString();
-    } catch {
-      return undefined;
-    }
+    return attempt(() => Buffer.concat([decipher.update(bytes.subarray(tagEnd)), decipher.final()]).toString());
   }
 }

@@ -1,20 +1,16 @@
 /** The TLS settings of a database, with the names and meanings that libpq gave them. */
 import { createPrivateKey, type KeyObject } from 'node:crypto';
 import { z } from 'zod';
+import { attempt } from '../attempt';
 import { certificates, readCertificates, secret } from '../configuration';
 import { DriverError } from '../errors';
 
 /** From the weakest to the strictest. */
 const SSL_MODES = ['disable', 'allow', 'prefer', 'require', 'verify-ca', 'verify-full'] as const;
 
-function readPrivateKey(pem: string): KeyObject | undefined {
-  try {
-    // Without a passphrase, OpenSSL would ask the terminal for one.
-    return createPrivateKey({ key: pem, passphrase: '' });
-  } catch {
-    return undefined;
-  }
-}
+/** Without a passphrase, OpenSSL would ask the terminal for one. */
+const readPrivateKey = (pem: string): KeyObject | undefined =>
+  attempt(() => createPrivateKey({ key: pem, passphrase: '' }));
 
 /** Spread these into a configuration, and refine it with `checkClientCertificate`. */
 export const tlsFields = {

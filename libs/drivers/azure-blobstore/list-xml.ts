@@ -1,3 +1,4 @@
+import { succeeds } from 'datalake-connector/driver-sdk/internal';
 import { senselessAnswer } from './errors';
 
 const ENTITIES: Readonly<Record<string, string>> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
@@ -33,14 +34,7 @@ export function exactList(xml: string): string {
 
 const encodeName = (name: string): string => (name.isWellFormed() ? encodeURIComponent(name) : '');
 
-function isUtf8(encoded: string): boolean {
-  try {
-    decodeURIComponent(encoded);
-    return true;
-  } catch {
-    return false;
-  }
-}
+const isUtf8 = (encoded: string): boolean => succeeds(() => decodeURIComponent(encoded));
 
 /** Undefined on the last page. A marker may hold a name, so it needs the same care. */
 export function nextMarker(xml: string): string | undefined {

@@ -1,4 +1,5 @@
 import { z } from 'datalake-connector/driver-sdk';
+import { attempt } from 'datalake-connector/driver-sdk/internal';
 import { type Field, type LogicalType, namedType, scalar, TypeText } from 'datalake-connector/driver-sdk/warehouse';
 
 /** Each standard type, with its names in Databricks SQL and in Spark's JSON form of a type. */
@@ -68,9 +69,6 @@ const sparkType: z.ZodType<LogicalType> = z.lazy(() =>
 
 /** Unity Catalog's `type_text` leaves field names unquoted and cuts a long struct short, so its `type_json` comes first. */
 export function catalogType(column: { type_text: string; type_json?: string }): LogicalType {
-  try {
-    return z.object({ type: sparkType }).parse(JSON.parse(column.type_json ?? '')).type;
-  } catch {
-    return parseType(column.type_text);
-  }
+  const described = attempt(() => z.object({ type: sparkType }).parse(JSON.parse(column.type_json ?? '')));
+  return described?.type ?? parseType(column.type_text);
 }

@@ -3,6 +3,7 @@ import type { IncomingMessage } from 'node:http';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { DriverError, type MemoryMeter } from 'datalake-connector/driver-sdk';
+import { attempt } from 'datalake-connector/driver-sdk/internal';
 import { statusFailure } from './errors';
 import { ask, type Link } from './transport';
 import { LINE_END } from './url-list';
@@ -60,11 +61,7 @@ function decode(bytes: Buffer, contentType = ''): string {
   const declared = /charset="?([\w-]+)/i.exec(contentType)?.[1];
   // Servers declare a default charset for every file, so the bytes are believed first.
   const encoding = markedEncoding(bytes) ?? (isUtf8(bytes) ? undefined : declared);
-  try {
-    return new TextDecoder(encoding).decode(bytes);
-  } catch {
-    return bytes.toString();
-  }
+  return attempt(() => new TextDecoder(encoding).decode(bytes)) ?? bytes.toString();
 }
 
 /** By the byte-order mark or, for UTF-16 without one, by where the zero bytes of ASCII characters fall. */

@@ -6,6 +6,7 @@ import {
   weakVersion,
   withoutFolderMarkers,
 } from 'datalake-connector/driver-sdk';
+import { attempt } from 'datalake-connector/driver-sdk/internal';
 import { senselessAnswer } from './errors';
 import type { Configuration } from './configuration';
 import { trueToken } from './sdk-quirks';
@@ -14,13 +15,7 @@ import { trueToken } from './sdk-quirks';
 export const versionOf = (etag = ''): string => etag.trim().replace(/^(?:W\/)?"(.*)"$/, '$1');
 
 /** S3 encodes names as a form does, with `+` for a space, and the SDK leaves them so. Undefined unless it is UTF-8. */
-function decodeName(name: string): string | undefined {
-  try {
-    return decodeURIComponent(name.replaceAll('+', ' '));
-  } catch {
-    return undefined;
-  }
-}
+const decodeName = (name: string): string | undefined => attempt(() => decodeURIComponent(name.replaceAll('+', ' ')));
 
 export function parseObjectList(
   answer: ListObjectsV2Output,

@@ -1,4 +1,5 @@
 import { type DuckDBConnection, type DuckDBType, DuckDBTypeId } from '@duckdb/node-api';
+import { attempt } from 'datalake-connector/driver-sdk/internal';
 import { FormatError, MAX_DECIMAL_DIGITS } from 'datalake-connector/formats';
 import type { FileContents, ParquetColumn } from '../engine/protocol';
 import { literal, readParquet } from '../sql';
@@ -28,11 +29,7 @@ interface ArrowField {
 async function arrowFields(base64: string | undefined): Promise<readonly ArrowField[]> {
   if (base64 === undefined) return [];
   const { tableFromIPC } = await import('@uwdata/flechette');
-  try {
-    return tableFromIPC(Buffer.from(base64, 'base64')).schema.fields;
-  } catch {
-    return [];
-  }
+  return attempt(() => tableFromIPC(Buffer.from(base64, 'base64')).schema.fields) ?? [];
 }
 
 const holdsDuration = ({ type }: ArrowField): boolean =>

@@ -1,6 +1,6 @@
 import { parse } from 'csv-parse/sync';
 import { type Filter, z } from 'datalake-connector/driver-sdk';
-import { COMPARISONS } from 'datalake-connector/driver-sdk/internal';
+import { attempt, COMPARISONS } from 'datalake-connector/driver-sdk/internal';
 import { abbreviate } from '../../core/errors';
 import { countParameter } from '../http/paging';
 
@@ -8,12 +8,8 @@ const OPERATORS = [...COMPARISONS, 'in', 'isNull'] as const;
 const NOT_A_LIST = 'must be one CSV row: put an item with a comma, a quote or a line break in double quotes';
 
 function csvRow(text: string): string[] | undefined {
-  try {
-    const rows = parse(text);
-    return rows.length === 1 ? rows[0] : undefined;
-  } catch {
-    return undefined;
-  }
+  const rows = attempt(() => parse(text));
+  return rows?.length === 1 ? rows[0] : undefined;
 }
 
 /** A filter, or what is wrong with it. A column's own name may hold brackets. */

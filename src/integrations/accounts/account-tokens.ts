@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { attempt } from 'datalake-connector/driver-sdk/internal';
 import { decodeProtectedHeader, errors, jwtVerify, type JWTVerifyGetKey, SignJWT } from 'jose';
 import { Authenticator, invalidToken, reasonFor, type TokenSource } from '../../core/auth/authenticator';
 import type { Caller } from '../../core/auth/caller';
@@ -13,13 +14,7 @@ const SESSION_SECONDS = 3600;
 
 const SESSION_HEADER = { alg: 'HS256', typ: 'dlcon-session+jwt' } as const;
 
-function isSession(token: string): boolean {
-  try {
-    return decodeProtectedHeader(token).typ === SESSION_HEADER.typ;
-  } catch {
-    return false;
-  }
-}
+const isSession = (token: string): boolean => attempt(() => decodeProtectedHeader(token).typ) === SESSION_HEADER.typ;
 
 /** The console reads these too. */
 interface SessionClaims {

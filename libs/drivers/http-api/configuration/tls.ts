@@ -1,20 +1,12 @@
 import { X509Certificate } from 'node:crypto';
 import { createSecureContext, getCiphers, type SecureContextOptions } from 'node:tls';
 import { pastedText, secret, z } from 'datalake-connector/driver-sdk';
+import { succeeds } from 'datalake-connector/driver-sdk/internal';
 import { refuser } from './fields';
 
 const VERSIONS = ['TLSv1', 'TLSv1.1', 'TLSv1.2', 'TLSv1.3'] as const;
 const DEFAULT_MIN_VERSION = 'TLSv1.2';
 const PEM = { contentMediaType: 'application/x-pem-file' };
-
-function succeeds(attempt: () => unknown): boolean {
-  try {
-    attempt();
-    return true;
-  } catch {
-    return false;
-  }
-}
 
 const certificate = () =>
   pastedText().refine((pem) => succeeds(() => new X509Certificate(pem)), 'must be a certificate in PEM');
