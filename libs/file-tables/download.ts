@@ -2,6 +2,7 @@ import { createWriteStream } from 'node:fs';
 import { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { type BlobInfo, type BlobReadRequest, DriverError, type Task } from 'datalake-connector/driver-sdk';
+import { abortable } from 'datalake-connector/driver-sdk/internal';
 import type { Files } from './selection';
 
 type Range = NonNullable<BlobReadRequest['range']>;
@@ -39,29 +40,24 @@ export async function download(
   to: string | Writable,
   range?: Range,
 ): Promise<void> {
-  const controller = new AbortController();
-  const abort = (): void => controller.abort();
-  const stall = setTimeout(abort, stallMs);
-  const { signal } = controller;
-  closing.addEventListener('abort', abort);
+  closing.throwIfAborted();
   let left = range ? range.end - range.start + 1 : size;
-  async function* counted(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  async function* counted(chunks: AsyncIterable<Buffer>, onBytes: () => void): AsyncGenerator<Buffer> {
     for await (const chunk of chunks) {
       if ((left -= chunk.length) < 0) throw changed(key);
-      stall.refresh();
+      onBytes();
       yield chunk;
     }
     if (left > 0) throw changed(key);
   }
-  try {
-    closing.throwIfAborted();
-    const stream = await files.read(key, { version, range }, { signal });
-    await pipeline(stream, counted, typeof to === 'string' ? createWriteStream(to, { mode: 0o600 }) : to, { signal });
-  } catch (error) {
-    if (signal.aborted) throw new DriverError('timeout', `The backend stopped sending ${key}.`);
-    throw error instanceof DriverError && error.kind === 'not-found' ? changed(key) : error;
-  } finally {
-    clearTimeout(stall);
-    closing.removeEventListener('abort', abort);
-  }
+  await abortable({ signals: [closing], limitMs: stallMs }, async (signal, extend) => {
+    try {
+      const stream = await files.read(key, { version, range }, { signal });
+      const target = typeof to === 'string' ? createWriteStream(to, { mode: 0o600 }) : to;
+      await pipeline(stream, (chunks) => counted(chunks, extend), target, { signal });
+    } catch (error) {
+      if (signal.aborted) throw new DriverError('timeout', `The backend stopped sending ${key}.`);
+      throw error instanceof DriverError && error.kind === 'not-found' ? changed(key) : error;
+    }
+  });
 }

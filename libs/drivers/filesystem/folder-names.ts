@@ -3,6 +3,7 @@ import { LRUCache } from 'lru-cache';
 import type { Disk, Opened } from './disk';
 import { isLarge, type Names, PackedNames } from './large-folder';
 import type { Raw } from './raw-names';
+import { within } from './turns';
 import { stampOf, timestampStepMs } from './versions';
 
 /** A smaller folder costs less to read again than the files of one page do. */
@@ -29,19 +30,10 @@ const listings = new LRUCache<string, Listing>({
     names instanceof PackedNames ? names.byteLength : names.length * TYPICAL_STRING_BYTES,
 });
 
-const largeReads = new Map<Raw, Promise<unknown>>();
-
 /** Calls take turns at a large folder, so that each can use what the one before it read. */
-export async function sortedNames(disk: Disk, folder: Opened, realPath: Raw): Promise<Names> {
-  if (!isLarge(folder.stats)) return keptOrRead(disk, folder, realPath);
+export function sortedNames(disk: Disk, folder: Opened, realPath: Raw): Promise<Names> {
   const read = (): Promise<Names> => keptOrRead(disk, folder, realPath);
-  const mine = largeReads.get(realPath)?.then(read, read) ?? read();
-  largeReads.set(realPath, mine);
-  try {
-    return await mine;
-  } finally {
-    if (largeReads.get(realPath) === mine) largeReads.delete(realPath);
-  }
+  return isLarge(folder.stats) ? within({ name: `listing ${realPath}`, size: 1 }, undefined, read) : read();
 }
 
 async function keptOrRead(disk: Disk, folder: Opened, realPath: Raw): Promise<Names> {

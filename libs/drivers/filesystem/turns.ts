@@ -22,7 +22,7 @@ interface Limit {
 /** Only limits with an operation running have one. */
 const queues = new Map<string, Semaphore>();
 
-async function within<Result>({ name, size }: Limit, signal: AbortSignal | undefined, work: () => Promise<Result>) {
+export async function within<T>({ name, size }: Limit, signal: AbortSignal | undefined, work: () => Promise<T>) {
   const queue = queues.get(name) ?? new Semaphore({ size });
   queues.set(name, queue);
   try {

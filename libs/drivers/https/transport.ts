@@ -1,4 +1,5 @@
 import { DriverError, type Network, sendPublicRequest } from 'datalake-connector/driver-sdk';
+import { abortable } from 'datalake-connector/driver-sdk/internal';
 
 /** Sizes and ranges must describe the stored bytes, so no compression is accepted. */
 const HEADERS = { accept: '*/*', 'accept-encoding': 'identity', 'user-agent': 'datalake-connector' };
@@ -39,17 +40,10 @@ export async function withinTime<Result>(
   work: (link: Link) => Promise<Result>,
 ): Promise<Result> {
   signal.throwIfAborted();
-  const controller = new AbortController();
-  const abort = (): void => controller.abort();
-  const timer = setTimeout(abort, limitMs);
-  signal.addEventListener('abort', abort);
-  try {
-    return await work({ network, signal: controller.signal });
-  } catch (error) {
-    signal.throwIfAborted();
-    throw controller.signal.aborted ? new DriverError('timeout', 'The server did not answer in time.') : error;
-  } finally {
-    clearTimeout(timer);
-    signal.removeEventListener('abort', abort);
-  }
+  return abortable({ signals: [signal], limitMs }, (timed) =>
+    work({ network, signal: timed }).catch((error: unknown) => {
+      signal.throwIfAborted();
+      throw timed.aborted ? new DriverError('timeout', 'The server did not answer in time.') : error;
+    }),
+  );
 }

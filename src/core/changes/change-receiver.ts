@@ -11,7 +11,7 @@ const BODY_WAIT_MS = 1000;
 /** Posts CloudEvents to CONNECTOR_CHANGE_FEED_URL, signed in by OAuth client credentials if those are set. */
 export class ChangeReceiver implements Receiver {
   private readonly network: Network;
-  private token;
+  private readonly token;
 
   constructor(
     private readonly setting: ChangeFeedSetting,
@@ -38,7 +38,7 @@ export class ChangeReceiver implements Receiver {
     setTimeout(() => response.destroy(), BODY_WAIT_MS).unref();
     const status = response.resume().statusCode ?? 0;
     if (status >= 200 && status < 300) return;
-    if (status === 401) this.token = this.newTokenSource();
+    if (status === 401 && token) this.token?.forget(token);
     throw new DeliveryRefused(`The receiver answered ${status}.`, response.headers['retry-after']);
   }
 

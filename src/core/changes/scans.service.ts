@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
+import { abortable } from 'datalake-connector/driver-sdk/internal';
 import { ChangesRepository, scanOf, type ScanReport } from '../../store/changes.repository';
 import { ConnectionsRepository } from '../../store/connections.repository';
 import { StoreUnavailable } from '../../store/database';
@@ -81,18 +82,8 @@ export class ScansService implements OnModuleInit {
   /** It goes on when its caller hangs up, since others may be waiting for it. */
   private async run(actor: Actor, connectionId: string, taken?: Lease): Promise<ScanReport> {
     const lease = taken ?? (await this.waitForLease(connectionId));
-    const cutShort = new AbortController();
-    const abort = (): void => cutShort.abort();
-    for (const signal of [this.stopping.signal, lease.lost]) {
-      if (signal.aborted) abort();
-      signal.addEventListener('abort', abort);
-    }
-    try {
-      return await this.scanAndPostpone(actor, connectionId, cutShort.signal);
-    } finally {
-      this.stopping.signal.removeEventListener('abort', abort);
-      await lease.release();
-    }
+    const scan = (signal: AbortSignal) => this.scanAndPostpone(actor, connectionId, signal);
+    return abortable({ signals: [this.stopping.signal, lease.lost] }, scan).finally(() => lease.release());
   }
 
   private async waitForLease(connectionId: string): Promise<Lease> {

@@ -1,6 +1,6 @@
 import { messageOf } from 'datalake-connector/driver-sdk';
-import { retryAfterMs } from 'datalake-connector/driver-sdk/internal';
-import type { OutboxEntry, OutboxRepository } from '../../store/outbox.repository';
+import { abortable, retryAfterMs } from 'datalake-connector/driver-sdk/internal';
+import type { OutboxRepository } from '../../store/outbox.repository';
 import type { Logger } from '../logger';
 import { Periodic } from '../periodic';
 import type { Lease, Leases } from '../replicas/leases';
@@ -35,10 +35,9 @@ export class Courier {
   private readonly sending = new Map<string, Promise<void>>();
   /** Streams that must wait after a failure. */
   private readonly resting = new Map<string, { failures: number; untilMs: number }>();
-  private readonly attempts = new Set<AbortController>();
+  private readonly stopping = new AbortController();
   private readonly polling: Periodic;
   private lease?: Lease;
-  private isStopping = false;
 
   constructor(
     private readonly destination: string,
@@ -56,8 +55,7 @@ export class Courier {
   }
 
   async stop(): Promise<void> {
-    this.isStopping = true;
-    this.abortAttempts();
+    this.stopping.abort();
     await this.polling.stop();
     await Promise.all(this.sending.values());
     await this.lease?.release();
@@ -65,11 +63,7 @@ export class Courier {
   }
 
   private mayDeliver(): boolean {
-    return !this.isStopping && this.lease?.isHeld() === true;
-  }
-
-  private abortAttempts(): void {
-    for (const attempt of this.attempts) attempt.abort();
+    return !this.stopping.signal.aborted && this.lease?.isHeld() === true;
   }
 
   private async takeLease(): Promise<void> {
@@ -78,7 +72,6 @@ export class Courier {
     await this.lease?.release();
     this.lease = undefined;
     this.lease = await this.leases.take(`deliver:${this.destination}`);
-    this.lease?.lost.addEventListener('abort', () => this.abortAttempts());
   }
 
   private async startWaiting(): Promise<void> {
@@ -99,26 +92,17 @@ export class Courier {
   private async send(stream: string): Promise<void> {
     for (let sent = 0; sent < MESSAGES_A_TURN; sent++) {
       const entry = await this.outbox.head(this.destination, stream);
-      if (!entry || !this.mayDeliver()) return;
-      await this.attempt(entry);
+      if (!entry || !this.lease || !this.mayDeliver()) return;
+      const limits = { signals: [this.stopping.signal, this.lease.lost], limitMs: this.timeoutMs };
+      await abortable(limits, (signal) => this.receiver.deliver(entry.message, signal));
       await this.outbox.remove(entry);
       this.resting.delete(stream);
     }
   }
 
-  private async attempt({ message }: OutboxEntry): Promise<void> {
-    const attempt = new AbortController();
-    const deadline = setTimeout(() => attempt.abort(), this.timeoutMs);
-    this.attempts.add(attempt);
-    await this.receiver.deliver(message, attempt.signal).finally(() => {
-      clearTimeout(deadline);
-      this.attempts.delete(attempt);
-    });
-  }
-
   /** A message is never given up, since the ones after it may not pass it. */
   private backOff(stream: string, error: unknown): void {
-    if (this.isStopping) return;
+    if (this.stopping.signal.aborted) return;
     const failures = (this.resting.get(stream)?.failures ?? 0) + 1;
     const backoff = Math.min(BACKOFF_MS.first * 2 ** (failures - 1), BACKOFF_MS.longest) * (0.75 + Math.random() / 2);
     const asked = error instanceof DeliveryRefused ? Math.min(error.retryAfterMs, BACKOFF_MS.longestAsked) : 0;
