@@ -16,6 +16,7 @@ import { TableNamesRepository } from '../store/table-names.repository';
 import { AuditTrail } from './audit/audit-trail';
 import { Refusals } from './audit/refusals';
 import { Authenticator } from './auth/authenticator';
+import { Background } from './background';
 import { BlobsService } from './blobs/blobs.service';
 import { DownloadLinks } from './blobs/download-links';
 import { DownloadsService } from './blobs/downloads.service';
@@ -107,6 +108,7 @@ const services = [
   CallLog,
   Replica,
   Leases,
+  Background,
   Lifecycle,
 ];
 

@@ -3,16 +3,13 @@ import { Injectable, type OnApplicationShutdown } from '@nestjs/common';
 import { GroupCommit } from '../store/group-commit';
 import { Store } from '../store/store';
 import { Refusals } from './audit/refusals';
-import { CacheSweep } from './cache-sweep';
-import { ChangeDelivery } from './changes/change-delivery';
+import { Background } from './background';
 import { ScansService } from './changes/scans.service';
 import { ServiceError } from './errors';
 import { ConnectorRegistry } from './registry/connector-registry';
 import { SourcePool } from './registry/source-pool';
 import { Leases } from './replicas/leases';
 import { Replica } from './replicas/replica';
-import { RetirementWatch } from './replicas/retirement-watch';
-import { Retention } from './retention';
 import { OpenQueries } from './tables/open-queries';
 
 const LAST_RECORDS_MS = 2500;
@@ -25,12 +22,9 @@ export class Lifecycle implements OnApplicationShutdown {
     private readonly registry: ConnectorRegistry,
     private readonly sources: SourcePool,
     private readonly scans: ScansService,
-    private readonly delivery: ChangeDelivery,
-    private readonly retention: Retention,
-    private readonly cacheSweep: CacheSweep,
+    private readonly background: Background,
     private readonly replica: Replica,
     private readonly leases: Leases,
-    private readonly retirements: RetirementWatch,
     private readonly refusals: Refusals,
     private readonly commits: GroupCommit,
     private readonly store: Store,
@@ -47,11 +41,11 @@ export class Lifecycle implements OnApplicationShutdown {
   }
 
   async onApplicationShutdown(): Promise<void> {
-    await Promise.all([this.queries.closeAll(), this.scans.stop(), this.delivery.stop(), this.retention.stop()]);
+    await Promise.all([this.queries.closeAll(), this.scans.stop(), this.background.stop()]);
     // A download records its end after its socket has closed. An embedding app may close before its requests do.
     await Promise.race([this.registry.settled(), sleep(LAST_RECORDS_MS, undefined, { ref: false })]);
     await this.sources.closeAll();
-    await Promise.all([this.cacheSweep.stop(), this.retirements.stop(), this.leases.stop(), this.replica.stop()]);
+    await Promise.all([this.leases.stop(), this.replica.stop()]);
     await this.refusals.stop();
     await this.commits.settled();
     await this.store.close();

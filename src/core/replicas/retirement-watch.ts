@@ -1,8 +1,7 @@
-import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
+import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { Retirements } from '../../store/retirements';
 import { Store } from '../../store/store';
-import { LOGGER, type Logger } from '../logger';
-import { Periodic } from '../periodic';
+import { Background } from '../background';
 import { ConnectorRegistry } from '../registry/connector-registry';
 
 const TICK_MS = 1000;
@@ -14,26 +13,19 @@ const TICK_MS = 1000;
 @Injectable()
 export class RetirementWatch implements OnModuleInit {
   private position = 0;
-  private readonly polling: Periodic;
 
   constructor(
     private readonly store: Store,
     private readonly retirements: Retirements,
     private readonly registry: ConnectorRegistry,
-    @Inject(LOGGER) logger: Logger,
-  ) {
-    this.polling = new Periodic("Following other replicas' edits", () => this.catchUp(), logger);
-  }
+    private readonly background: Background,
+  ) {}
 
   async onModuleInit(): Promise<void> {
     if (!this.store.isShared) return;
     // Starting from the beginning is only slower.
     this.position = await this.retirements.latest().catch(() => 0);
-    this.polling.start(TICK_MS);
-  }
-
-  stop(): Promise<void> {
-    return this.polling.stop();
+    this.background.every(TICK_MS, "Following other replicas' edits", () => this.catchUp());
   }
 
   private async catchUp(): Promise<void> {

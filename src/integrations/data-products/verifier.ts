@@ -1,6 +1,5 @@
-import { type BeforeApplicationShutdown, Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
-import { LOGGER, type Logger } from '../../core/logger';
-import { Periodic } from '../../core/periodic';
+import { Injectable } from '@nestjs/common';
+import { Background } from '../../core/background';
 import { ConnectorRegistry } from '../../core/registry/connector-registry';
 import { ProductsRepository } from './products.repository';
 
@@ -8,26 +7,17 @@ const LOOK_EVERY_MS = 2000;
 
 /** Writes expiries and deleted connections into the products' logs. Access itself ends without waiting for it. */
 @Injectable()
-export class Verifier implements OnApplicationBootstrap, BeforeApplicationShutdown {
-  private readonly periodic: Periodic;
+export class Verifier {
   /** Connections that were changed or deleted since the last look. */
   private readonly retired: string[] = [];
 
   constructor(
     private readonly repository: ProductsRepository,
     registry: ConnectorRegistry,
-    @Inject(LOGGER) logger: Logger,
+    background: Background,
   ) {
     registry.onRetired((connectionId) => this.retired.push(connectionId));
-    this.periodic = new Periodic('Verifying data products', () => this.verifyDue(), logger);
-  }
-
-  onApplicationBootstrap(): void {
-    this.periodic.start(LOOK_EVERY_MS);
-  }
-
-  beforeApplicationShutdown(): Promise<void> {
-    return this.periodic.stop();
+    background.every(LOOK_EVERY_MS, 'Verifying data products', () => this.verifyDue());
   }
 
   private async verifyDue(): Promise<void> {

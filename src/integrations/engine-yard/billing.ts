@@ -1,10 +1,10 @@
-import { type BeforeApplicationShutdown, Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import type { EngineYardSetting } from '../../config/partners';
 import { Settings } from '../../config/settings';
+import { Background } from '../../core/background';
 import { ERRORS } from '../../core/errors';
 import { CallLog } from '../../core/registry/call-log';
 import { LOGGER, type Logger } from '../../core/logger';
-import { Periodic } from '../../core/periodic';
 import type { Purpose } from '../../core/registry/purposes';
 import { GroupCommit } from '../../store/group-commit';
 import { type Db, Store } from '../../store/store';
@@ -22,8 +22,7 @@ const thisMonth = (): string => new Date().toISOString().slice(0, 7);
 
 /** Counts an account's own reads, and invoices them. Use leaves its table in the write that invoices it, so it is billed once. */
 @Injectable()
-export class Billing implements OnApplicationBootstrap, BeforeApplicationShutdown {
-  private readonly periodic: Periodic;
+export class Billing {
   private readonly price?: string;
 
   constructor(
@@ -34,10 +33,11 @@ export class Billing implements OnApplicationBootstrap, BeforeApplicationShutdow
     @Inject(ENGINE_YARD_SETTING) { centsPerRead: price }: EngineYardSetting,
     callLog: CallLog,
     commits: GroupCommit,
+    background: Background,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {
     this.price = price;
-    this.periodic = new Periodic('Invoicing past months', () => this.invoicePastMonths(), logger);
+    background.every(LOOK_EVERY_MS, 'Invoicing past months', () => this.invoicePastMonths());
     if (price === undefined) return;
     const meter = commits.batching<string>((db, accountIds) => this.count(db, accountIds, price));
     callLog.onRecorded(async (_connection, { caller: { account, subject } }, { purpose, status }) => {
@@ -48,14 +48,6 @@ export class Billing implements OnApplicationBootstrap, BeforeApplicationShutdow
           logger.error({ err: error, accountId: account.accountId }, 'A read was served, but not metered'),
         );
     });
-  }
-
-  onApplicationBootstrap(): void {
-    this.periodic.start(LOOK_EVERY_MS);
-  }
-
-  beforeApplicationShutdown(): Promise<void> {
-    return this.periodic.stop();
   }
 
   /** Within the write that cancels an account, invoices all that is left. */

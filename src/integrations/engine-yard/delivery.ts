@@ -1,6 +1,7 @@
-import { type BeforeApplicationShutdown, Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import type { EngineYardSetting } from '../../config/partners';
 import { Settings } from '../../config/settings';
+import { Background } from '../../core/background';
 import { LOGGER, type Logger } from '../../core/logger';
 import { Courier, DeliveryRefused } from '../../core/outbox/courier';
 import { Leases } from '../../core/replicas/leases';
@@ -13,10 +14,9 @@ import { ENGINE_YARD_SETTING } from './partner';
 
 /** Sends what the outbox holds for Engine Yard. */
 @Injectable()
-export class Delivery implements OnApplicationBootstrap, BeforeApplicationShutdown {
+export class Delivery {
   private readonly client: EngineYardClient;
   private readonly invoices: InvoiceSender;
-  private readonly courier: Courier;
 
   constructor(
     @Inject(ENGINE_YARD_SETTING) setting: EngineYardSetting,
@@ -24,20 +24,13 @@ export class Delivery implements OnApplicationBootstrap, BeforeApplicationShutdo
     outbox: OutboxRepository,
     leases: Leases,
     store: Store,
+    background: Background,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {
     const timeoutMs = settings.timeoutsMs.call;
     this.client = new EngineYardClient(setting, settings);
     this.invoices = new InvoiceSender(this.client, store, 4 * timeoutMs, logger);
-    this.courier = new Courier(DESTINATION, this, outbox, leases, timeoutMs, logger);
-  }
-
-  onApplicationBootstrap(): void {
-    this.courier.start();
-  }
-
-  beforeApplicationShutdown(): Promise<void> {
-    return this.courier.stop();
+    background.add(new Courier(DESTINATION, this, outbox, leases, timeoutMs, logger));
   }
 
   async deliver(message: string, signal: AbortSignal): Promise<void> {

@@ -1,9 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type BeforeApplicationShutdown, Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
+import { Background } from '../../core/background';
 import { CallLog } from '../../core/registry/call-log';
 import { statusOf } from '../../core/health/health.service';
-import { LOGGER, type Logger } from '../../core/logger';
-import { Periodic } from '../../core/periodic';
 import { ConnectorRegistry } from '../../core/registry/connector-registry';
 import { CallsRepository } from '../../store/calls.repository';
 import { ConnectionsRepository } from '../../store/connections.repository';
@@ -22,8 +21,7 @@ const LOOK_AT_ALL_EVERY_MS = 10 * 60_000;
 
 /** Turns changes of health into messages. What was told is in the store, so no replica or restart tells it twice. */
 @Injectable()
-export class HealthWatch implements OnApplicationBootstrap, BeforeApplicationShutdown {
-  private readonly periodic: Periodic;
+export class HealthWatch {
   /** Accounts that may have news. */
   private readonly due = new Set<string>();
   /** Connections that were changed or deleted since the last look. */
@@ -39,22 +37,14 @@ export class HealthWatch implements OnApplicationBootstrap, BeforeApplicationShu
     private readonly store: Store,
     callLog: CallLog,
     registry: ConnectorRegistry,
-    @Inject(LOGGER) logger: Logger,
+    background: Background,
   ) {
     callLog.onRecorded(({ accountId }) => {
       if (accountId) this.due.add(accountId);
     });
     partner.whenConnectionAdded((db, id) => this.announce(db, id));
     registry.onRetired((connectionId) => this.retired.push(connectionId));
-    this.periodic = new Periodic('Telling Engine Yard of health', () => this.lookAtDue(), logger);
-  }
-
-  onApplicationBootstrap(): void {
-    this.periodic.start(LOOK_EVERY_MS);
-  }
-
-  beforeApplicationShutdown(): Promise<void> {
-    return this.periodic.stop();
+    background.every(LOOK_EVERY_MS, 'Telling Engine Yard of health', () => this.lookAtDue());
   }
 
   private async lookAtDue(): Promise<void> {
