@@ -15,10 +15,9 @@ import { MetricsController } from './metrics/metrics.controller';
 import { OpenApiController } from './openapi/openapi.controller';
 import { ForwardedRequests } from './replicas/forwarded-requests';
 import { ForwardingFilter } from './replicas/forwarding.filter';
-import { SearchController } from './search/search.controller';
 import { ServiceInfoController } from './service-info/service-info.controller';
-import { TablesController } from './tables/tables.controller';
-import { TablesResponder } from './tables/tables.responder';
+import { SPI_STYLE } from './tables/table-shapes';
+import { tablesController } from './tables/tables.controller';
 
 /** The Publisher Connector SPI, and the routes that surround it. */
 @Module({
@@ -29,8 +28,7 @@ import { TablesResponder } from './tables/tables.responder';
     LogInController,
     BlobsController,
     DownloadsController,
-    TablesController,
-    SearchController,
+    tablesController(SPI_STYLE),
     HealthController,
     ChecksController,
     ChangesController,
@@ -40,7 +38,6 @@ import { TablesResponder } from './tables/tables.responder';
     OpenApiController,
   ],
   providers: [
-    TablesResponder,
     { provide: APP_GUARD, useClass: AuthGuard },
     ErrorFilter,
     ForwardedRequests,

@@ -1,8 +1,9 @@
-import { type Column, type TableInfo, z } from 'datalake-connector/driver-sdk';
+import { type Column, type SearchRequest, type TableInfo, z } from 'datalake-connector/driver-sdk';
 import { BackendError } from '../../core/registry/backend-errors';
 import { failureOf } from '../../core/tables/table-failures';
 import { errorBody, errorSchema } from '../http/error.filter';
 import { paginationSchema, presentWarnings, warningsSchema } from '../http/paging';
+import type { RouteSpec } from '../http/route';
 
 export const dataModelSchema = z
   .looseObject({})
@@ -75,8 +76,11 @@ export function errorsOf(table: TableInfo): z.output<typeof tableSchema>['errors
   return failure && errorBody(new BackendError(failure, 'describe-table', table.name), '').errors;
 }
 
-/** How one standard writes the answers of the table routes. */
+/** How one standard has the table routes, and writes their answers. */
 export interface ResponseStyle {
+  /** Its own form of a route of the SPI. The input and the scope stay the same. */
+  route(route: RouteSpec): RouteSpec;
+  readonly dialect?: SearchRequest['dialect'];
   readonly dataModel: string;
   /** A table's members, before its model. */
   table(table: TableInfo): object;
@@ -87,6 +91,7 @@ export interface ResponseStyle {
 }
 
 export const SPI_STYLE: ResponseStyle = {
+  route: (route) => route,
   dataModel: 'dataModel',
   table: (table) => ({
     name: table.name,

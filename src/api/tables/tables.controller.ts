@@ -1,32 +1,145 @@
-import { Controller, Res } from '@nestjs/common';
+import { Controller, Res, type Type } from '@nestjs/common';
+import type { ExactJson, Rows, TableInfo, Warning } from 'datalake-connector/driver-sdk';
 import type { Response } from 'express';
+import { ServiceError } from '../../core/errors';
+import { warningsFor } from '../../core/grants/granted-access';
+import type { PageRequest } from '../../core/paging/page-tokens';
+import { type PagedRead, RowPager } from '../../core/tables/row-pager';
+import { RowStreamer } from '../../core/tables/row-streamer';
+import { TablesService } from '../../core/tables/tables.service';
 import { Input, type InputOf } from '../http/input';
+import { linkNextPage, presentWarnings } from '../http/paging';
 import { Route } from '../http/route';
-import { SPI_STYLE } from './table-shapes';
-import { TablesResponder } from './tables.responder';
-import { cancelTableData, getTableData, getTableInfo, listTables } from './tables.routes';
+import { sendJsonParts, writePaced } from '../http/send';
+import { cancelSearch, getSearchPage, search } from '../search/search.routes';
+import { dataModelJson, type ResponseStyle } from './table-shapes';
+import { cancelTableData, getTableData, getTableInfo, listTables, NDJSON } from './tables.routes';
+import { WARNINGS_HEADER, warningsHeader } from './warnings-header';
 
-@Controller()
-export class TablesController {
-  constructor(private readonly responder: TablesResponder) {}
+const NEWLINE = 0x0a;
+const COMMA = 0x2c;
+const MAX_LATE_WARNINGS = 100;
 
-  @Route(listTables)
-  list(@Input() input: InputOf<typeof listTables>, @Res() response: Response): Promise<void> {
-    return this.responder.list(input, response, SPI_STYLE);
+type PageInput = Pick<InputOf<typeof listTables>, 'links' | 'exchange'> & { readonly query: PageRequest };
+
+/** Turns lines into list items in place, which is safe to do twice. */
+function asListItems({ ndjson }: Rows): Buffer {
+  for (let end = ndjson.indexOf(NEWLINE); end !== -1; end = ndjson.indexOf(NEWLINE, end + 1)) ndjson[end] = COMMA;
+  return ndjson.subarray(0, Math.max(0, ndjson.length - 1));
+}
+
+function tableJson(table: TableInfo, style: ResponseStyle): string {
+  return `${JSON.stringify(style.table(table)).slice(0, -1)},"${style.dataModel}":${dataModelJson(table.columns)}}`;
+}
+
+/** Closes a page's list, and adds what follows it. */
+function pageEndJson(
+  input: PageInput,
+  page: Partial<Awaited<ReturnType<RowPager['page']>>>,
+  style: ResponseStyle,
+): string {
+  const end = {
+    pagination: linkNextPage(input, page.nextToken),
+    warnings: presentWarnings(warningsFor(input.exchange.granted, page.warnings)),
+    progress: page.progress,
+  };
+  return `],${JSON.stringify(style.pageEnd(end)).slice(1)}`;
+}
+
+/** The table and search routes, in the style of the SPI or of another standard. */
+export function tablesController(style: ResponseStyle): Type {
+  @Controller()
+  class TablesController {
+    constructor(
+      private readonly tables: TablesService,
+      private readonly pager: RowPager,
+      private readonly streamer: RowStreamer,
+    ) {}
+
+    @Route(style.route(listTables))
+    async list(@Input() input: InputOf<typeof listTables>, @Res() response: Response): Promise<void> {
+      const page = await this.tables.list(input.requester, input.connection, input.query);
+      const tables = page.tables.map((table) => tableJson(table, style));
+      await sendJsonParts(response, ['{"tables":[', tables.join(','), pageEndJson(input, page, style)]);
+    }
+
+    @Route(style.route(getTableInfo))
+    async info(@Input() input: InputOf<typeof getTableInfo>, @Res() response: Response): Promise<void> {
+      const table = await this.tables.describe(input.requester, input.connection, input.params.tableName);
+      await sendJsonParts(response, [tableJson(table, style)]);
+    }
+
+    @Route(style.route(getTableData))
+    data(@Input() input: InputOf<typeof getTableData>, @Res() response: Response): Promise<void> {
+      return this.rows(input, response, this.tableRead(input));
+    }
+
+    @Route(style.route(cancelTableData))
+    cancelData(@Input() input: InputOf<typeof cancelTableData>): Promise<void> {
+      return this.pager.cancel(this.tableRead(input), input.query.pageToken);
+    }
+
+    @Route(style.route(search))
+    search(@Input() input: InputOf<typeof search>, @Res() response: Response): Promise<void> {
+      const { query, parameters } = input.body;
+      const request = { query, parameters: (parameters ?? []) as ExactJson[], dialect: style.dialect };
+      return this.rows(input, response, this.tables.searchRead(input.requester, input.connection, request));
+    }
+
+    @Route(style.route(getSearchPage))
+    searchPage(@Input() input: InputOf<typeof getSearchPage>, @Res() response: Response): Promise<void> {
+      return this.rows(input, response, this.tables.searchRead(input.requester, input.connection));
+    }
+
+    @Route(style.route(cancelSearch))
+    cancelSearch(@Input() { requester, connection, query }: InputOf<typeof cancelSearch>): Promise<void> {
+      return this.pager.cancel(this.tables.searchRead(requester, connection), query.pageToken);
+    }
+
+    private tableRead(input: InputOf<typeof getTableData> | InputOf<typeof cancelTableData>): PagedRead {
+      const { columns, filter: filters = [], limit } = input.query;
+      return this.tables.tableRead(input.requester, input.connection, input.params.tableName, {
+        columns,
+        filters,
+        limit,
+      });
+    }
+
+    private async rows(input: PageInput, response: Response, read: PagedRead): Promise<void> {
+      if (input.exchange.request.accepts('application/json', NDJSON) === NDJSON)
+        return this.stream(input, response, read);
+
+      const page = await this.pager.page(read, input.query);
+      if (page.pending) response.setHeader('Retry-After', '1');
+      const hasModel = !page.pending || page.columns.length > 0 || style.needsEarlyModel;
+      const model = hasModel ? `"${style.dataModel}":${dataModelJson(page.columns)},` : '';
+      await sendJsonParts(response, [`{${model}"data":[`, asListItems(page.rows), pageEndJson(input, page, style)]);
+    }
+
+    private async stream(
+      { query, exchange: { request, granted } }: PageInput,
+      response: Response,
+      read: PagedRead,
+    ): Promise<void> {
+      if (query.pageToken !== undefined) {
+        const detail = `A stream holds all rows, so it takes no pageToken. Fetch a next URL without "Accept: ${NDJSON}".`;
+        throw new ServiceError('invalid-parameter', [{ detail, parameter: 'pageToken' }]);
+      }
+      // Without chunked encoding, a stream that breaks looks like one that ends.
+      if (request.httpVersion === '1.0')
+        throw new ServiceError('malformed-request', 'A stream needs HTTP/1.1 or later.');
+      response.setHeader('Content-Type', NDJSON);
+      const late: Warning[] = [];
+      await this.streamer.stream(read, ({ rows, warnings: own }) => {
+        const warnings = warningsFor(granted, own) ?? [];
+        if (response.headersSent) late.push(...warnings.slice(0, MAX_LATE_WARNINGS - late.length));
+        else if (warnings.length > 0) response.setHeader(WARNINGS_HEADER, warningsHeader(warnings));
+        return writePaced(response, rows.ndjson);
+      });
+      // Those of later pages come too late for the header.
+      if (late.length > 0) response.addTrailers({ [WARNINGS_HEADER]: warningsHeader(late) });
+      response.end();
+    }
   }
-
-  @Route(getTableInfo)
-  info(@Input() input: InputOf<typeof getTableInfo>, @Res() response: Response): Promise<void> {
-    return this.responder.info(input, response, SPI_STYLE);
-  }
-
-  @Route(getTableData)
-  data(@Input() input: InputOf<typeof getTableData>, @Res() response: Response): Promise<void> {
-    return this.responder.data(input, response, SPI_STYLE);
-  }
-
-  @Route(cancelTableData)
-  cancel(@Input() input: InputOf<typeof cancelTableData>): Promise<void> {
-    return this.responder.cancelData(input);
-  }
+  return TablesController;
 }

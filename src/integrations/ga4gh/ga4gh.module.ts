@@ -2,9 +2,9 @@ import { type MiddlewareConsumer, Module, type NestModule } from '@nestjs/common
 import type { RequestHandler } from 'express';
 import { exchangeOf } from '../../api/http/exchange';
 import type { ErrorFormat } from '../../api/http/route';
-import { TablesResponder } from '../../api/tables/tables.responder';
+import { tablesController } from '../../api/tables/tables.controller';
 import { DataConnectController } from './data-connect.controller';
-import { DATA_CONNECT_ERRORS } from './data-connect.shapes';
+import { DATA_CONNECT_ERRORS, DATA_CONNECT_STYLE } from './data-connect.shapes';
 import { DrsController } from './drs.controller';
 import { DRS_ERRORS } from './drs.shapes';
 
@@ -16,7 +16,7 @@ function errorsAs(format: ErrorFormat): RequestHandler {
 }
 
 /** GA4GH Data Connect 1.0.0 and DRS 1.2, over the same core as the SPI. */
-@Module({ controllers: [DataConnectController, DrsController], providers: [TablesResponder] })
+@Module({ controllers: [DataConnectController, tablesController(DATA_CONNECT_STYLE), DrsController] })
 export class Ga4ghModule implements NestModule {
   /** A client of a standard can read only that standard's errors, also when it asks for a route that we lack. */
   configure(consumer: MiddlewareConsumer): void {
