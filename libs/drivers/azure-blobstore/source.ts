@@ -3,18 +3,13 @@ import {
   type BlobHierarchyListSegment,
   type BlobProperties,
   BlobSASPermissions,
-  type ContainerClient,
   SASProtocol,
 } from '@azure/storage-blob';
 import {
   assertUsableKey,
   type BlobApi,
   type BlobInfo,
-  type BlobListRequest,
-  type BlobPage,
-  type BlobReadRequest,
   blobSource,
-  type Call,
   checkSignedUrl,
   checksumOf,
   type DriverContext,
@@ -22,8 +17,6 @@ import {
   encodeKey,
   holdsRange,
   listMarker,
-  type Network,
-  type SignedUrl,
   type Source,
   weakVersion,
   withoutFolderMarkers,
@@ -31,7 +24,7 @@ import {
 import { classifyError, noSuchBlob, senselessAnswer } from './errors';
 import type { Configuration } from './configuration';
 import { nextMarker } from './list-xml';
-import { type Account, signIn } from './sign-in';
+import { signIn } from './sign-in';
 
 /** What a list, a HEAD and a download all say of a blob. */
 type Properties = Partial<
@@ -47,95 +40,86 @@ const MAX_KEY_LENGTH = 1_024;
 const SAS_VERSION = '2023-11-03';
 
 export async function openContainer(configuration: Configuration, { network }: DriverContext): Promise<Source> {
-  const blobs = new ContainerBlobs(await signIn(configuration, network), configuration.container, network);
-  return blobSource(blobs, (error) => classifyError(error, configuration));
-}
+  const account = await signIn(configuration, network);
+  const container = account.service.getContainerClient(configuration.container);
 
-class ContainerBlobs implements BlobApi {
-  readonly ignoresAcceptEncoding = true;
-  private readonly container: ContainerClient;
+  const blobs: BlobApi = {
+    ignoresAcceptEncoding: true,
 
-  constructor(
-    private readonly account: Account,
-    private readonly containerName: string,
-    private readonly network: Network,
-  ) {
-    this.container = account.service.getContainerClient(containerName);
-  }
+    async list(request, { signal }) {
+      const { prefix, delimiter, pageSize } = request;
+      const options = { prefix: prefix || undefined, includeMetadata: true, abortSignal: signal };
+      const paging = { continuationToken: listMarker(request), maxPageSize: Math.min(pageSize, MAX_PAGE_SIZE) };
+      const pages = delimiter
+        ? container.listBlobsByHierarchy(delimiter, options).byPage(paging)
+        : container.listBlobsFlat(options).byPage(paging);
+      const page = await pages.next();
+      if (page.done) throw senselessAnswer();
 
-  async list(request: BlobListRequest, { signal }: Call): Promise<BlobPage> {
-    const { prefix, delimiter, pageSize } = request;
-    const options = { prefix: prefix || undefined, includeMetadata: true, abortSignal: signal };
-    const paging = { continuationToken: listMarker(request), maxPageSize: Math.min(pageSize, MAX_PAGE_SIZE) };
-    const pages = delimiter
-      ? this.container.listBlobsByHierarchy(delimiter, options).byPage(paging)
-      : this.container.listBlobsFlat(options).byPage(paging);
-    const page = await pages.next();
-    if (page.done) throw senselessAnswer();
+      const { blobItems, blobPrefixes = [] }: BlobHierarchyListSegment = page.value.segment;
+      const files = blobItems.filter(({ properties, metadata }) => !isFolder(properties, metadata));
+      const next = nextMarker(page.value._response.bodyAsText) ?? (page.value.continuationToken || undefined);
+      if (next !== undefined && next === paging.continuationToken) throw senselessAnswer();
+      return {
+        // The service reports a blob or a folder without a name.
+        ...withoutFolderMarkers(files.map(({ name, properties }) => toBlobInfo(name || '', properties))),
+        prefixes: delimiter ? blobPrefixes.map(({ name }) => name) : undefined,
+        next,
+      };
+    },
 
-    const { blobItems, blobPrefixes = [] }: BlobHierarchyListSegment = page.value.segment;
-    const files = blobItems.filter(({ properties, metadata }) => !isFolder(properties, metadata));
-    const next = nextMarker(page.value._response.bodyAsText) ?? (page.value.continuationToken || undefined);
-    if (next !== undefined && next === paging.continuationToken) throw senselessAnswer();
-    return {
-      // The service reports a blob or a folder without a name.
-      ...withoutFolderMarkers(files.map(({ name, properties }) => toBlobInfo(name || '', properties))),
-      prefixes: delimiter ? blobPrefixes.map(({ name }) => name) : undefined,
-      next,
-    };
-  }
+    async stat(key, { signal }) {
+      assertAzureKey(key);
+      const properties = await container.getBlobClient(key).getProperties({ abortSignal: signal });
+      if (isFolder(properties, properties.metadata)) throw noSuchBlob();
+      // Any web server's page would pass for a blob otherwise.
+      if (properties.contentLength === undefined || !(properties.etag ?? properties.blobType)) throw senselessAnswer();
+      return toBlobInfo(key, properties);
+    },
 
-  async stat(key: string, { signal }: Call): Promise<BlobInfo> {
-    assertAzureKey(key);
-    const properties = await this.container.getBlobClient(key).getProperties({ abortSignal: signal });
-    if (isFolder(properties, properties.metadata)) throw noSuchBlob();
-    // Any web server's page would pass for a blob otherwise.
-    if (properties.contentLength === undefined || !(properties.etag ?? properties.blobType)) throw senselessAnswer();
-    return toBlobInfo(key, properties);
-  }
+    async sign(key, { expiresAt }, { signal }) {
+      assertAzureKey(key);
+      const url = `${container.url}/${encodeKey(key)}`;
+      if (!account.sign) return { url, expiresAt: null };
 
-  async sign(key: string, { expiresAt }: { expiresAt: Date }, { signal }: Call): Promise<SignedUrl> {
-    assertAzureKey(key);
-    const url = `${this.container.url}/${encodeKey(key)}`;
-    if (!this.account.sign) return { url, expiresAt: null };
+      // With no start time, the URL works at once whatever our clock says.
+      const grant = {
+        version: SAS_VERSION,
+        containerName: configuration.container,
+        blobName: key,
+        permissions: BlobSASPermissions.from({ read: true }),
+        protocol: url.startsWith('https:') ? SASProtocol.Https : undefined,
+        expiresOn: new Date(Math.floor(expiresAt.getTime() / 1000) * 1000),
+      };
+      const signature = await account.sign(grant, signal);
+      if (signature.resource !== 'b' || signature.permissions !== 'r' || !signature.expiresOn) {
+        throw new DriverError('backend-error', 'The signature would grant more than reading one blob.', {
+          local: true,
+        });
+      }
+      return { url: `${url}?${signature.toString()}`, expiresAt: signature.expiresOn };
+    },
 
-    // With no start time, the URL works at once whatever our clock says.
-    const grant = {
-      version: SAS_VERSION,
-      containerName: this.containerName,
-      blobName: key,
-      permissions: BlobSASPermissions.from({ read: true }),
-      protocol: url.startsWith('https:') ? SASProtocol.Https : undefined,
-      expiresOn: new Date(Math.floor(expiresAt.getTime() / 1000) * 1000),
-    };
-    const signature = await this.account.sign(grant, signal);
-    if (signature.resource !== 'b' || signature.permissions !== 'r' || !signature.expiresOn) {
-      throw new DriverError('backend-error', 'The signature would grant more than reading one blob.', { local: true });
-    }
-    return { url: `${url}?${signature.toString()}`, expiresAt: signature.expiresOn };
-  }
+    checkUrl: (url, call) => checkSignedUrl(network, url, call),
 
-  checkUrl(url: string, call: Call): Promise<void> {
-    return checkSignedUrl(this.network, url, call);
-  }
-
-  async read(key: string, { range, version }: BlobReadRequest, { signal }: Call): Promise<Readable> {
-    assertAzureKey(key);
-    const download = await this.container
-      .getBlobClient(key)
-      .download(range?.start, range && range.end - range.start + 1, {
+    async read(key, { range, version }, { signal }) {
+      assertAzureKey(key);
+      const download = await container.getBlobClient(key).download(range?.start, range && range.end - range.start + 1, {
         conditions: { ifMatch: version === undefined ? undefined : `"${version}"` },
         maxRetryRequests: 0,
         abortSignal: signal,
       });
-    const body = download.readableStreamBody;
-    if (!(body instanceof Readable)) throw senselessAnswer();
-    // A proxy may ignore the range, or answer from its cache.
-    const isGone = isFolder(download, download.metadata) || (version !== undefined && versionOf(download) !== version);
-    if (!isGone && holdsRange(range, download.contentRange, download.contentLength)) return body;
-    body.destroy();
-    throw isGone ? noSuchBlob() : senselessAnswer();
-  }
+      const body = download.readableStreamBody;
+      if (!(body instanceof Readable)) throw senselessAnswer();
+      // A proxy may ignore the range, or answer from its cache.
+      const isGone =
+        isFolder(download, download.metadata) || (version !== undefined && versionOf(download) !== version);
+      if (!isGone && holdsRange(range, download.contentRange, download.contentLength)) return body;
+      body.destroy();
+      throw isGone ? noSuchBlob() : senselessAnswer();
+    },
+  };
+  return blobSource(blobs, (error) => classifyError(error, configuration));
 }
 
 function assertAzureKey(key: string): void {
