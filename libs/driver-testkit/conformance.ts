@@ -1,8 +1,8 @@
 import { APIS } from 'datalake-connector/driver-sdk/internal';
 import { blobAccessChecks } from './checks/blob-access';
 import { blobListingChecks } from './checks/blob-listing';
-import { brokenTableCheck } from './checks/broken-table';
-import { failureChecks, secrecyCheck } from './checks/failures';
+import { brokenTableChecks } from './checks/broken-table';
+import { failureChecks, secrecyChecks } from './checks/failures';
 import { missingApiChecks } from './checks/missing-apis';
 import { oddBlobChecks } from './checks/odd-blobs';
 import { searchChecks } from './checks/search';
@@ -17,9 +17,9 @@ export interface TestRunner {
 }
 
 const API_CHECKS = {
-  blobs: [...blobListingChecks, ...blobAccessChecks, ...oddBlobChecks],
-  tables: [...tableChecks, brokenTableCheck],
-  search: searchChecks,
+  blobs: [blobListingChecks, blobAccessChecks, oddBlobChecks],
+  tables: [tableChecks, brokenTableChecks],
+  search: [searchChecks],
 };
 
 /** Declares the conformance tests of a driver. They run in order, through the real service, on one seeded backend. */
@@ -28,11 +28,11 @@ export function runConformance({ test, after }: TestRunner, subject: Subject): v
   const toStop: (() => unknown)[] = [];
   let trial: Promise<Trial> | undefined;
 
-  const ofApis = APIS.flatMap((api) => (apis.includes(api) ? API_CHECKS[api] : missingApiChecks[api]));
-  for (const check of [...ofApis, ...failureChecks, secrecyCheck]) {
-    test(`${type} ${check.name}`, async () => {
+  const ofApis = APIS.flatMap((api) => (apis.includes(api) ? API_CHECKS[api] : [missingApiChecks[api]]));
+  for (const [name, check] of [...ofApis, failureChecks, secrecyChecks].flatMap((checks) => Object.entries(checks))) {
+    test(`${type} ${name}`, async () => {
       trial ??= Trial.start(subject, (stop) => toStop.unshift(stop));
-      await check.run(await trial);
+      await check(await trial);
     });
   }
   after(async () => {

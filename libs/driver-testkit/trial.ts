@@ -7,10 +7,8 @@ import { ServiceUnderTest } from './service-under-test';
 import type { Backend, Subject } from './subject';
 import { type LinkMode, startTcpProxy, type TcpProxy } from './tcp-proxy';
 
-export interface Check {
-  readonly name: string;
-  run(trial: Trial): Promise<void>;
-}
+/** Tests by their names, in the order in which they run. */
+export type Checks = Readonly<Record<string, (trial: Trial) => Promise<void>>>;
 
 /** How long a driver may take to notice an abort before it is taken to ignore it. */
 const PATIENCE_MS = 10_000;

@@ -1,14 +1,13 @@
 import assert from 'node:assert/strict';
-import { assertSame, type Check } from '../trial';
+import { assertSame, type Checks } from '../trial';
 
 interface TableList {
   readonly tables: { name: string; errors?: { title: string; detail: string }[] }[];
   readonly warnings?: unknown[];
 }
 
-export const brokenTableCheck: Check = {
-  name: 'lists a table that cannot be described with its own errors, and reports no change of it',
-  async run(trial) {
+export const brokenTableChecks: Checks = {
+  'lists a table that cannot be described with its own errors, and reports no change of it': async (trial) => {
     const { service, backend } = trial;
     if (!backend.breakTable) return;
     const [connection, broken] = [await trial.connect(), trial.nameOf('few')];

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import type { Call } from 'datalake-connector/driver-sdk';
 import { BINARY_KEY } from '../fixture';
 import type { TestSource } from '../open-source';
-import { assertSame, type Check, failureOnAbort, type Trial } from '../trial';
+import { assertSame, type Checks, failureOnAbort, type Trial } from '../trial';
 
 interface CheckAnswer {
   readonly success: boolean;
@@ -41,57 +41,47 @@ function operations(trial: Trial, source: TestSource): ((call: Call) => Promise<
   ].filter((operation) => operation !== undefined);
 }
 
-export const failureChecks: Check[] = [
-  {
-    name: 'passes its check, and has each API that it declares',
-    async run(trial) {
-      assertSame(await failedStep(trial, trial.connection), undefined, 'failed step');
-      await trial.withSource((source) => {
-        for (const api of trial.driver.apis) assert.ok(source[api], `The source lacks ${api}.`);
-        return Promise.resolve();
+export const failureChecks: Checks = {
+  'passes its check, and has each API that it declares': async (trial) => {
+    assertSame(await failedStep(trial, trial.connection), undefined, 'failed step');
+    await trial.withSource((source) => {
+      for (const api of trial.driver.apis) assert.ok(source[api], `The source lacks ${api}.`);
+      return Promise.resolve();
+    });
+  },
+
+  'fails with 502 during an outage, never with an empty answer, and recovers': async (trial) => {
+    const connection = await trial.connect();
+    const code = trial.backend.outage ? undefined : 'backend-unreachable';
+    await trial.duringOutage(() => assertBackendFails(trial, connection, code));
+    assertSame(await failedStep(trial, connection), undefined, 'failed step after the outage');
+  },
+
+  'tells refused credentials from a missing source': async (trial) => {
+    const { wrongCredentials, missing, secrets = [] } = trial.backend;
+    assert.ok(wrongCredentials ?? secrets.length === 0, 'Give wrongCredentials.');
+    if (wrongCredentials) {
+      const connection = await trial.connect(wrongCredentials);
+      await assertBackendFails(trial, connection, 'backend-unauthenticated');
+      assertSame(await failedStep(trial, connection), 'sign in', 'failed step');
+    }
+    if (missing) await assertBackendFails(trial, await trial.connect(missing), 'backend-misconfigured');
+  },
+
+  'stops every operation when its signal aborts': (trial) =>
+    trial.withSource(async (source) => {
+      const all = operations(trial, source);
+      for (const operation of all) await source.failureOf((async () => operation({ signal: AbortSignal.abort() }))());
+      if (trial.links.length === 0) return;
+      await trial.withLinks('hang', async () => {
+        await Promise.all(all.map((operation) => failureOnAbort(source, (signal) => operation({ signal }))));
       });
-    },
-  },
-  {
-    name: 'fails with 502 during an outage, never with an empty answer, and recovers',
-    async run(trial) {
-      const connection = await trial.connect();
-      const code = trial.backend.outage ? undefined : 'backend-unreachable';
-      await trial.duringOutage(() => assertBackendFails(trial, connection, code));
-      assertSame(await failedStep(trial, connection), undefined, 'failed step after the outage');
-    },
-  },
-  {
-    name: 'tells refused credentials from a missing source',
-    async run(trial) {
-      const { wrongCredentials, missing, secrets = [] } = trial.backend;
-      assert.ok(wrongCredentials ?? secrets.length === 0, 'Give wrongCredentials.');
-      if (wrongCredentials) {
-        const connection = await trial.connect(wrongCredentials);
-        await assertBackendFails(trial, connection, 'backend-unauthenticated');
-        assertSame(await failedStep(trial, connection), 'sign in', 'failed step');
-      }
-      if (missing) await assertBackendFails(trial, await trial.connect(missing), 'backend-misconfigured');
-    },
-  },
-  {
-    name: 'stops every operation when its signal aborts',
-    run: (trial) =>
-      trial.withSource(async (source) => {
-        const all = operations(trial, source);
-        for (const operation of all) await source.failureOf((async () => operation({ signal: AbortSignal.abort() }))());
-        if (trial.links.length === 0) return;
-        await trial.withLinks('hang', async () => {
-          await Promise.all(all.map((operation) => failureOnAbort(source, (signal) => operation({ signal }))));
-        });
-      }),
-  },
-];
+    }),
+};
 
 /** Runs last, over all that the other checks made the service say. */
-export const secrecyCheck: Check = {
-  name: 'shows its secrets in no answer, log line or store file',
-  async run(trial) {
+export const secrecyChecks: Checks = {
+  'shows its secrets in no answer, log line or store file': async (trial) => {
     const { secrets = [] } = trial.backend;
     const { body } = await trial.service.ok<{ secretsSet: string[] }>(trial.connection);
     assert.ok(secrets.length > 0 || body.secretsSet.length === 0, 'Give the secrets of the configuration.');

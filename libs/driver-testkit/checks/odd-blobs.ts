@@ -5,7 +5,7 @@ import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import type { Checksum } from 'datalake-connector/driver-sdk';
 import { BINARY_KEY, EDGE_KEYS, EMPTY_KEY, OUTSIDE_KEY } from '../fixture';
-import { assertSame, type Check, type Trial } from '../trial';
+import { assertSame, type Checks, type Trial } from '../trial';
 import { accessUrl, bytesOf } from './blob-access';
 import { assertChecksums, listBlobs } from './blob-listing';
 
@@ -47,49 +47,44 @@ async function assertDownloadsMatch(trial: Trial, key: string, encoding?: string
   await assertMatch(object, await follow(access.url, Object.fromEntries(pairs)));
 }
 
-export const oddBlobChecks: Check[] = [
-  {
-    name: 'gives downloads that match their size and checksums, gzip-encoded ones too if the backend has them',
-    async run(trial) {
-      for (const key of [BINARY_KEY, EMPTY_KEY]) await assertDownloadsMatch(trial, key);
-      const { overwrite, overwriteAsGzip } = trial.backend;
-      if (!overwriteAsGzip) return;
-      await overwriteAsGzip(OUTSIDE_KEY, gzipSync('ACGT'.repeat(1000)));
-      await assertDownloadsMatch(trial, OUTSIDE_KEY, 'gzip').finally(() =>
-        overwrite?.(OUTSIDE_KEY, bytesOf(OUTSIDE_KEY)),
-      );
-    },
+export const oddBlobChecks: Checks = {
+  'gives downloads that match their size and checksums, gzip-encoded ones too if the backend has them': async (
+    trial,
+  ) => {
+    for (const key of [BINARY_KEY, EMPTY_KEY]) await assertDownloadsMatch(trial, key);
+    const { overwrite, overwriteAsGzip } = trial.backend;
+    if (!overwriteAsGzip) return;
+    await overwriteAsGzip(OUTSIDE_KEY, gzipSync('ACGT'.repeat(1000)));
+    await assertDownloadsMatch(trial, OUTSIDE_KEY, 'gzip').finally(() =>
+      overwrite?.(OUTSIDE_KEY, bytesOf(OUTSIDE_KEY)),
+    );
   },
-  {
-    name: 'lists around a spoilt blob, if one can be spoilt, and lists or names that blob too',
-    async run(trial) {
-      const mend = await trial.backend.spoilBlob?.(ODD_KEY);
-      try {
-        for (const pageSize of ['1', '100']) {
-          const { ids, warnings } = await listBlobs(trial, { prefix: trial.keyOf('edge/'), pageSize });
-          const isNamed = mend !== undefined && warnings.some((detail) => detail.includes(trial.keyOf(ODD_KEY)));
-          const told = new Set([...ids, ...(isNamed ? [trial.keyOf(ODD_KEY)] : [])]);
-          assertSame([...told].sort(), EDGE_KEYS.map((key) => trial.keyOf(key)).sort(), 'blobs listed or named');
-        }
-      } finally {
-        await mend?.();
+
+  'lists around a spoilt blob, if one can be spoilt, and lists or names that blob too': async (trial) => {
+    const mend = await trial.backend.spoilBlob?.(ODD_KEY);
+    try {
+      for (const pageSize of ['1', '100']) {
+        const { ids, warnings } = await listBlobs(trial, { prefix: trial.keyOf('edge/'), pageSize });
+        const isNamed = mend !== undefined && warnings.some((detail) => detail.includes(trial.keyOf(ODD_KEY)));
+        const told = new Set([...ids, ...(isNamed ? [trial.keyOf(ODD_KEY)] : [])]);
+        assertSame([...told].sort(), EDGE_KEYS.map((key) => trial.keyOf(key)).sort(), 'blobs listed or named');
       }
-    },
+    } finally {
+      await mend?.();
+    }
   },
-  {
-    name: 'marks an archived blob, if the backend has an archive, and says to restore it',
-    async run(trial) {
-      const id = trial.keyOf(ODD_KEY);
-      const restore = await trial.backend.archive?.(ODD_KEY);
-      try {
-        const { blobs } = await listBlobs(trial, { prefix: trial.keyOf('edge/') });
-        const archived = blobs.filter((blob) => blob.archived).map((blob) => blob.id);
-        assertSame(archived, restore ? [id] : [], 'archived blobs');
-        const { status, text } = await trial.service.ask(`${trial.connection}/blobs/access/https`, { id });
-        assertSame([status, text.includes('Restore it')], restore ? [400, true] : [200, false], 'signing');
-      } finally {
-        await restore?.();
-      }
-    },
+
+  'marks an archived blob, if the backend has an archive, and says to restore it': async (trial) => {
+    const id = trial.keyOf(ODD_KEY);
+    const restore = await trial.backend.archive?.(ODD_KEY);
+    try {
+      const { blobs } = await listBlobs(trial, { prefix: trial.keyOf('edge/') });
+      const archived = blobs.filter((blob) => blob.archived).map((blob) => blob.id);
+      assertSame(archived, restore ? [id] : [], 'archived blobs');
+      const { status, text } = await trial.service.ask(`${trial.connection}/blobs/access/https`, { id });
+      assertSame([status, text.includes('Restore it')], restore ? [400, true] : [200, false], 'signing');
+    } finally {
+      await restore?.();
+    }
   },
-];
+};
