@@ -4,6 +4,7 @@ export { UNMETERED_BYTES, withMemoryScope } from './async/memory';
 export { postponeTurns, TURN_MS, waitForTurn } from './async/turns';
 export { attempt, succeeds } from './attempt';
 export { toDriverError } from './classify';
+export { tableChanged } from './database/short-state';
 export { DIGESTS } from './digests';
 export { APIS } from './driver';
 export { EgressPolicy, type EgressRules } from './egress';

@@ -83,7 +83,6 @@ const issuer = z.strictObject({
   audiences: z.array(z.string().min(1)).min(1, 'must name at least one audience'),
   authorization: z.enum(['wallet', 'scope']).default('wallet'),
 });
-export type IssuerSetting = z.output<typeof issuer>;
 
 const issuers = z
   .string()

@@ -5,6 +5,12 @@ import { Store, type Db } from './store';
 
 export type OutboxEntry = Schema['outbox'];
 
+const inStream = (db: Db, destination: string, stream: string) =>
+  db.selectFrom('outbox').where((eb) => eb.and({ destination, stream }));
+
+const deleteFromStream = (db: Db, destination: string, stream: string) =>
+  db.deleteFrom('outbox').where((eb) => eb.and({ destination, stream }));
+
 /** Adds messages to the transaction that makes what they tell of. */
 export async function enqueue(db: Db, entries: readonly OutboxEntry[]): Promise<void> {
   if (entries.length > 0) await db.insertInto('outbox').values(entries).execute();
@@ -15,10 +21,8 @@ export async function enqueueLast(
   db: Db,
   { destination, stream, message }: Omit<OutboxEntry, 'position'>,
 ): Promise<void> {
-  const { last } = await db
-    .selectFrom('outbox')
+  const { last } = await inStream(db, destination, stream)
     .select((eb) => eb.fn.max<number | null>('position').as('last'))
-    .where((eb) => eb.and({ destination, stream }))
     .executeTakeFirstOrThrow();
   // By the clock too: a courier that is late in removing a delivered message must not hit a new one in its place.
   await enqueue(db, [{ destination, stream, message, position: Math.max((last ?? 0) + 1, Date.now()) }]);
@@ -26,23 +30,13 @@ export async function enqueueLast(
 
 /** Within a write, drops all but the newest messages of a stream. */
 export async function keepNewest(db: Db, destination: string, stream: string, count: number): Promise<void> {
-  const newest = db
-    .selectFrom('outbox')
-    .select('position')
-    .where((eb) => eb.and({ destination, stream }));
-  await db
-    .deleteFrom('outbox')
-    .where((eb) => eb.and({ destination, stream }))
-    .where('position', '<=', newest.orderBy('position', 'desc').limit(1).offset(count))
-    .execute();
+  const newest = inStream(db, destination, stream).select('position').orderBy('position', 'desc');
+  await deleteFromStream(db, destination, stream).where('position', '<=', newest.limit(1).offset(count)).execute();
 }
 
 /** Within a write, drops what waits for a receiver that is gone. */
 export async function discardStream(db: Db, destination: string, stream: string): Promise<void> {
-  await db
-    .deleteFrom('outbox')
-    .where((eb) => eb.and({ destination, stream }))
-    .execute();
+  await deleteFromStream(db, destination, stream).execute();
 }
 
 /** Messages that wait to be delivered. Those of one stream go in the order of their positions. */
@@ -70,10 +64,7 @@ export class OutboxRepository {
 
   /** How many messages wait in a stream whose positions have no gaps. */
   async backlog(destination: string, stream: string): Promise<number> {
-    const positions = this.store.db
-      .selectFrom('outbox')
-      .select('position')
-      .where((eb) => eb.and({ destination, stream }));
+    const positions = inStream(this.store.db, destination, stream).select('position');
     const first = await positions.orderBy('position').limit(1).executeTakeFirst();
     const last = first && (await positions.orderBy('position', 'desc').limit(1).executeTakeFirst());
     return first && last ? last.position - first.position + 1 : 0;
@@ -81,10 +72,7 @@ export class OutboxRepository {
 
   remove({ destination, stream, position }: OutboxEntry): Promise<void> {
     return this.commits.add(async (db) => {
-      await db
-        .deleteFrom('outbox')
-        .where((eb) => eb.and({ destination, stream, position }))
-        .execute();
+      await deleteFromStream(db, destination, stream).where('position', '=', position).execute();
     });
   }
 

@@ -1,4 +1,5 @@
 import type { Call } from '../driver';
+import { DriverError } from '../errors';
 import type { Cursor, RowPage, TableApi, TableReadRequest } from '../tables';
 
 /** A longer state would make a URL that servers and proxies refuse. */
@@ -25,3 +26,6 @@ function keepState(read: Read, request: TableReadRequest, { next, ...page }: Row
   };
   return { ...page, cursor };
 }
+
+export const tableChanged = (name: string): DriverError =>
+  new DriverError('expired', `Table ${name} was dropped or altered since the last page. Read it from the start.`);

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
+import { tableChanged } from '../database/short-state';
 import type { Call } from '../driver';
-import { DriverError } from '../errors';
 import type { RowPage, TableReadRequest } from '../tables';
 import { shownText } from '../values/row-encoder';
 import type { Field } from '../values/types';
@@ -13,9 +13,6 @@ import { selectStatement } from './select';
 
 /** The table's shape, and the key of the last row that was served. */
 const keyedState = z.object({ shape: z.string(), after: z.array(z.string()) });
-
-export const tableChanged = (name: string): DriverError =>
-  new DriverError('expired', `Table ${name} was dropped or altered since the last page. Read it from the start.`);
 
 /** A digest of all that must stay the same for pages to belong together. A comment may change. */
 function shapeOf(fields: readonly Field[], key: readonly Field[]): string {

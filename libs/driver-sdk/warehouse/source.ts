@@ -1,4 +1,4 @@
-import { withShortState } from '../database/short-state';
+import { tableChanged, withShortState } from '../database/short-state';
 import type { Call, Source } from '../driver';
 import { DriverError } from '../errors';
 import type { RowPage, TableReadRequest } from '../tables';
@@ -7,7 +7,7 @@ import { ResultCursor } from './cursor';
 import type { Statement } from './dialect';
 import { Directory } from './directory';
 import type { Engine } from './engine';
-import { readByKey, tableChanged } from './keyed-read';
+import { readByKey } from './keyed-read';
 import { Run } from './run';
 import { searchStatement } from './search';
 import { fieldOf, selectStatement } from './select';

@@ -53,7 +53,7 @@ export class AddOnService {
     existing(await this.repository.findAny(this.partner, id), id);
     await this.accounts.close(platformActor(this.partner, request), this.partner, id, async (db, account) => {
       for (const ended of [account, ...account.details.provisions]) await discardMessages(db, ended);
-      await this.billing.settle(db, account);
+      await this.billing.invoice(db, account);
     });
   }
 

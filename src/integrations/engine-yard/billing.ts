@@ -50,11 +50,6 @@ export class Billing {
     });
   }
 
-  /** Within the write that cancels an account, invoices all that is left. */
-  settle(db: Db, account: Account<AddOn>): Promise<void> {
-    return this.invoice(db, account);
-  }
-
   private async count(db: Db, accountIds: readonly string[], price: string): Promise<void> {
     for (const id of new Set(accountIds)) {
       // A read that ends after the last invoice is free.
@@ -86,8 +81,8 @@ export class Billing {
     }
   }
 
-  /** Without `month`, it is the final invoice. Engine Yard takes none of less than a cent. */
-  private async invoice(db: Db, account: Account<AddOn>, month?: string): Promise<void> {
+  /** Within a write. Without `month`, it is the final invoice. Engine Yard takes none of less than a cent. */
+  async invoice(db: Db, account: Account<AddOn>, month?: string): Promise<void> {
     const { id: accountId, name, openedAt, details } = account;
     const taken = await db
       .deleteFrom('account_usage')

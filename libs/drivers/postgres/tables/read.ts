@@ -1,11 +1,6 @@
 import { createHash } from 'node:crypto';
-import {
-  type Call,
-  DriverError,
-  type RowPage,
-  type TableReadRequest,
-  withShortState,
-} from 'datalake-connector/driver-sdk';
+import { type Call, type RowPage, type TableReadRequest, withShortState } from 'datalake-connector/driver-sdk';
+import { tableChanged } from 'datalake-connector/driver-sdk/internal';
 import type { Database, Schemas } from '../database';
 import { tableError } from '../errors';
 import { openCursor, type Query, RunningQuery } from '../running-query';
@@ -98,11 +93,4 @@ function shapeOf({ relation }: Table, shown: readonly TableColumn[], key: Key): 
     name === 'description' || name === 'modifier' ? undefined : value,
   );
   return createHash('sha256').update(shape).digest('base64url').slice(0, 16);
-}
-
-function tableChanged(name: string): DriverError {
-  return new DriverError(
-    'expired',
-    `Table ${name} was dropped or altered since the last page. Read it from the start.`,
-  );
 }
