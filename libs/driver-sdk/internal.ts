@@ -1,7 +1,7 @@
 /** What only the service, the testkit and the built-in drivers need of the SDK. The package does not export it. */
 export { abortable } from './async/abortable';
 export { UNMETERED_BYTES, withMemoryScope } from './async/memory';
-export { postponeTurns, TURN_MS, waitForTurn } from './async/turns';
+export { postponeTurns, TURN_BYTES, TURN_MS, waitForTurn } from './async/turns';
 export { attempt, succeeds } from './attempt';
 export { toDriverError } from './classify';
 export { tableChanged } from './database/short-state';

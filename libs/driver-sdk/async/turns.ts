@@ -1,30 +1,39 @@
-/** How long bulk work may keep the event loop before it lets others run. */
+import type { Task } from './shares';
+
+/** How much bulk work may do before it lets others run: by the clock, or where that is awkward, by its bytes. */
 export const TURN_MS = 2;
+export const TURN_BYTES = 256 * 1024;
 /** However urgent other work is, a turn is given this often. */
 const MAX_POSTPONED_MS = 20;
 
-const waiting: (() => void)[] = [];
+/** For each caller and connection, in the order in which they are next. */
+const waiting = new Map<string, (() => void)[]>();
 let isPostponed = false;
 let lastTurnAt = 0;
 
 function giveTurn(): void {
   const now = performance.now();
+  const [[owner, queue] = ['', []]] = waiting;
   if (!isPostponed || now - lastTurnAt >= MAX_POSTPONED_MS) {
     lastTurnAt = now;
-    waiting.shift()?.();
+    queue.shift()?.();
+    waiting.delete(owner);
+    if (queue.length > 0) waiting.set(owner, queue);
   }
   isPostponed = false;
-  if (waiting.length > 0) setImmediate(giveTurn);
+  if (waiting.size > 0) setImmediate(giveTurn);
 }
 
 /**
  * Resolves when bulk work, such as encoding rows, may go on. One waiter goes on in each round of the event loop, so
  * rounds stay short however many exports are running.
  */
-export function waitForTurn(): Promise<void> {
-  return new Promise((resolve) => {
-    if (waiting.push(resolve) === 1) setImmediate(giveTurn);
-  });
+export function waitForTurn(task: Task | undefined): Promise<void> {
+  const owner = `${task?.connection ?? ''} ${task?.caller ?? ''}`;
+  if (waiting.size === 0) setImmediate(giveTurn);
+  const queue = waiting.get(owner) ?? [];
+  waiting.set(owner, queue);
+  return new Promise((resolve) => queue.push(resolve));
 }
 
 /** Gives no turn in this round, so that the next round comes sooner. */

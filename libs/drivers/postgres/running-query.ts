@@ -8,7 +8,7 @@ import {
   type PageLimits,
   type Rows,
 } from 'datalake-connector/driver-sdk';
-import { TURN_MS, waitForTurn } from 'datalake-connector/driver-sdk/internal';
+import { TURN_BYTES, TURN_MS, waitForTurn } from 'datalake-connector/driver-sdk/internal';
 import type { FieldDef } from 'pg';
 import { changedMeanwhile, cursorClosed, settingsChanged, withoutResending } from './errors';
 import { type Field, PageEncoder } from './values/page-encoder';
@@ -50,6 +50,7 @@ export class RunningQuery implements RowSink {
   private meter = new MemoryMeter({});
   /** The size of the row that was offered last. */
   private rowBytes = 0;
+  private bytesThisTurn = 0;
   private largeRow?: { readonly steps: Iterator<void>; readonly bytes: number };
   private wake: ((hasMore: boolean) => void) | undefined;
   private isSkipping = false;
@@ -66,9 +67,10 @@ export class RunningQuery implements RowSink {
     [this.encoder, this.meter] = [encoder, new MemoryMeter(call)];
     let hasMore;
     do {
+      if (this.bytesThisTurn >= TURN_BYTES) await waitForTurn(call.task).then(() => (this.bytesThisTurn = 0));
       await this.meter.cover(encoder.memoryWith(this.rowBytes));
       hasMore = await this.advance(call.signal);
-      await this.encodeLargeRow(encoder, call.signal);
+      await this.encodeLargeRow(encoder, call);
     } while (hasMore && !encoder.isFull);
     this.encoder = undefined;
     return { rows: encoder.finish(), hasMore, lastRow: () => encoder.lastRow() };
@@ -84,7 +86,8 @@ export class RunningQuery implements RowSink {
     const { encoder } = this;
     if (this.isSkipping) return true;
     this.rowBytes = bytes;
-    if (encoder && !encoder.isFull && !this.largeRow && this.meter.covers(encoder.memoryWith(bytes))) return true;
+    const mayGoOn = !this.largeRow && this.bytesThisTurn < TURN_BYTES;
+    if (encoder && !encoder.isFull && mayGoOn && this.meter.covers(encoder.memoryWith(bytes))) return true;
     this.wake?.(true);
     return false;
   }
@@ -93,17 +96,18 @@ export class RunningQuery implements RowSink {
     if (this.isSkipping) return;
     if (this.query.isGuarded && buffer[end - 1] !== TRUE) throw settingsChanged();
     const bytes = end - start;
+    this.bytesThisTurn += bytes;
     if (bytes <= LARGE_ROW_BYTES) this.encoder?.add(buffer, start, end);
     else this.largeRow = this.encoder && { steps: this.encoder.addInPieces(buffer, start, end), bytes };
   }
 
-  private async encodeLargeRow(encoder: PageEncoder, signal: AbortSignal): Promise<void> {
+  private async encodeLargeRow(encoder: PageEncoder, { signal, task }: Call): Promise<void> {
     if (!this.largeRow) return;
     const { steps, bytes } = this.largeRow;
     let turnEnds = performance.now() + TURN_MS;
     while (!steps.next().done) {
       if (performance.now() < turnEnds) continue;
-      await Promise.all([this.meter.cover(encoder.memoryWith(bytes)), waitForTurn()]);
+      await Promise.all([this.meter.cover(encoder.memoryWith(bytes)), waitForTurn(task)]);
       if (signal.aborted) throw new DriverError('cancelled', 'The query was cancelled.');
       turnEnds = performance.now() + TURN_MS;
     }

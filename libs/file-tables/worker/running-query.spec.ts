@@ -20,7 +20,7 @@ it('keeps the memory of a chunk that a page ends within', async () => {
   const lines = [];
   for (let hasMore = true; hasMore;) {
     const page = await query.page({ maxRows: 250, maxBytes: Infinity });
-    lines.push(...page.rows.ndjson.toString().trim().split('\n'));
+    lines.push(...page.lines.join('').trim().split('\n'));
     hasMore = page.hasMore;
     collectGarbage();
     await nextTurn();

@@ -1,20 +1,18 @@
 import { ExactNumber, messageOf } from 'datalake-connector/driver-sdk';
 import { raw, type Request, type Response } from 'express';
-import { parse } from 'lossless-json';
 import { abbreviate, connectionBusy, ServiceError } from '../../core/errors';
 import { isContainer, toPointer } from '../../core/json-pointer';
 import { exchangeOf } from './exchange';
+import { malformed, parseJson } from './parse-json';
 import type { BodySpec } from './route';
 
 const MAX_BYTES = 1024 * 1024;
-const MAX_DEPTH = 64;
 const UNCOUNTED_BYTES = 16 * 1024;
 /** The bytes, their text and the parsed value together. */
 const MEMORY_A_BYTE = 8;
 
 const readRaw = raw({ type: () => true, limit: MAX_BYTES });
 const tooLarge = (): ServiceError => new ServiceError('body-too-large', 'The body is larger than 1 MB.');
-const malformed = (detail: string): ServiceError => new ServiceError('malformed-json', detail);
 
 /** A large body, or one of unknown size, waits for its share of the memory budget. */
 async function reserveMemory(request: Request, response: Response): Promise<void> {
@@ -58,40 +56,6 @@ function decodeText(bytes: Buffer, contentType: string): string {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
     throw malformed(`The body is not valid ${abbreviate(encoding, 40)} text. Send it as UTF-8.`);
-  }
-}
-
-/** Measured on the text, since the parser recurses. */
-function refuseDeepNesting(text: string): void {
-  let depth = 0;
-  let inString = false;
-  for (let index = 0; index < text.length; index++) {
-    const character = text[index];
-    if (character === '"') inString = !inString;
-    else if (inString) index += Number(character === '\\');
-    else if (character === ']' || character === '}') depth--;
-    else if ((character === '[' || character === '{') && ++depth > MAX_DEPTH) {
-      throw malformed(`The body is nested deeper than ${MAX_DEPTH} levels.`);
-    }
-  }
-}
-
-function parseJson(text: string, exactNumbers: boolean): unknown {
-  if (text.trim() === '') throw malformed('The body is empty; it must be JSON.');
-  if (text.includes('\0')) throw malformed('The body holds a NUL character. If it is UTF-16, send it as UTF-8.');
-  refuseDeepNesting(text);
-  try {
-    return parse(text, null, {
-      parseNumber: exactNumbers ? (digits) => new ExactNumber(digits) : Number,
-      onDuplicateKey: ({ key }) => {
-        throw malformed(`The body gives "${abbreviate(key)}" twice, with different values.`);
-      },
-    });
-  } catch (error) {
-    if (error instanceof ServiceError) throw error;
-    // The parser's message quotes the body, which may hold a secret.
-    const lines = text.slice(0, Number(/at position (\d+)$/.exec(messageOf(error))?.[1])).split('\n');
-    throw malformed(`The body is not valid JSON: see line ${lines.length}, column ${(lines.at(-1)?.length ?? 0) + 1}.`);
   }
 }
 

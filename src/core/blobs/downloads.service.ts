@@ -2,6 +2,7 @@ import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { Injectable } from '@nestjs/common';
 import { type BlobInfo, type BlobReadRequest, DriverError, Semaphore } from 'datalake-connector/driver-sdk';
+import { TURN_BYTES, waitForTurn } from 'datalake-connector/driver-sdk/internal';
 import { Settings } from '../../config/settings';
 import { ConnectionsRepository } from '../../store/connections.repository';
 import type { Grant } from '../../store/grants.repository';
@@ -42,10 +43,14 @@ async function* whileAllowed(
 
 /** A download is idle from when it offers a chunk until its reader has room for the next. */
 async function* atReadersPace(chunks: AsyncIterable<Buffer>, task: CallerTask): AsyncGenerator<Buffer> {
+  let sent = 0;
   for await (const chunk of chunks) {
     task.setIdle(true);
     yield chunk;
     task.setIdle(false);
+    if ((sent += chunk.length) < TURN_BYTES) continue;
+    sent = 0;
+    await waitForTurn(task);
   }
 }
 

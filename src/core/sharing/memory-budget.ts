@@ -25,15 +25,16 @@ export class MemoryBudget {
     const detail =
       `The connector's memory budget of ${memoryBytes / 2 ** 20} MB, its CONNECTOR_MEMORY_BUDGET_MB, is in use. ` +
       'Try again shortly, or ask for smaller pages.';
-    // The last sixteenth is kept for small requests, so that they never wait behind large ones.
-    this.sharedBytes = (memoryBytes * 15) / 16;
+    // A quarter is left for memory that is let go but not yet collected, and a sixteenth is kept for small requests.
+    const usable = (memoryBytes * 3) / 4;
+    this.sharedBytes = usable - memoryBytes / 16;
     const small = memoryBytes / 64;
     this.semaphore = new Semaphore({
       size: this.sharedBytes,
       patience: { ms: timeoutsMs.queue, refusal: () => new DriverError('busy', detail, { local: true }) },
       isExempt: ({ task, amount, used, shares }) => {
         const isAlone = used - shares.ofTask(task) <= memoryBytes / 4;
-        const isSmall = shares.ofCallerOnConnection(task) + amount <= small && used + amount <= memoryBytes;
+        const isSmall = shares.ofCallerOnConnection(task) + amount <= small && used + amount <= usable;
         return isAlone || isSmall || shares.ofCaller(task) + amount <= small;
       },
     });

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { classifyNetworkError, DriverError } from 'datalake-connector/driver-sdk';
-import { MAX_ROW_BYTES, rowTooLarge, TURN_MS, waitForTurn } from 'datalake-connector/driver-sdk/internal';
+import { MAX_ROW_BYTES, rowTooLarge } from 'datalake-connector/driver-sdk/internal';
 import { linkBroke, notPostgres } from '../errors';
 
 /** Takes DataRow messages in place of pg, which would make a string of every value. */
@@ -35,8 +35,6 @@ export class MessageStream extends Duplex {
   /** What is still to come of a row that is being discarded. */
   private unwanted = 0;
   private hasSpoken = false;
-  /** The time that this link has taken since it last let others run. */
-  private busyMs = 0;
 
   constructor(readonly socket: Socket) {
     super();
@@ -54,7 +52,7 @@ export class MessageStream extends Duplex {
     this.socket.on('data', (chunk: Buffer) => {
       this.waiting.push(chunk);
       this.waitingBytes += chunk.length;
-      if (!this.isHeld) this.deliverInTurn();
+      if (!this.isHeld) this.deliver();
     });
     this.socket.resume();
     process.nextTick(() => this.emit('connect'));
@@ -86,16 +84,6 @@ export class MessageStream extends Duplex {
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
     this.socket.destroy();
     done(error);
-  }
-
-  private deliverInTurn(): void {
-    const startedAt = performance.now();
-    this.deliver();
-    this.busyMs += performance.now() - startedAt;
-    if (this.busyMs < TURN_MS) return;
-    this.busyMs = 0;
-    this.socket.pause();
-    void waitForTurn().then(() => this.isHeld || this.socket.resume());
   }
 
   private deliver(): void {
