@@ -33,7 +33,7 @@ const listings = new LRUCache<string, Listing>({
 /** Calls take turns at a large folder, so that each can use what the one before it read. */
 export function sortedNames(disk: Disk, folder: Opened, realPath: Raw): Promise<Names> {
   const read = (): Promise<Names> => keptOrRead(disk, folder, realPath);
-  return isLarge(folder.stats) ? within({ name: `listing ${realPath}`, size: 1 }, undefined, read) : read();
+  return isLarge(folder.stats) ? within({ name: `listing ${realPath}`, size: 1 }, {}, read) : read();
 }
 
 async function keptOrRead(disk: Disk, folder: Opened, realPath: Raw): Promise<Names> {

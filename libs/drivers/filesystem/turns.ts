@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { posix } from 'node:path';
-import { Semaphore } from 'datalake-connector/driver-sdk';
+import { type Claimant, Semaphore } from 'datalake-connector/driver-sdk';
 import { asFolder } from './raw-names';
 
 const share = (whole: number, parts: number): number => Math.max(1, Math.floor(whole / parts));
@@ -22,11 +22,11 @@ interface Limit {
 /** Only limits with an operation running have one. */
 const queues = new Map<string, Semaphore>();
 
-export async function within<T>({ name, size }: Limit, signal: AbortSignal | undefined, work: () => Promise<T>) {
+export async function within<T>({ name, size }: Limit, claimant: Claimant, work: () => Promise<T>) {
   const queue = queues.get(name) ?? new Semaphore({ size });
   queues.set(name, queue);
   try {
-    return await queue.use({ signal }, work);
+    return await queue.use(claimant, work);
   } finally {
     if (queue.isUnused && queues.get(name) === queue) queues.delete(name);
   }
@@ -54,6 +54,10 @@ export function turnsFor(path: string, roots: readonly string[]): Turns {
   const folder = { name: `folder ${name}`, size: MAX_FOR_FOLDER };
   const mount = { name: `mount ${above.sort().at(-1) ?? '/'}`, size: MAX_FOR_MOUNT };
   const all = { name: 'all', size: MAX_OPERATIONS };
-  return (signal, operation) =>
-    within(folder, signal, () => within(mount, signal, () => within(all, signal, operation)));
+  // Connections that share a folder or a mount take turns fairly.
+  const task = { caller: '', connection: crypto.randomUUID() };
+  return (signal, operation) => {
+    const claimant = { task, signal };
+    return within(folder, claimant, () => within(mount, claimant, () => within(all, claimant, operation)));
+  };
 }

@@ -1,14 +1,17 @@
+import { EventEmitter, once } from 'node:events';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
-import { type Claimant, DriverError, type Release, Semaphore } from 'datalake-connector/driver-sdk';
+import { type Claimant, DriverError, type Release, Semaphore, type Task } from 'datalake-connector/driver-sdk';
 import type { FileTableLimits } from '../limits';
 import { EngineProcess } from './engine-process';
 
 /** A few idle processes are kept warm, and the rest just long enough to bridge a lull. */
-const IDLE_MS = { warm: 60_000, spare: 3000 };
+const IDLE_MS = { warm: 60_000, spare: 10_000 };
 const MAX_WARM = 4;
 /** Each kind of background work gets few processes, so that queries find one free. */
 const MAX_OF_A_KIND = 2;
+/** A start takes longer than most queries, so a burst of queries is often over before it needs many processes. */
+const MAX_STARTING = Math.max(1, availableParallelism() >> 1);
 
 export interface LentEngine {
   readonly process: EngineProcess;
@@ -24,8 +27,11 @@ export class EnginePool {
   private readonly places: Semaphore;
   private readonly preparing = new Semaphore({ size: MAX_OF_A_KIND });
   private readonly inspecting = new Semaphore({ size: MAX_OF_A_KIND });
-  /** A start takes longer than most queries, so a burst of queries is often over before it needs many processes. */
-  private readonly starting = new Semaphore({ size: Math.max(1, availableParallelism() >> 1) });
+  /** Whose tables each process has open. */
+  private readonly lastConnection = new WeakMap<EngineProcess, string>();
+  private readonly events = new EventEmitter<{ change: [] }>().setMaxListeners(0);
+  private readonly waiting = new Set<{ readonly task: Task }>();
+  private starting = 0;
   private started = 0;
   private isClosed = false;
 
@@ -41,21 +47,16 @@ export class EnginePool {
   /** Refuses as `busy` when no process is free in time. */
   async take(claimant: Claimant): Promise<LentEngine> {
     const leave = await this.places.acquire(claimant);
-    const process =
-      this.takeIdle() ??
-      (await this.starting
-        .use(claimant, async () => this.takeIdle() ?? this.start())
-        .catch((error: unknown) => {
-          leave();
-          throw error;
-        }));
+    const process = await this.obtain(claimant).catch((error: unknown) => {
+      leave();
+      throw error;
+    });
     let isLent = true;
     const release = (): void => {
       if (!isLent) return;
       isLent = false;
       if (process.isReusable) {
-        const idleMs = this.idle.size < MAX_WARM ? IDLE_MS.warm : IDLE_MS.spare;
-        this.idle.set(process, setTimeout(() => this.stop(process), idleMs).unref());
+        this.rest(process);
         leave();
       } else {
         this.stop(process);
@@ -86,28 +87,53 @@ export class EnginePool {
     await Promise.all([...this.all].map(({ ended }) => ended));
   }
 
-  /** The one used last is the likeliest to have the query's tables open. */
-  private takeIdle(): EngineProcess | undefined {
-    const process = [...this.idle.keys()].at(-1);
-    if (process) this.wake(process);
+  /** While processes are being started, whoever holds the fewest places gets the next one. */
+  private async obtain({ task = { caller: '', connection: '' }, signal }: Claimant): Promise<EngineProcess> {
+    const waiter = { task };
+    const isBehind = (): boolean => [...this.waiting].some((other) => this.places.shares.lead(task, other.task) > 0);
+    this.waiting.add(waiter);
+    try {
+      while (this.idle.size === 0 || isBehind()) {
+        if (this.isClosed) throw new DriverError('cancelled', 'The query was cancelled.', { local: true });
+        const mayStart = this.starting < MAX_STARTING && this.all.size < this.limits.processes;
+        if (mayStart && this.idle.size === 0) void this.start();
+        await once(this.events, 'change', { signal: signal && AbortSignal.any([signal]) });
+      }
+    } finally {
+      this.waiting.delete(waiter);
+      this.events.emit('change');
+    }
+    const idle = [...this.idle.keys()];
+    const process =
+      idle.findLast((one) => this.lastConnection.get(one) === task.connection) ?? (idle.at(-1) as EngineProcess);
+    this.wake(process);
+    this.lastConnection.set(process, task.connection);
     return process;
   }
 
-  private async start(): Promise<EngineProcess> {
-    if (this.isClosed) throw new DriverError('cancelled', 'The query was cancelled.', { local: true });
+  private async start(): Promise<void> {
     const { memoryBytes, spillBytes } = this.limits;
     const spillFolder = join(this.cacheFolder, `spill-${++this.started}`);
     const process = new EngineProcess({ memoryBytes, spillBytes, spillFolder, cacheFolder: this.cacheFolder });
     this.all.add(process);
+    this.starting++;
     void process.ended.then(() => {
       this.wake(process);
       this.all.delete(process);
+      this.events.emit('change');
     });
     // A process that fails to start says so again at its first request.
     await process
       .ask('endQuery', undefined, { signal: AbortSignal.timeout(this.limits.timeoutsMs.call) })
       .catch(() => undefined);
-    return process;
+    this.starting--;
+    this.rest(process);
+  }
+
+  private rest(process: EngineProcess): void {
+    const idleMs = this.idle.size < MAX_WARM ? IDLE_MS.warm : IDLE_MS.spare;
+    this.idle.set(process, setTimeout(() => this.stop(process), idleMs).unref());
+    this.events.emit('change');
   }
 
   private wake(process: EngineProcess): void {

@@ -2,7 +2,7 @@ import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { dirname, join } from 'node:path';
 import { type Call, DriverError, type DriverErrorKind, Semaphore } from 'datalake-connector/driver-sdk';
-import { forkHelper } from 'datalake-connector/driver-sdk/internal';
+import { forkHelper, waitForTurn } from 'datalake-connector/driver-sdk/internal';
 import { FormatError } from 'datalake-connector/formats';
 import type { Content } from '../pages/text';
 import { PIECE_BYTES } from '../transport/spool';
@@ -46,7 +46,7 @@ export class ProcessPool {
   async *run<Result>(job: Content, seconds: number, call: Call): AsyncGenerator<Buffer, Result> {
     const release = await this.turns.acquire(call);
     try {
-      const reply = yield* this.serve(job, seconds, call.signal);
+      const reply = yield* this.serve(job, seconds, call);
       if ('result' in reply) return reply.result as Result;
       throw reply.kind ? new DriverError(reply.kind, reply.problem) : new FormatError(reply.problem);
     } finally {
@@ -57,7 +57,7 @@ export class ProcessPool {
   private async *serve(
     { body, ...job }: Content,
     seconds: number,
-    callSignal: AbortSignal,
+    { signal: callSignal, task }: Call,
   ): AsyncGenerator<Buffer, Reply> {
     const { heapMb, exceeded } = this.bounds;
     const [kept] = this.idle.keys();
@@ -83,6 +83,7 @@ export class ProcessPool {
       const piece = Buffer.allocUnsafe(PIECE_BYTES);
       let message = await ask({ ...job, seconds, body: { size: body.size, head: body.head } });
       while ('position' in message || 'output' in message) {
+        await waitForTurn(task);
         if ('output' in message) yield message.output;
         message = await ask('position' in message ? await body.read(message.position, piece) : {});
       }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { type FileHandle, mkdir, open, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type Call, DriverError, MemoryMeter, type Release, Semaphore } from 'datalake-connector/driver-sdk';
+import { waitForTurn } from 'datalake-connector/driver-sdk/internal';
 
 /** Up to this size a spool is in memory. A larger one is written and read in pieces of this size. */
 export const PIECE_BYTES = 256 * 1024;
@@ -74,7 +75,7 @@ export class Spool {
     const waiting: Buffer[] = [];
     let written = 0;
     const flush = async (): Promise<void> => {
-      await meter.cover(WRITING_BYTES);
+      await Promise.all([meter.cover(WRITING_BYTES), waitForTurn(task)]);
       while (this.diskShares.length * DISK_STEP_BYTES < this.size)
         this.diskShares.push(await disk.acquire({ task, signal: call.signal }, DISK_STEP_BYTES));
       this.file ??= await openUnlinked(folder).catch(diskFailure);

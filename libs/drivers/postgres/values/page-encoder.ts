@@ -24,7 +24,7 @@ const INITIAL_BYTES = 16 * 1024;
 const LAST_ROW_BYTES = 128 * 1024;
 /** The most by which a byte writer's output exceeds its input, with the field's length word counted as input. */
 const MAX_GROWTH_PER_FIELD = 8;
-/** As it arrives, joined, and as text. */
+/** As it arrives, as text, and as JSON. */
 const COPIES_OF_A_ROW = 3;
 /** An element of two bytes takes about fifty as an object, and an array has at most two million. */
 const MEMORY_OF_PARTS = 25;
@@ -115,12 +115,12 @@ export class PageEncoder {
   *addInPieces(source: Buffer, start: number, end: number): Generator<void> {
     [this.source, this.rowStart, this.rowEnd] = [source, start, end];
     const limit = this.length + MAX_ROW_BYTES;
-    const row = this.lastRow();
+    const [row, texts] = [this.fieldsOfLastRow(), () => this.lastRow()];
     this.reserve(this.length, end - start);
     const pieces = listPieces('{}', this.slots, function* ({ name, type, encode }, index) {
       const text = row[index] ?? null;
       yield `${JSON.stringify(name)}:`;
-      yield* encode && text !== null ? encode(row) : jsonPieces(type, text);
+      yield* encode && text !== null ? encode(texts()) : jsonPieces(type, text);
     });
     for (const piece of pieces) {
       const size = Buffer.byteLength(piece);
@@ -140,17 +140,21 @@ export class PageEncoder {
 
   /** The text of every field of the row added last. */
   lastRow(): (string | null)[] {
-    const texts: (string | null)[] = [];
-    for (let from = this.rowStart; from < this.rowEnd;) {
-      const size = this.source.readInt32BE(from);
-      from += 4;
-      texts.push(size < 0 ? null : this.source.toString('utf8', from, (from += size)));
-    }
-    return texts;
+    return this.fieldsOfLastRow().map((field) => field && field.toString());
   }
 
   finish(): Rows {
     return { count: this.count, ndjson: this.output.subarray(0, this.length) };
+  }
+
+  private fieldsOfLastRow(): (Buffer | null)[] {
+    const fields: (Buffer | null)[] = [];
+    for (let from = this.rowStart; from < this.rowEnd;) {
+      const size = this.source.readInt32BE(from);
+      from += 4;
+      fields.push(size < 0 ? null : this.source.subarray(from, (from += size)));
+    }
+    return fields;
   }
 
   /** Makes room for `bytes` and a row's overhead after `at`. It aims at the page's likely size, to copy seldom. */

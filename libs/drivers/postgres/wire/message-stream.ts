@@ -29,7 +29,8 @@ export class MessageStream extends Duplex {
   private current: Buffer = Buffer.alloc(0);
   private offset = 0;
   private readonly waiting: Buffer[] = [];
-  private waitingBytes = 0;
+  /** The message that `current` is the start of, while the rest of it is awaited. */
+  private joined?: Buffer;
   private isHeld = false;
   private isDiscarding = false;
   /** What is still to come of a row that is being discarded. */
@@ -51,7 +52,6 @@ export class MessageStream extends Duplex {
   connect(): void {
     this.socket.on('data', (chunk: Buffer) => {
       this.waiting.push(chunk);
-      this.waitingBytes += chunk.length;
       if (!this.isHeld) this.deliver();
     });
     this.socket.resume();
@@ -94,7 +94,7 @@ export class MessageStream extends Duplex {
         this.admit(type, size);
         const sink = type === DATA_ROW ? this.sink : undefined;
         if (type === DATA_ROW && this.isDiscarding) {
-          this.unwanted = size;
+          [this.unwanted, this.joined] = [size, undefined];
           continue;
         }
         if (sink && !sink.hasRoom(size)) {
@@ -136,24 +136,24 @@ export class MessageStream extends Duplex {
     return this.unwanted === 0;
   }
 
-  /** Makes the next `size` bytes contiguous in `current`, if they have arrived. Only they are ever copied. */
+  /** Makes the next `size` bytes contiguous in `current`, and tells whether all have arrived. Only they are ever copied. */
   private gather(size: number): boolean {
-    const atHand = this.current.length - this.offset;
-    if (atHand >= size) return true;
-    if (atHand + this.waitingBytes < size) return false;
-
-    const parts = atHand > 0 ? [this.current.subarray(this.offset)] : [];
-    let missing = size - atHand;
-    while (missing > 0) {
-      const chunk = this.waiting.shift() as Buffer;
-      const taken = parts.length === 0 ? chunk : chunk.subarray(0, missing);
-      if (taken.length < chunk.length) this.waiting.unshift(chunk.subarray(taken.length));
-      parts.push(taken);
-      missing -= taken.length;
-      this.waitingBytes -= taken.length;
+    while (this.current.length - this.offset < size) {
+      const chunk = this.waiting.shift();
+      if (!chunk) return false;
+      const atHand = this.current.subarray(this.offset);
+      this.offset = 0;
+      if (atHand.length === 0) {
+        this.current = chunk;
+        continue;
+      }
+      // Filled as the chunks arrive, since one copy of a large row would hold up every other request.
+      if (!this.joined) atHand.copy((this.joined = Buffer.allocUnsafe(size)));
+      const copied = chunk.copy(this.joined, atHand.length);
+      if (copied < chunk.length) this.waiting.unshift(chunk.subarray(copied));
+      this.current = this.joined.subarray(0, atHand.length + copied);
+      if (this.current.length === size) this.joined = undefined;
     }
-    this.current = parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);
-    this.offset = 0;
     return true;
   }
 }
