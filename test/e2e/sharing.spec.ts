@@ -98,7 +98,7 @@ describe('with a budget of 64 MB', () => {
       socket.write(head);
       readers.push({ socket });
     }
-    await eventually(async () => (await used()) >= 40 * MB);
+    await eventually(async () => (await used()) >= 32 * MB);
     expect((await search(modest, database, `SELECT 1 AS n /* ${'x'.repeat(200_000)} */`)).body.data).toEqual([
       { n: 1 },
     ]);

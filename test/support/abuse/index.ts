@@ -1,10 +1,13 @@
 import { execFile } from 'node:child_process';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { peakMegabytes } from '../peak-memory';
 import type { Keep } from '../run-with-servers';
 import { abusesOf, runAbuses } from './abuses';
 import { downloadUrl, get, post, type Scene, startScene } from './scene';
+
+const HEAD_START_SECONDS = 1;
 
 export interface Timings {
   readonly probeMs: number[];
@@ -42,7 +45,8 @@ export async function underAbuse(keep: Keep, seconds = Number(process.env.ABUSE_
   const quietMegabytes = peakMegabytes(scene.service.pid);
 
   const stop = new AbortController();
-  const running = runAbuses(abuses, stop.signal);
-  const abused = await time(seconds).finally(() => stop.abort());
+  // The caller's process starts first, so that its own start is not timed under the load.
+  const running = sleep(HEAD_START_SECONDS * 1000).then(() => runAbuses(abuses, stop.signal));
+  const abused = await time(HEAD_START_SECONDS + seconds).finally(() => stop.abort());
   return { scene, quiet, abused, statuses: await running, quietMegabytes, megabytes: peakMegabytes(scene.service.pid) };
 }
