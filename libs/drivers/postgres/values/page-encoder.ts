@@ -167,7 +167,8 @@ export class PageEncoder {
       maxBytes + LAST_ROW_BYTES,
       16 * needed,
     );
-    const larger = Buffer.allocUnsafe(Math.ceil(Math.max(likely, 1.25 * needed)));
+    const size = Math.ceil(Math.max(likely, 1.25 * needed));
+    const larger = Buffer.allocUnsafe(size > LARGE_BYTES ? Math.max(size, MAPPED_BYTES) : size);
     this.output.copy(larger, 0, 0, at);
     this.outputView = viewOf(larger);
     return (this.output = larger);
