@@ -109,7 +109,7 @@ export class OpenQueries {
     const entry = this.remove(query);
     if (entry) {
       this.leavePlace(entry);
-      this.finished.set(query.id, query, { size: Math.min(bytes + 4096, this.finished.maxSize) });
+      this.finished.set(query.id, query, { size: Math.min(bytes, this.finished.maxSize) });
     } else if (!this.finished.has(query.id)) {
       query.task.end();
     }

@@ -53,6 +53,7 @@ export async function startScene(keep: Keep) {
   /** Each method registers one more connection, and gives its URL. */
   return {
     service,
+    apiRequests: api.requests,
     token: (subject: string, ...flags: string[]) => service.token('--ttl', '86400', '--subject', subject, ...flags),
     database: () => connect('postgres', postgres.configuration),
     files: (pattern = 't.csv') => connect('filesystem', { path: root, tables: [{ name: 't', pattern }] }),
