@@ -134,6 +134,21 @@ describe('with the default limits', () => {
   });
 });
 
+describe('with one open query', () => {
+  serviceWith({ CONNECTOR_MAX_OPEN_QUERIES: '1', CONNECTOR_QUEUE_TIMEOUT_SECONDS: '3' });
+
+  it('counts a page once while it is sent, and keeps its query from its own caller meanwhile', async () => {
+    const { next } = await search(greedy, database, 'SELECT * FROM wide');
+    const url = next.replace('pageSize=1', 'pageSize=10000');
+    expect(await stall(url, greedy.token).status).toBe(200);
+    expect(Math.round((await used()) / MB)).toBe(16);
+    expect((await search(greedy, database, ENDLESS)).status).toBe(429);
+
+    expect((await greedy.send('DELETE', url)).status).toBe(204);
+    expect(Math.round((await used()) / MB)).toBe(16);
+  });
+});
+
 describe('with two engines and two downloads', () => {
   serviceWith({ CONNECTOR_ENGINE_MAX_PROCESSES: '2', CONNECTOR_MAX_DOWNLOADS: '2' });
 

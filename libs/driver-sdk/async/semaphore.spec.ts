@@ -90,6 +90,16 @@ it('leaves a caller a task that is polled once a second', async () => {
   expect(states(tasks)).toEqual(['holds', 'busy']);
 });
 
+it("gives a slow reader longer before its own caller's new work, but not before another caller's", async () => {
+  const semaphore = new Semaphore({ size: 1, patience });
+  const tasks = [Object.assign(ask(semaphore, 'a').idle(), { graceFactor: 10 }), ask(semaphore, 'a')];
+  await pass(6000);
+  expect(states(tasks)).toEqual(['holds', 'busy']);
+  tasks.push(ask(semaphore, 'b'));
+  await pass(0);
+  expect(states(tasks)).toEqual(['gave way', 'busy', 'holds']);
+});
+
 it('takes from a greedy caller who is never idle, but only after a wait', async () => {
   const semaphore = new Semaphore({ size: 2, patience });
   const tasks = ['a', 'a', 'b'].map((caller) => ask(semaphore, caller));

@@ -169,7 +169,8 @@ export class Semaphore {
     if (holder === task || !holder.giveWay) return false;
     const graceMs = Math.min(GRACE_MS, 0.3 * (this.options.patience?.ms ?? Infinity));
     const lead = this.shares.lead(holder, task);
-    if (idleMs >= graceMs && (holder.caller === task.caller || lead > 0)) return true;
+    const isOwn = holder.caller === task.caller;
+    if (isOwn ? idleMs >= graceMs * (holder.graceFactor ?? 1) : idleMs >= graceMs && lead > 0) return true;
     // Otherwise a caller could keep everything by staying busy. Work in progress is the last to go.
     return lead > amount && waitedMs >= (holder.idleSince === undefined ? 2 : 0.5) * graceMs;
   }

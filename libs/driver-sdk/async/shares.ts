@@ -4,6 +4,8 @@ export interface Task {
   readonly connection: string;
   /** Since when the task has only been waiting for its caller, by `performance.now()`. Absent while it works. */
   readonly idleSince?: number;
+  /** How many times the usual pause it may take before it gives way to other work of its own caller. */
+  readonly graceFactor?: number;
   /** Ends the task, so that it releases all that it holds. A task without this method is never interrupted. */
   giveWay?(): void;
 }

@@ -12,14 +12,18 @@ const type = new ConnectionType(
 );
 
 let session;
+let source;
+let memory;
 beforeEach(() => {
   jest.useFakeTimers();
   const connection = { type: 't', configuration: {}, revealSecrets: () => ({ '/password': 'hunter2' }) };
+  source = new ManagedSource(type, connection, new Settings({}), undefined);
+  memory = new MemoryBudget(new Settings({}), { watch: () => undefined });
   session = new BackendSession(
-    new ManagedSource(type, connection, new Settings({}), undefined),
+    source,
     { signal: new AbortController().signal, task: { caller: 'a', connection: 'c' } },
     1000,
-    new MemoryBudget(new Settings({}), { watch: () => undefined }),
+    memory,
   );
 });
 afterEach(() => jest.useRealTimers());
@@ -43,8 +47,17 @@ it('never aborts the signal of a step that has ended', async () => {
 
 it('does not retry the next page of a cursor, which would skip rows', async () => {
   const work = jest.fn().mockRejectedValue(new DriverError('unreachable', 'Reset.', { retryable: true }));
-  await expect(session.step(work, { onCursor: true })).rejects.toThrow('Reset.');
+  await expect(session.step(work, { continues: 'cursor' })).rejects.toThrow('Reset.');
   expect(work).toHaveBeenCalledTimes(1);
+});
+
+it.each(['cursor', 'bookmark'])('does not refuse a read midway, from a %s, because others wait', async (continues) => {
+  const other = { caller: 'a', connection: 'c' };
+  source.slots.charge(other, 10);
+  setTimeout(memory.charge(other, 2 ** 30), 8000);
+  const step = session.step(async () => ({ rows: 1 }), { continues });
+  await jest.advanceTimersByTimeAsync(9000);
+  expect(await step).toEqual({ rows: 1 });
 });
 
 it("blanks a secret in a backend's failure, but does not confirm a caller's guess", async () => {

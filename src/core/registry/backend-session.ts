@@ -20,8 +20,11 @@ const CANCEL_GRACE_MS = 2000;
 export type Work<Result> = (source: Source, call: Call) => Promise<Result>;
 
 export interface StepOptions<Result> {
-  /** The next page of a cursor. It cannot be retried, and the cap on open queries stands in for a slot. */
-  readonly onCursor?: boolean;
+  /**
+   * A later page of an open query or a stream, whose place under the cap on open queries stands in for a slot. It waits
+   * for memory past the queue timeout, since a refusal would lose the whole read. A cursor's page cannot be retried.
+   */
+  readonly continues?: 'cursor' | 'bookmark';
   /** Receives the function that gives the slot back early, for a query that goes on under that cap. */
   readonly onSlot?: (release: () => void) => void;
   /** Finds a result the room that it needs beyond the step, while the step still has its slot. */
@@ -48,17 +51,18 @@ export class BackendSession {
   async step<Result extends object>(work: Work<Result>, options: StepOptions<Result> = {}): Promise<Result> {
     const { task, signal } = this.caller;
     const held: Release[] = [];
+    const isPatient = options.continues !== undefined;
     const metered: Work<Result> = (source, call) => {
-      const reserveMemory = (bytes: number) => this.memory.reserve({ task, signal: call.signal }, bytes);
+      const reserveMemory = (bytes: number) => this.memory.reserve({ task, signal: call.signal, isPatient }, bytes);
       return withMemoryScope({ ...call, task, reserveMemory }, (own) => work(source, own));
     };
     try {
-      if (!options.onCursor) {
+      if (!options.continues) {
         const slot = await this.source.slots.acquire(this.caller);
         held.push(slot);
         options.onSlot?.(slot);
       }
-      held.push(await this.memory.reserve(this.caller, UNMETERED_BYTES));
+      held.push(await this.memory.reserve({ task, signal, isPatient }, UNMETERED_BYTES));
       const result = await this.withinDeadline(metered, options);
       this.answered = true;
       this.keepWarnings((result as { warnings?: readonly Warning[] }).warnings ?? []);
@@ -103,7 +107,7 @@ export class BackendSession {
     this.caller.signal.addEventListener('abort', abort);
     if (this.caller.signal.aborted) abort();
 
-    const running = this.withRetries(work, controller.signal, options.onCursor ? [] : RETRY_DELAYS_MS);
+    const running = this.withRetries(work, controller.signal, options.continues === 'cursor' ? [] : RETRY_DELAYS_MS);
     try {
       return await Promise.race([running, givenUp]);
     } catch (error) {

@@ -1,9 +1,12 @@
 import type { Release, Task } from 'datalake-connector/driver-sdk';
 import { connectionBusy, type ServiceError } from '../errors';
 
+/** The network's buffers hold megabytes, so a slow but steady reader shows progress only every few seconds. */
+const GRACE_OF_A_READER = 10;
+
 /** A request or an open query, as the limits that callers share see it. It keeps what it holds until `end`. */
 export class CallerTask implements Task {
-  idleSince?: number;
+  protected pausedAt?: number;
   private held: Release[] | undefined = [];
 
   constructor(
@@ -11,6 +14,14 @@ export class CallerTask implements Task {
     readonly connection: string,
     private readonly interrupt: (reason: ServiceError) => void,
   ) {}
+
+  get idleSince(): number | undefined {
+    return this.pausedAt;
+  }
+
+  get graceFactor(): number {
+    return GRACE_OF_A_READER;
+  }
 
   giveWay(): void {
     const detail =
@@ -20,7 +31,7 @@ export class CallerTask implements Task {
 
   /** Says whether the task now only waits for its caller. */
   setIdle(isIdle: boolean): void {
-    this.idleSince = isIdle ? performance.now() : undefined;
+    this.pausedAt = isIdle ? performance.now() : undefined;
   }
 
   hold(release: Release): void {

@@ -1,7 +1,7 @@
 import type { Call, Column, Cursor, Progress, Release, RowPage } from 'datalake-connector/driver-sdk';
 import type { Connection } from '../../store/connections.repository';
 import type { CallSpec } from '../registry/connector-registry';
-import { CallerTask } from '../sharing/task';
+import type { QueryTask } from './query-task';
 
 /** The latest page that was asked for, on its way or ready. It is kept, so asking for it again works. */
 interface Latest {
@@ -22,7 +22,6 @@ export class OpenQuery {
   readers = 0;
   /** Present while the latest page is ready and more follows. */
   private cursor?: Cursor;
-  private releasePage?: Release;
   private readonly controller = new AbortController();
 
   constructor(
@@ -30,10 +29,8 @@ export class OpenQuery {
     readonly connection: Pick<Connection, 'id' | 'configurationVersion'>,
     /** For the records of later pages: a search's next URL does not repeat its text. */
     readonly subject: Pick<CallSpec, 'target' | 'activity'>,
-    readonly task: CallerTask,
-  ) {
-    task.hold(() => this.releasePage?.());
-  }
+    readonly task: QueryTask,
+  ) {}
 
   /** Aborts when the query is closed. */
   get signal(): AbortSignal {
@@ -49,11 +46,8 @@ export class OpenQuery {
   adopt({ columns, cursor }: RowPage, releasePage: Release): void {
     this.columns = columns;
     this.cursor = cursor;
-    this.releasePage?.();
-    this.releasePage = releasePage;
-    if (!this.signal.aborted) return;
-    releasePage();
-    void this.close();
+    this.task.keepPage(releasePage);
+    if (this.signal.aborted) void this.close();
   }
 
   /** Hands the cursor to the call that fetches the next page, which from then on must close it if it fails. */

@@ -7,9 +7,9 @@ import { MAX_PAGE_BYTES, type Paged, type PageRequest, PageTokens, type Paging }
 import type { StepOptions, Work } from '../registry/backend-session';
 import { ConnectorRegistry } from '../registry/connector-registry';
 import { bytesOf, MemoryBudget } from '../sharing/memory-budget';
-import { CallerTask } from '../sharing/task';
 import { OpenQueries } from './open-queries';
 import { closeQuietly, OpenQuery } from './open-query';
+import { QueryTask } from './query-task';
 import { type Bookmark, bookmarkAfter, type RowRead } from './row-read';
 
 export interface ServedRows {
@@ -81,9 +81,9 @@ export class RowPager {
       return { columns, rows, pending: true, progress, nextToken: paging.seal({ query: query.id, index }) };
     }
     if (!page.cursor) this.queries.finish(query, bytesOf(page));
-    // The query may move on or end while the reader is still taking this page.
     const { task } = read.spec.requester;
-    task.hold(this.memory.charge(task, page.rows.ndjson.length));
+    const bytes = page.rows.ndjson.length;
+    query.task.sendPage(task, bytes, () => this.memory.charge(task, bytes));
     const next = page.cursor ? { query: query.id, index: index + 1 } : bookmarkAfter(page, bookmark);
     return { columns: page.columns, rows: page.rows, warnings: page.warnings, nextToken: paging.seal(next) };
   }
@@ -105,7 +105,7 @@ export class RowPager {
     const { target, activity } = read.spec;
     const later = { target, activity: activity && continued(activity) };
     const giveWay = (reason: Error): void => void this.queries.close(query, reason);
-    const task = new CallerTask(read.spec.requester.caller.subject, read.connection.id, giveWay);
+    const task = new QueryTask(read.spec.requester.caller.subject, read.connection.id, giveWay);
     const query: OpenQuery = new OpenQuery(this.queries.newId(), read.connection, later, task);
     this.fetch(
       from ? { ...read, spec: { ...read.spec, ...later } } : read,
@@ -124,12 +124,13 @@ export class RowPager {
     if (query?.latest?.index === index) return query;
     const cursor = query?.latest?.index === index - 1 ? query.takeCursor() : undefined;
     if (!query || !cursor) throw gone();
+    query.task.dropPage();
     this.fetch(
       read,
       query,
       index,
       (_source, call) => cursor.next(limits, query.watching(call)),
-      { onCursor: true },
+      { continues: 'cursor' },
       cursor,
     );
     return query;

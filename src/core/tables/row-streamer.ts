@@ -45,8 +45,11 @@ export class RowStreamer {
       const options = { keep, discard: (late: RowPage): void => void closeQuietly(late.cursor) };
       const fetch = (cursor?: Cursor, from?: Bookmark): Promise<RowPage> =>
         cursor
-          ? session.step((_source, call) => cursor.next(LIMITS, call), { ...options, onCursor: true })
-          : session.step((source, call) => read.fetch(source, LIMITS, from, call), options);
+          ? session.step((_source, call) => cursor.next(LIMITS, call), { ...options, continues: 'cursor' })
+          : session.step((source, call) => read.fetch(source, LIMITS, from, call), {
+              ...options,
+              continues: from && 'bookmark',
+            });
 
       try {
         do {

@@ -141,7 +141,8 @@ export class PageEncoder {
   /** The most memory that the page takes while it adds a row of this size: a buffer that grows is held twice. */
   memoryWith(rowBytes: number): number {
     const elements = this.hasParts ? Math.min(MEMORY_OF_PARTS * rowBytes, MAX_MEMORY_OF_PARTS) : 0;
-    return 2 * this.length + COPIES_OF_A_ROW * rowBytes + elements;
+    const mustGrow = this.length + rowBytes + this.overhead > this.output.length;
+    return (mustGrow ? 2 : 1) * this.length + COPIES_OF_A_ROW * rowBytes + elements;
   }
 
   /** The text of every field of the row added last. */
