@@ -27,6 +27,8 @@ export async function within<T>({ name, size }: Limit, claimant: Claimant, work:
   queues.set(name, queue);
   try {
     return await queue.use(claimant, work);
+  } catch (error) {
+    throw error === claimant.signal?.reason ? new Error('The call was cancelled.') : error;
   } finally {
     if (queue.isUnused && queues.get(name) === queue) queues.delete(name);
   }
