@@ -131,6 +131,15 @@ it("refuses one of two tasks that each wait for the other's share, so that the o
   expect(states(tasks)).toEqual(['holds', 'busy']);
 });
 
+it("lets one large request displace another caller's idle work, however much it holds by then", async () => {
+  const semaphore = new Semaphore({ size: 100, patience });
+  const tasks = [ask(semaphore, 'a', { amount: 30 }).idle(), ask(semaphore, 'b', { amount: 60 })];
+  await pass(2000);
+  tasks[1].more(20);
+  await pass(0);
+  expect(states(tasks)).toEqual(['gave way', 'holds']);
+});
+
 it('lets a patient claim wait on, until its signal aborts', async () => {
   const semaphore = new Semaphore({ size: 1, patience });
   const caller = new AbortController();

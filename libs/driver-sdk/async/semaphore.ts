@@ -104,14 +104,19 @@ export class Semaphore {
   }
 
   private admit(): void {
-    const { shares } = this;
-    // Among equals, the task that is furthest along goes first, since it frees the most by finishing.
-    this.claims.sort((a, b) => shares.lead(a.task, b.task) || shares.ofTask(b.task) - shares.ofTask(a.task));
+    this.claims.sort((a, b) => this.compare(a.task, b.task));
     let promised = 0;
     for (const claim of this.claims) {
       if (this.fits(claim.task, claim.amount, promised)) claim.settle(this.charge(claim.task, claim.amount));
       else promised += claim.amount;
     }
+  }
+
+  /** A task is not held back by what it holds itself: the one that is furthest along frees the most by finishing. */
+  private compare(a: Task, b: Task): number {
+    const { shares } = this;
+    const progress = shares.ofTask(b) - shares.ofTask(a);
+    return a.caller === b.caller ? shares.lead(a, b) || progress : shares.lead(a, b) + progress;
   }
 
   /** Runs on a timer while claims wait, since tasks become idle without notice. */
@@ -170,7 +175,9 @@ export class Semaphore {
     const graceMs = Math.min(GRACE_MS, 0.3 * (this.options.patience?.ms ?? Infinity));
     const lead = this.shares.lead(holder, task);
     const isOwn = holder.caller === task.caller;
-    if (isOwn ? idleMs >= graceMs * (holder.graceFactor ?? 1) : idleMs >= graceMs && lead > 0) return true;
+    // One large request does not make its caller the greedy one.
+    const holdsMore = lead + this.shares.ofTask(task) > 0;
+    if (isOwn ? idleMs >= graceMs * (holder.graceFactor ?? 1) : idleMs >= graceMs && holdsMore) return true;
     // Otherwise a caller could keep everything by staying busy. Work in progress is the last to go.
     return lead > amount && waitedMs >= (holder.idleSince === undefined ? 2 : 0.5) * graceMs;
   }
