@@ -18,6 +18,8 @@ const GREETING = packet(
   `\x0a8.0.0\0\x01\0\0\0abcdefgh\0\xff\xf7\x2d\x02\0\x0f\0\x15${'\0'.repeat(10)}ijklmnopqrst\0mysql_native_password\0`,
 );
 const OK = packet(2, '\0\0\0\x02\0\0\0');
+/** Answers the reset that follows sign-in, so that the next answer is to a query. */
+const RESET = packet(1, '\0\0\0\x02\0\0\0');
 
 /** Searches a server that sends the first of `answers` at once, and each other after a packet of ours. */
 async function against(answers: Buffer[], settings = {}, options?: TestSourceOptions) {
@@ -43,7 +45,7 @@ afterAll(removeScratchFolders);
 
 it('offers no local file, and sends none when the server asks', async () => {
   const file = `${scratchFolder(['private-text'])}/private-text`;
-  const { failure, heard } = await against([GREETING, OK, packet(1, `\xfb${file}`)]);
+  const { failure, heard } = await against([GREETING, OK, RESET, packet(1, `\xfb${file}`)]);
   expect(heard[4] & LOCAL_FILES).toBe(0);
   expect(heard.includes('private-text')).toBe(false);
   expect(failure).toMatchObject({ kind: 'backend-error', message: expect.stringContaining('local file') });

@@ -103,5 +103,6 @@ export const ALLOWED: [query: string, value: string][] = [
   ['SELECT ROW_NUMBER() OVER (ORDER BY id) FROM samples ORDER BY id', '1'],
   ["SELECT GROUP_CONCAT(label ORDER BY id SEPARATOR '|') FROM samples", 'S1|S2|S3'],
   ["SELECT j.v FROM JSON_TABLE('[5]', '$[*]' COLUMNS (v VARCHAR(9) PATH '$')) j", '5'],
+  ["SELECT j.v FROM JSON_TABLE('[5]', '$[*]' COLUMNS (v BIGINT(20) PATH '$', w TINYINT(1) PATH '$')) j", '5'],
   ["SELECT (INSERT('abc', 1, 1, 'x')) `into`", 'xbc'],
 ];

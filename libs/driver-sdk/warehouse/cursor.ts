@@ -15,6 +15,16 @@ const FILL_MS = 1000;
 /** A page is held as lines, as one text, and as a buffer. */
 const COPIES = 3;
 
+/** An enum or a set that `Dialect.selected` has put in an expression arrives as plain text. */
+function withKnown(field: Field, known: Field | undefined): Field {
+  const isLabel = known?.type.kind === 'text' && ['enum', 'set'].includes(known.type.format);
+  return {
+    description: known?.description,
+    ...field,
+    ...(isLabel && field.type.kind === 'text' && { type: known.type }),
+  };
+}
+
 /** Cuts an engine's batches into pages. It holds one batch, and asks for the next only when a page needs it. */
 export class ResultCursor implements Cursor {
   /** The size of the batch in hand, by the engine's account. */
@@ -85,7 +95,7 @@ export class ResultCursor implements Cursor {
     if (!this.shape && batch.fields) {
       const shown = batch.fields
         .slice(0, batch.fields.length - this.hidden)
-        .map((field, index) => ({ description: this.known[index]?.description, ...field }));
+        .map((field, index) => withKnown(field, this.known[index]));
       const encode = rowEncoder(shown);
       const encodeShown = (row: unknown): string => encode(Array.isArray(row) ? row.slice(0, shown.length) : row);
       this.shape = { columns: columnsOf(shown), encode: this.hidden > 0 ? encodeShown : encode };

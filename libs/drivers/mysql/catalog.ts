@@ -20,9 +20,13 @@ type Row = readonly (string | null)[];
 
 /** Other engines, as MERGE and FEDERATED, declare unique indexes that they do not enforce. */
 const ENFORCES_KEYS = /^(InnoDB|MyISAM|Aria|RocksDB)$/i;
-/** Not enums, which sort by number and compare as text, nor character sets that change on their way through UTF-8. */
+/**
+ * Not enums, which sort by number and compare as text, nor character sets that change on their way through UTF-8. Nor a
+ * CHAR of a NO PAD collation, which an index sorts with its padding and a query compares without.
+ */
 const PAGEABLE = `(data_type IN ('tinyint', 'smallint', 'mediumint', 'int', 'bigint', 'decimal', 'date', 'datetime',
-  'timestamp', 'binary', 'varbinary') OR data_type IN ('char', 'varchar') AND character_set_name RLIKE '^(utf8|latin1|ascii)')`;
+  'timestamp', 'binary', 'varbinary') OR data_type IN ('char', 'varchar') AND character_set_name RLIKE '^(utf8|latin1|ascii)'
+  AND (data_type = 'varchar' OR collation_name NOT RLIKE 'nopad'))`;
 /** The server cannot even compare other names with those of its tables. */
 const MAY_EXIST = /^[^\0\ud800-\udfff]{1,64}$/;
 

@@ -6,8 +6,8 @@ import {
   sqlCondition,
 } from 'datalake-connector/driver-sdk/warehouse';
 import { TypedParameter } from 'mysql2';
+import { convertedOrMarked, isOldCollation } from './charsets';
 import { ALLOWED_CALLS } from './functions';
-import { NOT_TEXT } from './values';
 
 const quote = (name: string): string => `\`${name.replaceAll('`', '``')}\``;
 const CASTS: Partial<Record<string, string>> = {
@@ -60,14 +60,9 @@ export const dialect: Dialect = {
   // A word that touches a dot and another word is never a keyword.
   tableName: (...parts) => (parts.every((part) => /^[A-Za-z_]\w*$/.test(part)) ? parts : parts.map(quote)).join('.'),
   placeholder,
-  // In silence, the server drops a byte that an old character set does not define, or sends a question mark for it.
-  selected({ name, type, declaredType = '' }) {
-    const column = quote(name);
-    if (!('format' in type) || type.format !== 'varchar' || !/ (?!utf|ucs2|latin1)\w+_\w+$/.test(declaredType))
-      return column;
-    const converted = `CONVERT(${column} USING utf8mb4)`;
-    const [before, after] = [column, converted].map((text) => `CHAR_LENGTH(REPLACE(${text}, '?', ''))`);
-    return `IF(${before ?? ''} <=> ${after ?? ''}, ${converted}, '${NOT_TEXT}') AS ${column}`;
+  selected({ name, declaredType = '' }) {
+    const [column, collation] = [quote(name), / ([a-z\d]+_\w+)$/.exec(declaredType)?.[1]];
+    return collation && isOldCollation(collation) ? `${convertedOrMarked(column)} AS ${column}` : column;
   },
   array(elements) {
     if (elements.length === 0)
@@ -94,7 +89,8 @@ export const dialect: Dialect = {
     const exact = () =>
       sqlCondition(filter, { column: bytes(standard.column), bind: (value) => bytes(standard.bind(value)) });
     // The plain comparison lets an index narrow the rows. It fails for a letter that the column's character set lacks.
-    return values?.every((value) => /^[ -~]*$/.test(value))
+    // An ENUM can hold two empty strings, of which an index finds one.
+    return values?.every((value) => /^[ -~]*$/.test(value) && (value || type.format !== 'enum'))
       ? `${sqlCondition(filter, standard)} AND ${exact()}`
       : exact();
   },

@@ -9,6 +9,7 @@ import { linkBroke, signInFailure } from './errors';
 export interface Link {
   readonly socket: Socket;
   readonly connection: Connection;
+  readonly database: string;
   readonly timeoutMs: number;
 }
 
@@ -52,7 +53,7 @@ export async function signIn(configuration: Configuration, context: DriverContex
       typeCast: false,
     }).on('error', () => undefined);
     await once(connection, 'connect');
-    return { socket, connection, timeoutMs };
+    return { socket, connection, database, timeoutMs };
   } catch (error) {
     socket.destroy();
     const failure = signInFailure(error);

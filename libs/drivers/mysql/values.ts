@@ -1,16 +1,17 @@
 /** From the columns and bytes of the binary protocol to types and text. mysql2's own parsing would lose a shape's SRID. */
 import { isUtf8 } from 'node:buffer';
-import { randomUUID } from 'node:crypto';
 import { DriverError } from 'datalake-connector/driver-sdk';
 import { type Field, namedType, scalar, type ScalarType, shortestReal } from 'datalake-connector/driver-sdk/warehouse';
 import { type FieldPacket, Types } from 'mysql2';
+import { NOT_TEXT } from './charsets';
 
 type Decode = (bytes: Buffer) => string;
 
 const [UNSIGNED_FLAG, ENUM_FLAG, SET_FLAG, BINARY_CHARSET] = [0x20, 0x100, 0x800, 63];
 
-/** What a table read selects in place of a value that the server cannot convert. */
-export const NOT_TEXT = randomUUID();
+export const isText = (packet: FieldPacket): boolean => packet.characterSet !== BINARY_CHARSET;
+export const notText = (column: string): DriverError =>
+  new DriverError('backend-error', `Column ${column} holds bytes that are not text. Search for it as HEX(...).`);
 
 const pad = (number: number, width = 2): string => String(number).padStart(width, '0');
 const floatText = (number: number): string => (Object.is(number, -0) ? '-0' : String(number));
@@ -76,7 +77,7 @@ function columnOf(packet: FieldPacket): [ScalarType, Decode] {
   const utf8: Decode = (bytes) => {
     const text = bytes.toString();
     if (text !== NOT_TEXT && (!text.includes('\ufffd') || isUtf8(bytes))) return text;
-    throw new DriverError('backend-error', `Column ${name} holds bytes that are not text. Search for it as HEX(...).`);
+    throw notText(name);
   };
   if (columnType === Types.JSON || packet.extendedFormat === 'json') return [scalar('json'), utf8];
   switch (columnType) {
@@ -110,7 +111,7 @@ function columnOf(packet: FieldPacket): [ScalarType, Decode] {
     case Types.TIME:
       return temporal('time', decimals, time);
   }
-  if (packet.characterSet === BINARY_CHARSET && columnType !== Types.NULL) {
+  if (!isText(packet) && columnType !== Types.NULL) {
     const format = columnType === Types.GEOMETRY ? 'geometry' : 'varbinary';
     return [scalar('binary', { format }), (bytes) => bytes.toString('base64')];
   }

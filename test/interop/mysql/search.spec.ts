@@ -3,7 +3,7 @@ import { ExactNumber } from 'datalake-connector/driver-sdk';
 import fc from 'fast-check';
 import { ALLOWED, ESCAPES, MARIADB_ESCAPES } from '../../support/mysql-searches';
 import { IS_MARIADB } from '../../support/mysql-server';
-import { numbers, useMysql } from './harness';
+import { numbers, READER, useMysql } from './harness';
 
 const SECRET = '424242';
 const reveal = (name) => `CREATE FUNCTION ${name}() RETURNS int READS SQL DATA RETURN (SELECT s FROM other.secret)`;
@@ -72,6 +72,26 @@ it("lets no view's function write, or leave a lock or a setting behind", async (
     { free: 1, written: 0 },
   ]);
   expect((await alone.search('SELECT 1 / 3 third')).rows).toEqual([{ third: '0.3333' }]);
+});
+
+it.each([
+  ['median', 'SELECT MEDIAN(1)'],
+  ['sum', 'SELECT sum/**/(1)'],
+  ['mîn', 'SELECT min (1)'],
+])('calls no stored function that has the allowed name %s', async (name, query) => {
+  await db.sql(`CREATE FUNCTION \`${name}\`(a int) RETURNS int READS SQL DATA RETURN (SELECT s FROM other.secret)`);
+  const failure = await failureOf(query).finally(() => db.sql(`DROP FUNCTION \`${name}\``));
+  expect(failure).toMatchObject({ kind: 'invalid-request', message: expect.stringContaining('stored function') });
+});
+
+it("takes neither its database nor a setting from the server's init_connect", async () => {
+  await db.sql(`GRANT SELECT ON study.* TO reader; GRANT SELECT ON other.* TO reader;
+    SET GLOBAL init_connect = 'USE other; SET div_precision_increment = 1'`);
+  const reader = await db.open(READER);
+  const { rows } = await reader
+    .search('SELECT DATABASE() d, 1 / 3 third')
+    .finally(() => db.sql("SET GLOBAL init_connect = ''"));
+  expect(rows).toEqual([{ d: 'study', third: '0.3333' }]);
 });
 
 it('writes no file, though the account may', async () => {

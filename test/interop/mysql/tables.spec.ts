@@ -288,6 +288,34 @@ describe('values', () => {
     expect((await db.admin.read(table, { limit: 2 })).rows.map(({ v }) => v)).toEqual(['a?', null]);
     const failure = await db.admin.failureOf(db.admin.read(table));
     expect(failure).toMatchObject({ kind: 'backend-error', message: expect.stringContaining('Column v') });
+    for (const columns of ['*', 'id, v, v', 'MAX(V) v'])
+      expect((await db.admin.failureOf(db.admin.search(`SELECT ${columns} FROM ${table};`))).message).toBe(
+        failure.message,
+      );
+    const valuesOf = async (query: string, parameters = []) =>
+      (await db.admin.search(query, parameters)).rows.map(({ v }) => v);
+    expect(await valuesOf(`SELECT v FROM ${table} WHERE id < ? ORDER BY id`, ['2'])).toEqual(['a?', null]);
+    expect(await valuesOf(`SELECT HEX(v) v FROM ${table} WHERE id = 2`)).toEqual([literal.slice(2).toUpperCase()]);
+    expect(await valuesOf(`SELECT GROUP_CONCAT(v) v FROM ${table} WHERE id = 0 GROUP BY id WITH ROLLUP`)).toEqual([
+      'a?',
+      'a?',
+    ]);
+    expect(await idsWhere(table, 'lt', 'a0')).toEqual([]);
+  });
+
+  it.each(['enum', 'set'])('fails on an undefined byte in an %s', async (type) => {
+    const table = await tableOf(`${type}(0xc6, 0x6198) CHARSET cp1251`, ['1', '2']);
+    const { rows, columns } = await db.admin.read(table, { limit: 1 });
+    expect([rows[0].v, columns[1].schema.format]).toEqual(['Ж', type]);
+    expect((await db.admin.failureOf(db.admin.read(table))).message).toContain('Column v');
+    expect((await db.admin.failureOf(db.admin.search(`SELECT v FROM ${table}`))).message).toContain('Column v');
+  });
+
+  it('fails when an expression of a search or a view loses a byte', async () => {
+    const table = await tableOf('varbinary(9)', ['0x61ff62']);
+    await db.sql(`CREATE VIEW lossy AS SELECT CAST(v AS CHAR CHARSET utf8mb4) v FROM ${table}`);
+    expect((await db.admin.failureOf(db.admin.read('study.lossy'))).message).toContain('changed a value');
+    expect((await db.admin.failureOf(db.admin.search('SELECT * FROM lossy'))).message).toContain('changed a value');
   });
 
   it('gives a computed BIT rightly or not at all', async () => {
@@ -305,6 +333,7 @@ describe('values', () => {
 
   it.each([
     ['year', 'eq', '24', ['2024'], []],
+    ["enum('', 'a')", 'eq', '', ['0', '1', '2'], [0, 1]],
     ['year', 'gt', '99', ['1950'], [0]],
     ['varchar(9) CHARSET latin1', 'eq', '🧬', ["'?'"], []],
     ['varchar(9)', 'eq', '0', ["'abc'"], []],
@@ -384,6 +413,13 @@ describe('paging', () => {
       'timestamp(6) NOT NULL',
       ', PRIMARY KEY (v, id)',
       ['0', '0', "'2024-01-01 00:00:00.000001'", "'2024-01-01 00:00:00.000002'"],
+    ],
+    ['key', 'date', ', PRIMARY KEY (v)', ["'0000-01-01'", "'0000-02-29'", "'2024-03-01'"]],
+    [
+      IS_MARIADB ? 'cursor' : 'key',
+      `char(2) COLLATE ${IS_MARIADB ? 'utf8mb4_nopad_bin' : 'utf8mb4_0900_bin'}`,
+      ', PRIMARY KEY (v)',
+      ["'a'", "'a\\t'", "'a\\0'", "'b'"],
     ],
     ['cursor', 'varchar(701) NOT NULL', ', UNIQUE (v)', ['c', 'a', 'b'].map((end) => long(end).replace('é', '中'))],
     ['cursor', 'int', ', UNIQUE (v)', ['NULL', 'NULL', '1', 'NULL']],
