@@ -117,6 +117,12 @@ describe('with the default limits', () => {
     expect(await search(greedy, database, query)).toMatchObject({ status: 422, code: 'value-too-large' });
   });
 
+  it('counts the parsed form of a long query', async () => {
+    const answer = search(greedy, database, `SELECT 1 IN (${'0,'.repeat(50_000)}1) AS found FROM pg_sleep(2)`);
+    await eventually(async () => (await used()) > 16 * MB);
+    expect((await answer).body.data).toEqual([{ found: true }]);
+  });
+
   it('counts the bytes of a row from a file table, not its characters', async () => {
     expect((await search(greedy, files, "SELECT repeat('語', 23000000)")).code).toBe('value-too-large');
   });

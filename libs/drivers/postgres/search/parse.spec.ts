@@ -67,3 +67,16 @@ it('refuses a query too long to parse, and more parameters than can be bound', a
   await expect(parseQuery(`SELECT '${'é'.repeat(140_000)}'`, 0)).rejects.toThrow('longer than 256 KiB');
   await expect(parseQuery('SELECT $40000', 40_000)).rejects.toThrow('at most 32767 parameters');
 });
+
+it('lets other work run between long queries that arrive together', async () => {
+  await parseQuery('SELECT 1', 0);
+  const order = [];
+  const parseLong = async () => {
+    await parseQuery(`SELECT 1 IN (${'0,'.repeat(5000)}1)`, 0);
+    order.push('parsed');
+    await new Promise(setImmediate);
+    order.push('other');
+  };
+  await Promise.all([parseLong(), parseLong(), parseLong()]);
+  expect(order.indexOf('other')).toBeLessThan(order.lastIndexOf('parsed'));
+});

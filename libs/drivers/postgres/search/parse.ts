@@ -1,3 +1,4 @@
+import { waitForTurn } from 'datalake-connector/driver-sdk/internal';
 import { hasSqlDetails, type Node, parse, type ParseResult, scan, type ScanToken } from 'libpg-query';
 import { refusal } from '../errors';
 import { inspect, type References } from './inspect';
@@ -17,6 +18,9 @@ const MAX_PARAMETERS = 32_767;
 
 /** Parsing blocks the process, and the parser's memory never shrinks: a megabyte of SQL costs seconds and 700 MB. */
 export const MAX_QUERY_KIB = 256;
+
+/** A longer text waits for a turn before each pass, or a burst of them would all be parsed in one round of the event loop. */
+const SHORT_QUERY_LENGTH = 8 * 1024;
 
 const counted = (count: number): string => `${count} parameter${count === 1 ? '' : 's'}`;
 
@@ -58,6 +62,7 @@ export async function parseStatement(query: QueryText): Promise<ParsedQuery> {
 }
 
 async function parseText(query: QueryText): Promise<ParseResult> {
+  if (query.sql.length > SHORT_QUERY_LENGTH) await waitForTurn(undefined);
   try {
     return await parse(query.sql);
   } catch (error) {
@@ -69,6 +74,7 @@ async function parseText(query: QueryText): Promise<ParseResult> {
 
 export async function scanTokens(query: QueryText): Promise<ScanToken[]> {
   if (query.sql === '') return [];
+  if (query.sql.length > SHORT_QUERY_LENGTH) await waitForTurn(undefined);
   // The scanner's answer is not valid JSON if a token holds a control character. A space is as long.
   const scanned = await scan(query.sql.replace(/[^\n\r -\uffff]/g, ' ')).catch(() => undefined);
   return scanned ? scanned.tokens : reportBadToken(query);

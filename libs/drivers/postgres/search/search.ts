@@ -1,4 +1,10 @@
-import { type Call, type CursorPage, distinctNames, type SearchRequest } from 'datalake-connector/driver-sdk';
+import {
+  type Call,
+  type CursorPage,
+  distinctNames,
+  MemoryMeter,
+  type SearchRequest,
+} from 'datalake-connector/driver-sdk';
 import type { FieldDef } from 'pg';
 import { outlineQuery } from '../data-connect/outline';
 import { labelColumns } from '../data-connect/semantic-types';
@@ -18,7 +24,7 @@ import { inTransaction, type Transaction } from '../wire/transaction';
 import { qualifyTables, refuseOtherSchemas } from './confine';
 import { describeQuery } from './describe';
 import { vetFunctions } from './functions';
-import { parseQuery, parseStatement } from './parse';
+import { MAX_QUERY_KIB, parseQuery, parseStatement } from './parse';
 import type { QueryText } from './query-text';
 import { blamingTables, relationsOf } from './tables-read';
 import { revealAnonymousRows, wrap } from './wrap';
@@ -27,9 +33,14 @@ const COMMENTS = `
   SELECT col_description(relation, number) AS description
   FROM unnest($1::oid[], $2::int[]) WITH ORDINALITY AS field (relation, number, place) ORDER BY place`;
 
+/** A list of short constants takes this much as tokens and trees, which are kept until the first page. */
+const MEMORY_A_CHARACTER = 200;
+
 export async function search(database: Database, request: SearchRequest, call: Call): Promise<CursorPage> {
   const { pool, schemas } = database;
   const { parameters } = request;
+  const length = Math.min(request.query.length, MAX_QUERY_KIB * 1024);
+  await new MemoryMeter(call).cover(MEMORY_A_CHARACTER * length);
   const outline = request.dialect === 'data-connect' ? await outlineQuery(request.query, parameters) : undefined;
   const written = outline?.parsed ?? (await parseQuery(request.query, parameters.length));
   if (schemas) refuseOtherSchemas(written, schemas);
