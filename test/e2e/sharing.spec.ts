@@ -69,8 +69,11 @@ describe('with a budget of 64 MB', () => {
   serviceWith({ CONNECTOR_MEMORY_BUDGET_MB: '64', CONNECTOR_QUEUE_TIMEOUT_SECONDS: '2' });
 
   it('counts pages that nobody reads, and cuts their readers off when others need the room', async () => {
-    expect(await stall(largePage(), greedy.token).status).toBe(200);
-    expect(await used()).toBeGreaterThan(16 * MB);
+    // Two pages leave no room for a third.
+    for (const pages of [1, 2]) {
+      expect(await stall(largePage(), greedy.token).status).toBe(200);
+      expect(await used()).toBeGreaterThan(pages * 16 * MB);
+    }
     const statuses = await Promise.all(Array.from({ length: 12 }, () => stall(largePage(), greedy.token).status));
     expect(statuses.filter((status) => ![200, 429].includes(status))).toEqual([]);
     expect(await used()).toBeLessThanOrEqual(64 * MB);
