@@ -3,8 +3,8 @@ import type { Socket } from 'node:net';
 import { postponeTurns } from 'datalake-connector/driver-sdk/internal';
 
 const MAX_PIPELINED = 100;
-const MAX_DEFERRED_MS = 100;
-const STARTS_A_ROUND = 8;
+const MAX_DEFERRED_MS = 1000;
+const STARTS_A_ROUND = 2;
 const PROBES = new Set(['/livez', '/readyz']);
 
 /**

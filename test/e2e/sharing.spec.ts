@@ -65,8 +65,8 @@ function stall(url, token?, times?) {
 const brokenAnswers = async () =>
   [...(await scrape(modest))].reduce((sum, [name, count]) => sum + (name.includes('broken') ? count : 0), 0);
 
-describe('with a budget of 64 MB', () => {
-  serviceWith({ CONNECTOR_MEMORY_BUDGET_MB: '64', CONNECTOR_QUEUE_TIMEOUT_SECONDS: '2' });
+describe('with a budget of 96 MB', () => {
+  serviceWith({ CONNECTOR_MEMORY_BUDGET_MB: '96', CONNECTOR_QUEUE_TIMEOUT_SECONDS: '2' });
 
   it('counts pages that nobody reads, and cuts their readers off when others need the room', async () => {
     // Two pages leave no room for a third.
@@ -76,13 +76,13 @@ describe('with a budget of 64 MB', () => {
     }
     const statuses = await Promise.all(Array.from({ length: 12 }, () => stall(largePage(), greedy.token).status));
     expect(statuses.filter((status) => ![200, 429].includes(status))).toEqual([]);
-    expect(await used()).toBeLessThanOrEqual(64 * MB);
+    expect(await used()).toBeLessThanOrEqual(56 * MB);
 
     expect(await modest.rows(modest.get(largePage()))).toHaveLength(10_000);
     await eventually(async () => (await brokenAnswers()) > 0);
   });
 
-  it('serves a row that is larger than the budget, when it is alone', async () => {
+  it('serves a row that needs more than the budget, when it is alone', async () => {
     const { body } = await search(greedy, database, "SELECT repeat('x', 40000000) AS v");
     expect(body.data[0].v).toHaveLength(40_000_000);
   });
@@ -105,7 +105,7 @@ describe('with a budget of 64 MB', () => {
     expect((await search(modest, database, `SELECT 1 AS n /* ${'x'.repeat(200_000)} */`)).body.data).toEqual([
       { n: 1 },
     ]);
-    expect(await used()).toBeLessThanOrEqual(64 * MB);
+    expect(await used()).toBeLessThanOrEqual(56 * MB);
   });
 });
 

@@ -4,7 +4,7 @@ import type { Task } from './shares';
 export const TURN_MS = 2;
 export const TURN_BYTES = 256 * 1024;
 /** However urgent other work is, a turn is given this often. */
-const MAX_POSTPONED_MS = 20;
+const MAX_POSTPONED_MS = 250;
 
 /** For each caller and connection, in the order in which they are next. */
 const waiting = new Map<string, (() => void)[]>();

@@ -27,9 +27,9 @@ export class MemoryBudget {
     const detail =
       `The connector's memory budget of ${memoryBytes / 2 ** 20} MB, its CONNECTOR_MEMORY_BUDGET_MB, is in use. ` +
       'Try again shortly, or ask for smaller pages.';
-    // A third is left for memory that is let go but not yet collected, and a sixteenth is kept for small requests.
-    const usable = (memoryBytes * 2) / 3;
-    this.sharedBytes = usable - memoryBytes / 16;
+    // Half is left for memory that is let go but not yet given back, and a little is kept for small requests.
+    const usable = memoryBytes / 2;
+    this.sharedBytes = usable - memoryBytes / 32;
     const small = memoryBytes / 64;
     this.semaphore = new Semaphore({
       size: this.sharedBytes,
