@@ -103,9 +103,12 @@ export class EnginePool {
       this.waiting.delete(waiter);
       this.events.emit('change');
     }
-    const idle = [...this.idle.keys()];
-    const process =
-      idle.findLast((one) => this.lastConnection.get(one) === task.connection) ?? (idle.at(-1) as EngineProcess);
+    // The one that this connection used last is the likeliest to have its tables open.
+    const process = [...this.idle.keys()].reduce((best, later) =>
+      this.lastConnection.get(best) === task.connection && this.lastConnection.get(later) !== task.connection
+        ? best
+        : later,
+    );
     this.wake(process);
     this.lastConnection.set(process, task.connection);
     return process;
