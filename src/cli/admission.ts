@@ -4,6 +4,8 @@ import { postponeTurns } from 'datalake-connector/driver-sdk/internal';
 
 const MAX_PIPELINED = 100;
 const MAX_DEFERRED_MS = 1000;
+/** Rounds in a row that each accepted a connection. */
+const BURST_ROUNDS = 3;
 const STARTS_A_ROUND = 2;
 const PROBES = new Set(['/livez', '/readyz']);
 
@@ -11,7 +13,7 @@ const PROBES = new Set(['/livez', '/readyz']);
  * Decides when a request starts.
  *
  * Node accepts one connection in each round of the event loop. If every round also began a request, a probe would wait
- * behind a burst of connections for seconds. So accepting comes first, and the new connections' requests follow.
+ * behind a burst of connections for seconds. So in a burst accepting comes first, and the requests follow.
  *
  * Node would also run pipelined requests all at once, and keep their answers where no limit and no timeout sees them.
  */
@@ -20,19 +22,23 @@ export class Admission {
   private readonly pipelined = new WeakMap<Socket, number>();
   private readonly deferred: { readonly since: number; readonly serve: () => void }[] = [];
   private isAccepting = false;
+  private acceptingRounds = 0;
+  private isWatching = false;
 
   constructor(server: Server) {
     server.on('connection', (socket: Socket) => {
       this.newSockets.add(socket);
       this.isAccepting = true;
       postponeTurns();
+      if (!this.isWatching) setImmediate(() => this.endRound());
+      this.isWatching = true;
     });
   }
 
   admit({ socket, url = '' }: IncomingMessage, response: ServerResponse, serve: () => void): void {
-    if (this.newSockets.delete(socket) && !PROBES.has(url)) {
-      const request = { since: performance.now(), serve: () => socket.destroyed || serve() };
-      if (this.deferred.push(request) === 1) setImmediate(() => this.startDeferred());
+    const isBurst = this.acceptingRounds >= BURST_ROUNDS || this.deferred.length > 0;
+    if (this.newSockets.delete(socket) && isBurst && !PROBES.has(url)) {
+      this.deferred.push({ since: performance.now(), serve: () => socket.destroyed || serve() });
     } else if (response.socket) {
       serve();
     } else if (this.countPipelined(socket, 1) > MAX_PIPELINED) {
@@ -45,11 +51,13 @@ export class Admission {
     }
   }
 
-  private startDeferred(): void {
+  private endRound(): void {
     const isOverdue = performance.now() - (this.deferred[0]?.since ?? 0) >= MAX_DEFERRED_MS;
     const starting = this.deferred.splice(0, this.isAccepting ? Number(isOverdue) : STARTS_A_ROUND);
+    this.acceptingRounds = this.isAccepting ? this.acceptingRounds + 1 : 0;
+    this.isWatching = this.isAccepting || this.deferred.length > 0;
     this.isAccepting = false;
-    if (this.deferred.length > 0) setImmediate(() => this.startDeferred());
+    if (this.isWatching) setImmediate(() => this.endRound());
     for (const { serve } of starting) serve();
   }
 
