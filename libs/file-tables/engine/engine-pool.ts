@@ -46,10 +46,13 @@ export class EnginePool {
 
   /** Refuses as `busy` when no process is free in time. */
   async take(claimant: Claimant): Promise<LentEngine> {
-    const leave = await this.places.acquire(claimant);
+    const fail = (error: unknown): never => {
+      throw claimant.signal?.aborted ? new DriverError('cancelled', 'The query was cancelled.') : error;
+    };
+    const leave = await this.places.acquire(claimant).catch(fail);
     const process = await this.obtain(claimant).catch((error: unknown) => {
       leave();
-      throw error;
+      return fail(error);
     });
     let isLent = true;
     const release = (): void => {
